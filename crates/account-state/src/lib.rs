@@ -1,0 +1,1 @@
+//! Ethereum accounts, code and storage under a Merkle root, with checkpoints.

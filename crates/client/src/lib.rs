@@ -1,0 +1,1 @@
+//! Imports and validates Ethereum chains into an erastate store.

@@ -1,0 +1,1 @@
+//! Executes Ethereum transactions and blocks on an erastate State with revm.

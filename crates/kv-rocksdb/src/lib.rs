@@ -1,0 +1,1 @@
+//! RocksDB backends for erastate.

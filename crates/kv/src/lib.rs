@@ -1,0 +1,1 @@
+//! A key-value store interface with batched, pinned and ranged reads.

@@ -1,0 +1,1 @@
+//! A persistent backend for Ethereum state, with a shared canonical cache.

@@ -1,0 +1,1 @@
+//! Ethereum's Merkle Patricia trie: node codec, packed pages and batch commit.
