@@ -1,1 +1,41 @@
-//! Ethereum's Merkle Patricia trie: node codec, packed pages and batch commit.
+//! Ethereum's Merkle Patricia trie, in two forms that give the same roots.
+//!
+//! - The **general** form is `trie-db` with Ethereum's node codec ([`EthereumLayout`]). It takes any
+//!   keys and any source of nodes. [`NodeView`] is its front door.
+//! - The **paged** form ([`paged`]) packs a trie of equal-length keys into few records. One look-up
+//!   finds a value, and a batch of changes is hashed on all vector lanes and cores.
+//!
+//! A [`TrieFactory`] says how keys are hashed and which form computes a commit.
+//!
+//! No value is empty: writing an empty value removes its key. Nothing here writes to a store;
+//! a commit returns the nodes or pages that its caller should keep.
+//!
+//! ```
+//! use erastate_trie::{EMPTY_ROOT, NodeView, Owner, TrieRef, TrieUpdate, memory_db};
+//!
+//! let mut update = TrieUpdate::new(TrieRef::new(Owner::Top, EMPTY_ROOT));
+//! update.insert(b"dog", b"puppy");
+//! update.insert(b"doe", b"reindeer");
+//!
+//! let no_nodes = memory_db();
+//! let mut view = NodeView::over(&no_nodes);
+//! let root = view.update(&update)?;
+//! assert_eq!(view.get(root, b"dog")?, Some(b"puppy".to_vec()));
+//! # Ok::<(), erastate_trie::Error>(())
+//! ```
+
+mod codec;
+mod error;
+mod factory;
+pub mod paged;
+mod path;
+mod update;
+mod view;
+
+pub use codec::{EMPTY_ROOT, EthereumLayout, MemoryDB, RlpCodec, memory_db};
+pub use error::Error;
+pub use factory::{CommitMethod, TrieFactory, TrieSpec};
+pub use keccak_hasher::KeccakHasher;
+pub use path::Path;
+pub use update::{Owner, TrieRef, TrieUpdate};
+pub use view::{Entry, HashDbSource, NodeSource, NodeView};

@@ -1,0 +1,39 @@
+use crate::paged::PageId;
+use alloy_primitives::B256;
+
+/// Why a trie could not be read or changed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The root, or a node under it, is not among the nodes given.
+    #[error("the trie is incomplete: node {0} is missing")]
+    MissingNode(B256),
+    /// A node is not a canonical Ethereum trie node.
+    #[error("trie node {hash} is malformed: {reason}")]
+    MalformedNode {
+        /// The node's hash.
+        hash: B256,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// A page that its parent counts leaves in is not there.
+    #[error("{0} is missing")]
+    MissingPage(PageId),
+    /// A page breaks the rules of the format.
+    #[error("{0} is malformed")]
+    MalformedPage(PageId),
+    /// The pages hold another node at this place than the one asked for.
+    #[error("the node at {page} does not have hash {expected}")]
+    HashMismatch {
+        /// Where the node was looked for.
+        page: PageId,
+        /// The hash that its parent, or the caller, gave.
+        expected: B256,
+    },
+    /// A paged trie was given keys that it cannot hold.
+    #[error("the keys of a paged trie must all have one length, from 1 to 32 bytes; hash them first")]
+    KeyLength,
+    /// One commit was given two updates of one trie.
+    #[error("a commit takes at most one update for each trie")]
+    RepeatedTrie,
+}

@@ -1,0 +1,76 @@
+//! A trie of equal-length keys, packed into pages that are keyed by owner and path.
+//!
+//! The keys under a path decide what is stored there, so the pages depend on the trie's content alone:
+//!
+//! - Up to [`BUCKET_LEAVES`] keys make a **bucket**, which holds the keys and values and nothing else.
+//!   It serves as the flat value store. Its few nodes are hashed again when one is needed.
+//! - More keys make an **index**, which holds the node reference and the leaf count of each of its
+//!   16 children. Each child with keys has a page one nibble further down.
+//!
+//! ```
+//! use erastate_trie::paged::{self, MemoryPages};
+//! use erastate_trie::{CommitMethod, EMPTY_ROOT, Owner, TrieRef, TrieUpdate};
+//!
+//! let mut update = TrieUpdate::new(TrieRef::new(Owner::Top, EMPTY_ROOT));
+//! for number in 0..1000u32 {
+//!     update.insert(&number.to_be_bytes(), b"value");
+//! }
+//! let mut pages = MemoryPages::default();
+//! let commit = paged::commit(&pages, &[update], CommitMethod::Batch)?;
+//! pages.apply(commit.writes);
+//!
+//! let trie = TrieRef::new(Owner::Top, commit.roots[0]);
+//! let found = paged::Lookup::new(trie, &7u32.to_be_bytes()).run(&pages, <[u8]>::to_vec)?;
+//! assert_eq!(found.as_deref(), Some(&b"value"[..]));
+//! # Ok::<(), erastate_trie::Error>(())
+//! ```
+
+mod batch;
+mod descent;
+mod forest;
+mod lookup;
+mod nodes;
+mod page;
+mod repack;
+mod source;
+
+pub use lookup::Lookup;
+pub use nodes::PageNodes;
+pub use page::BUCKET_LEAVES;
+pub use repack::repack;
+pub use source::{MemoryPages, PageBytes, PageId, PageSource, PageWrite};
+
+use crate::{CommitMethod, Error, NodeView, TrieUpdate};
+use alloy_primitives::B256;
+
+/// What a commit comes to.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Commit {
+    /// The new root of each update, in their order.
+    pub roots: Vec<B256>,
+    /// The pages to write, in order: a cleared trie's page is deleted before it is written anew.
+    pub writes: Vec<PageWrite>,
+}
+
+/// Applies `updates`, each to a different trie in `source`.
+///
+/// An update's root must be the one that `source` holds for its owner.
+pub fn commit<S: PageSource>(source: &S, updates: &[TrieUpdate], method: CommitMethod) -> Result<Commit, S::Error> {
+    let mut owners: Vec<_> = updates.iter().map(|update| update.trie().owner).collect();
+    owners.sort_unstable();
+    if owners.windows(2).any(|pair| pair[0] == pair[1]) {
+        return Err(Error::RepeatedTrie.into());
+    }
+    if method == CommitMethod::Batch {
+        return batch::commit(source, updates);
+    }
+    let mut commit = Commit::default();
+    for update in updates {
+        let mut nodes = NodeView::new(PageNodes::new(source, update.trie().owner));
+        let root = nodes.update(update)?;
+        commit.writes.extend(repack(source, update.trie(), &nodes, root)?);
+        commit.roots.push(root);
+    }
+    Ok(commit)
+}

@@ -1,0 +1,244 @@
+//! Encodes many nodes first and hashes them afterwards, a height at a time, so that the vector lanes are full.
+//!
+//! This works because a node's length does not depend on its children's hashes: a parent is encoded
+//! with holes, which are filled when the level below has been hashed.
+
+use super::page::{Index, NodeRef, by_nibble};
+use crate::codec::{HASH_LEN, LEAF, ODD};
+use crate::path::nibble;
+use crate::update::Leaf;
+use erastate_keccak::Hash;
+use std::ops::Range;
+
+const STRING: u8 = 0x80;
+const LIST: u8 = 0xc0;
+const MAX_SHORT_PAYLOAD: usize = 55;
+
+/// A node of a [`Forest`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Node {
+    #[default]
+    Empty,
+    /// Its reference is known, at this position.
+    Known(u32),
+    /// It is encoded and waits to be hashed.
+    Waiting { height: u8, index: u32 },
+}
+
+#[derive(Default)]
+pub(super) struct Forest {
+    known: Vec<NodeRef>,
+    levels: Vec<Level>,
+}
+
+/// The nodes of one height. They refer only to nodes of lower levels.
+#[derive(Default)]
+struct Level {
+    bytes: Vec<u8>,
+    nodes: Vec<Range<usize>>,
+    holes: Vec<Hole>,
+    hashes: Vec<Hash>,
+}
+
+/// A place in a level's bytes for the hash of a waiting node.
+struct Hole {
+    offset: usize,
+    height: u8,
+    index: u32,
+}
+
+impl Forest {
+    /// Forgets every node and keeps the memory.
+    pub(super) fn clear(&mut self) {
+        self.known.clear();
+        for level in &mut self.levels {
+            level.bytes.clear();
+            level.nodes.clear();
+            level.holes.clear();
+            level.hashes.clear();
+        }
+    }
+
+    #[inline]
+    pub(super) fn known(&mut self, reference: Option<NodeRef>) -> Node {
+        let Some(reference) = reference else { return Node::Empty };
+        self.known.push(reference);
+        Node::Known(self.known.len() as u32 - 1)
+    }
+
+    /// The children that `index` records.
+    #[inline]
+    pub(super) fn children(&mut self, index: Index) -> [Node; 16] {
+        std::array::from_fn(|nibble| self.known(index.child(nibble as u8)))
+    }
+
+    /// The nodes of sorted, distinct `leaves` that agree in their first `depth` nibbles.
+    pub(super) fn subtree(&mut self, leaves: &[Leaf], depth: usize) -> Node {
+        let (first, last) = match leaves {
+            [] => return Node::Empty,
+            [leaf] => return self.leaf(leaf, depth),
+            [first, .., last] => (first.key, last.key),
+        };
+        let mut fork = depth;
+        while nibble(first, fork) == nibble(last, fork) {
+            fork += 1;
+        }
+        let mut children = [Node::Empty; 16];
+        for (nibble, group) in by_nibble(leaves, fork) {
+            children[usize::from(nibble)] = self.subtree(group, fork + 1);
+        }
+        let branch = self.branch(&children);
+        if fork == depth { branch } else { self.extension(first, depth..fork, branch) }
+    }
+
+    #[inline]
+    fn leaf(&mut self, Leaf { key, value }: &Leaf, depth: usize) -> Node {
+        let rest = &key[depth.div_ceil(2)..];
+        let flags = if depth % 2 == 1 { LEAF | ODD | nibble(key, depth) } else { LEAF };
+        let value_header = if matches!(value, [0..STRING]) { 0 } else { header_len(value.len()) };
+        self.add(0, path_len(rest.len()) + value_header + value.len(), |level, _| {
+            push_path_start(&mut level.bytes, flags, rest.len());
+            level.bytes.extend_from_slice(rest);
+            if value_header > 0 {
+                push_header(&mut level.bytes, STRING, value.len());
+            }
+            level.bytes.extend_from_slice(value);
+        })
+    }
+
+    /// An extension over the nibbles `span` of `key`.
+    pub(super) fn extension(&mut self, key: &[u8], span: Range<usize>, child: Node) -> Node {
+        let (pairs, odd) = (span.len() / 2, span.len() % 2);
+        let flags = if odd == 1 { ODD | nibble(key, span.start) } else { 0 };
+        self.add(height_above(child), path_len(pairs) + self.reference_len(child), |level, known| {
+            push_path_start(&mut level.bytes, flags, pairs);
+            let starts = (span.start + odd..span.end).step_by(2);
+            level.bytes.extend(starts.map(|at| nibble(key, at) << 4 | nibble(key, at + 1)));
+            level.push_reference(child, known);
+        })
+    }
+
+    pub(super) fn branch(&mut self, children: &[Node; 16]) -> Node {
+        let height = children.iter().fold(0, |height, &child| height_above(child).max(height));
+        let payload = children.iter().map(|&child| self.reference_len(child)).sum::<usize>() + 1;
+        self.add(height, payload, |level, known| {
+            children.iter().for_each(|&child| level.push_reference(child, known));
+            level.bytes.push(STRING);
+        })
+    }
+
+    /// Hashes every waiting node.
+    pub(super) fn hash(&mut self) {
+        for height in 0..self.levels.len() {
+            let (below, [level, ..]) = self.levels.split_at_mut(height) else { break };
+            for hole in &level.holes {
+                let hash = &below[usize::from(hole.height)].hashes[hole.index as usize];
+                level.bytes[hole.offset..][..HASH_LEN].copy_from_slice(hash);
+            }
+            erastate_keccak::hash_batch(level.nodes.iter().map(|node| &level.bytes[node.clone()]), &mut level.hashes);
+        }
+    }
+
+    /// How a parent refers to `node`; `None` if it is empty or not hashed yet.
+    #[inline]
+    pub(super) fn reference(&self, node: Node) -> Option<NodeRef> {
+        match node {
+            Node::Empty => None,
+            Node::Known(index) => Some(self.known[index as usize]),
+            Node::Waiting { height, index } => {
+                self.levels[usize::from(height)].hashes.get(index as usize).copied().map(NodeRef::hash)
+            }
+        }
+    }
+
+    /// The encoding of a node that was built here, once hashed.
+    pub(super) fn encoding(&self, node: Node) -> &[u8] {
+        match node {
+            Node::Empty => crate::codec::NULL_NODE,
+            Node::Known(index) => self.known[index as usize].as_bytes(),
+            Node::Waiting { height, index } => {
+                let level = &self.levels[usize::from(height)];
+                &level.bytes[level.nodes[index as usize].clone()]
+            }
+        }
+    }
+
+    #[inline]
+    fn reference_len(&self, node: Node) -> usize {
+        match node {
+            Node::Empty => 1,
+            Node::Known(index) if self.known[index as usize].as_hash().is_none() => {
+                self.known[index as usize].as_bytes().len()
+            }
+            _ => 1 + HASH_LEN,
+        }
+    }
+
+    /// Adds a list of `payload` bytes, which `write` appends.
+    #[inline]
+    fn add(&mut self, height: u8, payload: usize, write: impl FnOnce(&mut Level, &[NodeRef])) -> Node {
+        if self.levels.len() <= height.into() {
+            self.levels.resize_with(usize::from(height) + 1, Level::default);
+        }
+        let level = &mut self.levels[usize::from(height)];
+        let start = level.bytes.len();
+        push_header(&mut level.bytes, LIST, payload);
+        write(level, &self.known);
+        if level.bytes.len() - start < HASH_LEN {
+            let inline = NodeRef::inline(&level.bytes[start..]);
+            level.bytes.truncate(start);
+            return self.known(Some(inline));
+        }
+        level.nodes.push(start..level.bytes.len());
+        Node::Waiting { height, index: level.nodes.len() as u32 - 1 }
+    }
+}
+
+impl Level {
+    #[inline]
+    fn push_reference(&mut self, node: Node, known: &[NodeRef]) {
+        let mut hashed = [STRING + HASH_LEN as u8; 1 + HASH_LEN];
+        match node {
+            Node::Empty => return self.bytes.push(STRING),
+            Node::Known(index) => match known[index as usize].as_hash() {
+                Some(hash) => hashed[1..].copy_from_slice(hash),
+                None => return self.bytes.extend_from_slice(known[index as usize].as_bytes()),
+            },
+            Node::Waiting { height, index } => self.holes.push(Hole { offset: self.bytes.len() + 1, height, index }),
+        }
+        self.bytes.extend_from_slice(&hashed);
+    }
+}
+
+#[inline]
+fn height_above(child: Node) -> u8 {
+    if let Node::Waiting { height, .. } = child { height + 1 } else { 0 }
+}
+
+/// The encoded length of a hex-prefix path with `pairs` bytes after its flags.
+#[inline]
+fn path_len(pairs: usize) -> usize {
+    1 + pairs + usize::from(pairs > 0)
+}
+
+#[inline]
+fn push_path_start(out: &mut Vec<u8>, flags: u8, pairs: usize) {
+    if pairs > 0 {
+        out.push(STRING + 1 + pairs as u8);
+    }
+    out.push(flags);
+}
+
+#[inline]
+fn header_len(payload: usize) -> usize {
+    if payload <= MAX_SHORT_PAYLOAD { 1 } else { 2 + payload.ilog2() as usize / 8 }
+}
+
+#[inline]
+fn push_header(out: &mut Vec<u8>, kind: u8, payload: usize) {
+    let length_bytes = header_len(payload) - 1;
+    out.push(kind + if length_bytes == 0 { payload } else { MAX_SHORT_PAYLOAD + length_bytes } as u8);
+    for byte in (0..length_bytes).rev() {
+        out.push((payload >> (8 * byte)) as u8);
+    }
+}

@@ -1,0 +1,127 @@
+use super::page::Page;
+use crate::{Error, Owner, Path};
+use std::{collections::BTreeMap, fmt, sync::Arc};
+
+/// An encoded page.
+pub type PageBytes = Arc<[u8]>;
+
+/// Where a page lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct PageId {
+    /// The trie.
+    pub owner: Owner,
+    /// The place in it.
+    pub path: Path,
+}
+
+impl PageId {
+    /// The page at the root of `owner`'s trie.
+    pub fn root(owner: Owner) -> Self {
+        Self { owner, path: Path::ROOT }
+    }
+
+    /// The page under this one, which must be an index.
+    #[inline]
+    pub(super) fn child(self, nibble: u8) -> Result<Self, Error> {
+        Ok(Self { path: self.path.child(nibble).ok_or(Error::MalformedPage(self))?, ..self })
+    }
+}
+
+impl fmt::Display for PageId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.owner {
+            Owner::Top => write!(f, "page {:?} of the top trie", self.path),
+            Owner::Sub(owner) => write!(f, "page {:?} of trie {owner}", self.path),
+        }
+    }
+}
+
+/// One page's change.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PageWrite {
+    /// Where.
+    pub id: PageId,
+    /// What was there.
+    pub old: Option<PageBytes>,
+    /// What is there now.
+    pub new: Option<PageBytes>,
+}
+
+/// The pages of one state.
+pub trait PageSource: Sync {
+    /// The source's own faults, and the trie's.
+    type Error: From<Error> + Send;
+
+    /// The page at `id`.
+    fn page(&self, id: &PageId) -> Result<Option<PageBytes>, Self::Error>;
+
+    /// The pages at `ids`, in their order.
+    fn pages(&self, ids: &[PageId]) -> Result<Vec<Option<PageBytes>>, Self::Error> {
+        ids.iter().map(|id| self.page(id)).collect()
+    }
+
+    /// The page at `id`, if there is one and it can be had without I/O.
+    fn cached_page(&self, _id: &PageId) -> Option<PageBytes> {
+        None
+    }
+}
+
+/// The page at `id`, which its parent says is there.
+pub(super) fn required<S: PageSource>(source: &S, id: PageId) -> Result<PageBytes, S::Error> {
+    Ok(source.page(&id)?.ok_or(Error::MissingPage(id))?)
+}
+
+/// Deletes the page at `top` and all under it, a level at a time.
+pub(super) fn delete_subtree<S: PageSource>(
+    source: &S,
+    top: PageId,
+    writes: &mut Vec<PageWrite>,
+) -> Result<(), S::Error> {
+    let mut level = vec![top];
+    while !level.is_empty() {
+        let pages = source.pages(&level)?;
+        for (id, page) in std::mem::take(&mut level).into_iter().zip(pages) {
+            let page = page.ok_or(Error::MissingPage(id))?;
+            if let Page::Index(index) = Page::parse(id, &page)? {
+                for nibble in index.occupied() {
+                    level.push(id.child(nibble)?);
+                }
+            }
+            writes.push(PageWrite { id, old: Some(page), new: None });
+        }
+    }
+    Ok(())
+}
+
+/// Pages in an ordered map.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct MemoryPages(BTreeMap<PageId, PageBytes>);
+
+impl MemoryPages {
+    /// Carries out `writes`.
+    pub fn apply(&mut self, writes: impl IntoIterator<Item = PageWrite>) {
+        for PageWrite { id, new, .. } in writes {
+            match new {
+                Some(page) => self.0.insert(id, page),
+                None => self.0.remove(&id),
+            };
+        }
+    }
+
+    /// Every page, by owner and path.
+    pub fn iter(&self) -> impl Iterator<Item = (&PageId, &PageBytes)> {
+        self.0.iter()
+    }
+}
+
+impl PageSource for MemoryPages {
+    type Error = Error;
+
+    fn page(&self, id: &PageId) -> Result<Option<PageBytes>, Error> {
+        Ok(self.cached_page(id))
+    }
+
+    fn cached_page(&self, id: &PageId) -> Option<PageBytes> {
+        self.0.get(id).cloned()
+    }
+}

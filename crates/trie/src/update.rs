@@ -1,0 +1,135 @@
+use crate::EMPTY_ROOT;
+use alloy_primitives::B256;
+
+/// Which of the tries in one store is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Owner {
+    /// The trie whose root stands for the whole state: Ethereum's account trie.
+    Top,
+    /// A trie under it, by any unique name: an account's storage, by the account's key.
+    Sub(B256),
+}
+
+/// One trie as of one root.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TrieRef {
+    /// Which trie.
+    pub owner: Owner,
+    /// Its root hash.
+    pub root: B256,
+}
+
+impl TrieRef {
+    /// The trie of `owner` whose root is `root`.
+    pub fn new(owner: Owner, root: B256) -> Self {
+        Self { owner, root }
+    }
+}
+
+/// A key with its value, or with no bytes for a removal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Leaf<'a> {
+    pub(crate) key: &'a [u8],
+    pub(crate) value: &'a [u8],
+}
+
+/// Changes to one trie, in any order. The last change to a key wins.
+#[derive(Clone, Debug)]
+pub struct TrieUpdate {
+    trie: TrieRef,
+    cleared: bool,
+    /// Each change's key and then its value.
+    bytes: Vec<u8>,
+    changes: Vec<Change>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Change {
+    start: usize,
+    key_end: usize,
+    end: usize,
+}
+
+impl TrieUpdate {
+    /// No changes yet to `trie`.
+    pub fn new(trie: TrieRef) -> Self {
+        Self { trie, cleared: false, bytes: Vec::new(), changes: Vec::new() }
+    }
+
+    /// Makes room for `changes` more changes whose keys and values total `bytes`.
+    pub fn reserve(&mut self, changes: usize, bytes: usize) {
+        self.changes.reserve(changes);
+        self.bytes.reserve(bytes);
+    }
+
+    /// Sets `key`. An empty value removes it.
+    #[inline]
+    pub fn insert(&mut self, key: &[u8], value: &[u8]) {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(key);
+        self.bytes.extend_from_slice(value);
+        self.changes.push(Change { start, key_end: start + key.len(), end: self.bytes.len() });
+    }
+
+    /// Removes `key`, if it is there.
+    pub fn remove(&mut self, key: &[u8]) {
+        self.insert(key, &[]);
+    }
+
+    /// Removes every key, those set so far in this update included.
+    pub fn clear(&mut self) {
+        *self = Self { cleared: true, ..Self::new(self.trie) };
+    }
+
+    /// The trie before the changes.
+    pub fn trie(&self) -> TrieRef {
+        self.trie
+    }
+
+    /// The number of changes recorded.
+    pub fn len(&self) -> usize {
+        self.changes.len()
+    }
+
+    /// Whether the update neither changes a key nor clears the trie.
+    pub fn is_empty(&self) -> bool {
+        self.changes.is_empty() && !self.cleared
+    }
+
+    pub(crate) fn is_cleared(&self) -> bool {
+        self.cleared
+    }
+
+    /// The root that the changes apply to.
+    pub(crate) fn base_root(&self) -> B256 {
+        if self.cleared { EMPTY_ROOT } else { self.trie.root }
+    }
+
+    /// The last change to each key, in key order.
+    pub(crate) fn sorted(&self) -> Vec<Leaf<'_>> {
+        let leaf = |index: usize| {
+            let Change { start, key_end, end } = self.changes[index];
+            Leaf { key: &self.bytes[start..key_end], value: &self.bytes[key_end..end] }
+        };
+        // Hashed keys differ within eight bytes, so sorting integers leaves next to nothing to do.
+        let mut order: Vec<(u64, usize)> = (0..self.len()).map(|index| (head(leaf(index).key), index)).collect();
+        order.sort_unstable_by_key(|&(head, _)| head);
+        let mut sorted = Vec::with_capacity(order.len());
+        for alike in order.chunk_by_mut(|a, b| a.0 == b.0) {
+            alike.sort_unstable_by_key(|&(_, index)| (leaf(index).key, index));
+            let by_key = alike.chunk_by(|a, b| leaf(a.1).key == leaf(b.1).key);
+            sorted.extend(by_key.map(|writes| leaf(writes[writes.len() - 1].1)));
+        }
+        sorted
+    }
+}
+
+/// The first eight bytes of `key`, padded with zeros. Keys whose heads differ are ordered as those are.
+#[inline]
+pub(crate) fn head(key: &[u8]) -> u64 {
+    u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [0; 8];
+        padded[..key.len()].copy_from_slice(key);
+        padded
+    }))
+}
