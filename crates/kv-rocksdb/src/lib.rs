@@ -1,1 +1,45 @@
-//! RocksDB backends for erastate.
+//! Two [`Store`](erastate_kv::Store)s on RocksDB: the tuned [`RocksStore`], and [`StockStore`], which is
+//! `kvdb-rocksdb` as it comes. Each opens the other's directory.
+//!
+//! | | seek | sync | snapshots | checksums |
+//! | --- | --- | --- | --- | --- |
+//! | [`RocksStore`] | yes | yes | yes | yes |
+//! | [`StockStore`] | no | no | as a follower | no |
+//!
+//! - One process writes. Any number may [follow](Access::Follow) it, and each sees all of the writer's writes up to
+//!   some point and none after it, across all columns.
+//! - A write survives a crash of the process as soon as it returns, and a power loss once it is synced.
+//! - Only [`Access::Create`] creates a store or a column.
+//!
+//! ```
+//! use erastate_kv::{DBTransaction, KeyValueDB, Store};
+//! use erastate_kv_rocksdb::{Access, Options, RocksStore};
+//!
+//! let dir = tempfile::tempdir()?;
+//! let writer = RocksStore::open(dir.path(), &Options::new(1).access(Access::Create))?;
+//! let follower = RocksStore::open(dir.path(), &Options::new(1).access(Access::Follow))?;
+//!
+//! let mut batch = DBTransaction::new();
+//! batch.put(0, b"key", b"value");
+//! writer.write(batch)?;
+//!
+//! assert_eq!(follower.get(0, b"key")?, None);
+//! follower.catch_up()?;
+//! assert_eq!(follower.get(0, b"key")?, Some(b"value".to_vec()));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bulk;
+mod directory;
+mod error;
+mod follower;
+mod options;
+mod prefix;
+mod stock;
+mod stores;
+mod tuned;
+mod tuning;
+
+pub use error::Error;
+pub use options::{Access, Options, Workload};
+pub use stores::{RocksStore, StockStore};

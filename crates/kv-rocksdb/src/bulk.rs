@@ -1,0 +1,138 @@
+//! Bulk writes as table files, which bypass the log and the write buffer.
+
+use std::fs::File;
+use std::io::{self, BufReader};
+use std::mem;
+
+use erastate_kv::{AscendingKeys, BulkWrite, DBKey};
+use rocksdb::{ColumnFamily, DB, IngestExternalFileOptions, SstFileWriter, WriteBatch};
+use tempfile::TempPath;
+
+use crate::directory::BULK_PREFIX;
+use crate::error::io_error;
+
+/// A smaller write goes through the log: a table file costs several syncs, and slows reads until it is merged.
+const MIN_TABLE_BYTES: usize = 4 << 20;
+
+pub(crate) struct Bulk<'a> {
+    db: &'a DB,
+    family: &'a ColumnFamily,
+    settings: &'a rocksdb::Options,
+    order: AscendingKeys,
+    stage: Stage<'a>,
+}
+
+enum Stage<'a> {
+    /// Too small for a table file so far.
+    Gathering {
+        changes: Vec<Change>,
+        bytes: usize,
+    },
+    Streaming(Table<'a>),
+    /// A change could not be written, so the others must not be.
+    Failed,
+}
+
+struct Change {
+    key: DBKey,
+    /// `None` deletes.
+    value: Option<Vec<u8>>,
+}
+
+impl<'a> Bulk<'a> {
+    pub(crate) fn new(db: &'a DB, family: &'a ColumnFamily, settings: &'a rocksdb::Options) -> Self {
+        let stage = Stage::Gathering { changes: Vec::new(), bytes: 0 };
+        Self { db, family, settings, order: AscendingKeys::default(), stage }
+    }
+
+    fn add(&mut self, key: &[u8], value: Option<&[u8]>) -> io::Result<()> {
+        self.order.accept(key)?;
+        self.stage = match mem::replace(&mut self.stage, Stage::Failed) {
+            Stage::Gathering { mut changes, mut bytes } => {
+                bytes += size_of::<Change>() + key.len() + value.map_or(0, <[u8]>::len);
+                changes.push(Change { key: DBKey::from_slice(key), value: value.map(<[u8]>::to_vec) });
+                if bytes < MIN_TABLE_BYTES {
+                    Stage::Gathering { changes, bytes }
+                } else {
+                    let mut table = Table::create(self.db, self.settings)?;
+                    changes.iter().try_for_each(|change| table.add(&change.key, change.value.as_deref()))?;
+                    Stage::Streaming(table)
+                }
+            }
+            Stage::Streaming(mut table) => {
+                table.add(key, value)?;
+                Stage::Streaming(table)
+            }
+            Stage::Failed => return Err(already_failed()),
+        };
+        Ok(())
+    }
+}
+
+impl BulkWrite for Bulk<'_> {
+    fn put(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
+        self.add(key, Some(value))
+    }
+
+    fn delete(&mut self, key: &[u8]) -> io::Result<()> {
+        self.add(key, None)
+    }
+
+    fn finish(self: Box<Self>) -> io::Result<()> {
+        match self.stage {
+            Stage::Gathering { changes, bytes } => {
+                let mut batch = WriteBatch::with_capacity_bytes(bytes);
+                for Change { key, value } in changes {
+                    match value {
+                        Some(value) => batch.put_cf(self.family, key, value),
+                        None => batch.delete_cf(self.family, key),
+                    }
+                }
+                self.db.write(batch).map_err(io_error)
+            }
+            Stage::Streaming(table) => table.ingest(self.db, self.family),
+            Stage::Failed => Err(already_failed()),
+        }
+    }
+}
+
+fn already_failed() -> io::Error {
+    io::Error::other("an earlier part of this bulk write failed")
+}
+
+/// A table file in the making. Dropping it removes the file.
+struct Table<'a> {
+    writer: SstFileWriter<'a>,
+    path: TempPath,
+}
+
+impl<'a> Table<'a> {
+    /// The file is in the store's directory, so that RocksDB can link it and need not copy it.
+    fn create(db: &DB, settings: &'a rocksdb::Options) -> io::Result<Self> {
+        // Unlike the default, `create_new` gives the permissions of RocksDB's other files.
+        let file = tempfile::Builder::new().prefix(BULK_PREFIX).make_in(db.path(), |path| File::create_new(path))?;
+        let table = Self { writer: SstFileWriter::create(settings), path: file.into_temp_path() };
+        table.writer.open(&table.path).map_err(io_error)?;
+        Ok(table)
+    }
+
+    fn add(&mut self, key: &[u8], value: Option<&[u8]>) -> io::Result<()> {
+        let added = match value {
+            Some(value) => self.writer.put(key, value),
+            None => self.writer.delete(key),
+        };
+        added.map_err(io_error)
+    }
+
+    fn ingest(mut self, db: &DB, family: &ColumnFamily) -> io::Result<()> {
+        self.writer.finish().map_err(io_error)?;
+        // RocksDB has just evicted the file from the page cache, and its C interface cannot turn that off. These are
+        // the newest values, and one sequential read is far cheaper than fetching them at random.
+        io::copy(&mut BufReader::with_capacity(1 << 20, File::open(&self.path)?), &mut io::sink())?;
+        // Ingestion is durable at once, so everything before it has to be.
+        db.flush_wal(true).map_err(io_error)?;
+        let mut settings = IngestExternalFileOptions::default();
+        settings.set_move_files(true);
+        db.ingest_external_file_cf_opts(family, &settings, vec![&self.path]).map_err(io_error)
+    }
+}

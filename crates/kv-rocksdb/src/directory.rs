@@ -1,0 +1,135 @@
+//! What a store's directory holds, seen from outside RocksDB.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use crate::error::io_error;
+use crate::{Access, Error, Options};
+
+/// Names the manifest, which lists the table files. RocksDB writes it last when it creates a database.
+const CURRENT: &str = "CURRENT";
+/// The start of the name of a table file that a bulk write has not yet handed to RocksDB.
+pub(crate) const BULK_PREFIX: &str = "erastate-bulk-";
+
+/// An existing directory that is, or is about to be, a store.
+#[derive(Clone)]
+pub(crate) struct Directory {
+    /// Canonical, because within one process RocksDB tells locks apart by their spelling.
+    path: PathBuf,
+}
+
+impl Directory {
+    /// Finds the directory, and makes it if the options allow that.
+    pub(crate) fn find(path: &Path, options: &Options) -> Result<Self, Error> {
+        options.check()?;
+        let failed = |cause| Error::opening(path, cause);
+        if options.access == Access::Create {
+            fs::create_dir_all(path).map_err(failed)?;
+        }
+        match fs::canonicalize(path) {
+            Ok(path) if path.to_str().is_some() => Ok(Self { path }),
+            // The bindings would replace the offending bytes, and open some other directory.
+            Ok(_) => Err(failed(io::Error::new(io::ErrorKind::InvalidFilename, "the path is not valid UTF-8"))),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Error::Missing(path.to_owned())),
+            Err(error) => Err(failed(error)),
+        }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn failure(&self, cause: io::Error) -> Error {
+        Error::opening(&self.path, cause)
+    }
+
+    /// Checks that the directory holds a whole store with just the columns of `options`.
+    pub(crate) fn check(&self, options: &Options) -> Result<(), Error> {
+        let path = self.path.clone();
+        let files = self.file_names().map_err(|cause| self.failure(cause))?;
+        if !files.iter().any(|name| name == CURRENT) {
+            // Creating a store here would make RocksDB delete the data files as obsolete.
+            return Err(if files.iter().any(|name| is_numbered(name, "sst") || is_numbered(name, "log")) {
+                Error::Damaged(path)
+            } else if files.iter().any(|name| ["LOG", "LOCK", "IDENTITY"].contains(&name.as_str())) {
+                Error::Incomplete(path)
+            } else {
+                Error::Missing(path)
+            });
+        }
+        let mut found =
+            rocksdb::DB::list_cf(&rocksdb::Options::default(), &path).map_err(|error| self.failure(io_error(error)))?;
+        found.retain(|name| name != rocksdb::DEFAULT_COLUMN_FAMILY_NAME);
+        let wanted = options.column_names();
+        match found.iter().find(|name| !wanted.contains(name)) {
+            Some(name) => Err(Error::UnknownColumn { path, name: name.clone() }),
+            None if found.len() < wanted.len() => Err(Error::Incomplete(path)),
+            None => Ok(()),
+        }
+    }
+
+    /// As [`check`](Self::check), but with [`Access::Create`] what is not there yet is no error.
+    pub(crate) fn check_for_writing(&self, options: &Options) -> Result<Contents, Error> {
+        match self.check(options) {
+            Err(Error::Missing(_) | Error::Incomplete(_)) if options.access == Access::Create => Ok(Contents::ToCreate),
+            checked => checked.map(|()| Contents::Whole),
+        }
+    }
+
+    /// Removes what interrupted bulk writes have left. The caller must hold the store's lock.
+    pub(crate) fn remove_stale_bulk_files(&self) -> io::Result<()> {
+        let mut stale = self.file_names()?.into_iter().filter(|name| name.starts_with(BULK_PREFIX));
+        stale.try_for_each(|name| fs::remove_file(self.path.join(name)))
+    }
+
+    /// How far the writer has come, or `None` if it removed a file just as we looked, or there is no store.
+    pub(crate) fn stamp(&self) -> io::Result<Option<Stamp>> {
+        let length = |name: &str| fs::metadata(self.path.join(name)).map(|metadata| metadata.len());
+        let read = || -> io::Result<Stamp> {
+            let manifest = fs::read_to_string(self.path.join(CURRENT))?.trim_end().to_owned();
+            let manifest_length = length(&manifest)?;
+            let logs = self.file_names()?.into_iter().filter(|name| is_numbered(name, "log"));
+            let logs = logs.map(|name| length(&name).map(|length| (name, length))).collect::<io::Result<_>>()?;
+            Ok(Stamp { manifest, manifest_length, logs })
+        };
+        match read() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            stamp => stamp.map(Some),
+        }
+    }
+
+    fn file_names(&self) -> io::Result<Vec<String>> {
+        fs::read_dir(&self.path)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
+    }
+}
+
+/// What a writer finds in its directory.
+#[derive(PartialEq)]
+pub(crate) enum Contents {
+    Whole,
+    ToCreate,
+}
+
+/// Whether `name` is like `000012.sst`.
+fn is_numbered(name: &str, extension: &str) -> bool {
+    name.split_once('.').is_some_and(|(number, rest)| rest == extension && number.parse::<u64>().is_ok())
+}
+
+/// The names and lengths of the files that a writer appends to: the manifest and the write-ahead logs.
+#[derive(PartialEq)]
+pub(crate) struct Stamp {
+    manifest: String,
+    manifest_length: u64,
+    logs: BTreeMap<String, u64>,
+}
+
+impl Stamp {
+    /// Whether the writer has done nothing since `earlier` but add to its logs: no flush, ingestion or compaction has
+    /// ended, and no log has been deleted.
+    pub(crate) fn only_logged_since(&self, earlier: &Self) -> bool {
+        self.manifest == earlier.manifest
+            && self.manifest_length == earlier.manifest_length
+            && earlier.logs.keys().all(|name| self.logs.contains_key(name))
+    }
+}

@@ -1,0 +1,101 @@
+//! RocksDB's settings for the tuned store.
+//!
+//! All of them leave a directory that `kvdb-rocksdb` can open: levelled compaction, the default comparator, and Snappy
+//! or no compression.
+
+use std::thread;
+
+use rocksdb::{BlockBasedIndexType, BlockBasedOptions, Cache, DBCompressionType, LogLevel, LruCacheOptions};
+
+use crate::{Access, Options, Workload};
+
+const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;
+
+/// Bounds the write buffers of all columns together, and so too the log that an opener has to replay.
+const WRITE_BUFFERS: usize = 128 * MIB;
+/// With less, not even the partitions of the indexes would stay in the cache.
+const MIN_CACHE: usize = 4 * MIB;
+
+pub(crate) fn cache(options: &Options) -> Cache {
+    let mut settings = LruCacheOptions::default();
+    settings.set_capacity(options.cache_bytes.max(MIN_CACHE));
+    settings.set_num_shard_bits(4);
+    Cache::new_lru_cache_opts(&settings)
+}
+
+pub(crate) fn database(options: &Options) -> rocksdb::Options {
+    let mut settings = rocksdb::Options::default();
+    settings.create_if_missing(options.access == Access::Create);
+    settings.create_missing_column_families(options.access == Access::Create);
+
+    // Flushing all columns together frees the whole log each time, and keeps the table files consistent with each
+    // other without it.
+    settings.set_atomic_flush(true);
+    settings.set_db_write_buffer_size(WRITE_BUFFERS);
+    settings.set_max_total_wal_size(WRITE_BUFFERS as u64);
+    settings.set_max_background_jobs(thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 8)) as i32);
+    settings.set_bytes_per_sync(4 * MIB as u64);
+
+    // For a quick opening.
+    settings.set_max_manifest_file_size(8 * MIB);
+    settings.set_skip_stats_update_on_db_open(true);
+    settings.set_max_file_opening_threads(2);
+
+    settings.set_stats_dump_period_sec(0);
+    settings.set_keep_log_file_num(2);
+    settings.set_max_log_file_size(8 * MIB);
+    if options.access == Access::Follow {
+        // An open file stays readable when the writer deletes it.
+        settings.set_max_open_files(-1);
+        settings.set_log_level(LogLevel::Header);
+        settings.set_max_log_file_size(0);
+    } else {
+        // Half of the usual limit for a process.
+        settings.set_max_open_files(512);
+    }
+    settings
+}
+
+pub(crate) fn column(workload: Workload, cache: &Cache) -> rocksdb::Options {
+    let mut settings = rocksdb::Options::default();
+    settings.set_write_buffer_size(WRITE_BUFFERS / 2);
+    settings.set_target_file_size_base(256 * MIB as u64);
+    let mut table = table(cache);
+    match workload {
+        Workload::PointReads => {
+            settings.set_compression_type(DBCompressionType::None);
+            table.set_block_size(4 * KIB);
+            // Each bulk write spans all keys, so merging it rewrites the level below. Several are merged at once;
+            // until then their filters keep reads cheap.
+            settings.set_level_zero_file_num_compaction_trigger(8);
+            settings.set_max_bytes_for_level_base(2048 * MIB as u64);
+        }
+        Workload::Queue => {
+            settings.set_compression_type(DBCompressionType::None);
+            table.set_block_size(16 * KIB);
+            // By the time that this much has piled up most of it is deleted, and is not written again. Blob files
+            // would spare the rest too, but RocksDB opens them lazily, so they could vanish under a follower.
+            settings.set_level_zero_file_num_compaction_trigger(8);
+            settings.set_max_bytes_for_level_base(1024 * MIB as u64);
+        }
+        Workload::Append => {
+            settings.set_compression_type(DBCompressionType::Snappy);
+            table.set_block_size(16 * KIB);
+        }
+    }
+    settings.set_block_based_table_factory(&table);
+    settings
+}
+
+/// Indexes and filters are cut into partitions that live in the cache, so memory does not grow with the store.
+fn table(cache: &Cache) -> BlockBasedOptions {
+    let mut table = BlockBasedOptions::default();
+    table.set_block_cache(cache);
+    table.set_bloom_filter(10.0, false);
+    table.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
+    table.set_partition_filters(true);
+    table.set_cache_index_and_filter_blocks(true);
+    table.set_pin_top_level_index_and_filter(true);
+    table
+}
