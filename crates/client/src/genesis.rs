@@ -1,0 +1,132 @@
+//! Reads a chain's rules and first state from a genesis file, as geth, Besu, Parity or Nethermind
+//! spell it.
+//!
+//! Keys and hex digits may be in any letter case, and the text in UTF-8 or UTF-16. Whatever has two
+//! readings or cannot be run is refused with the path of its field; whatever is assumed or passed
+//! over is listed in [`ChainSpec::warnings`].
+//!
+//! ```
+//! use erastate_client::genesis::ChainSpec;
+//!
+//! let spec = ChainSpec::from_json(br#"{
+//!     "config": { "chainId": 7, "londonBlock": 0 },
+//!     "difficulty": 1,
+//!     "gasLimit": "0x1c9c380",
+//!     "alloc": { "71562b71999873db5b286df957af199ec94617f7": { "balance": 1000000000000000000000 } }
+//! }"#)?;
+//! assert_eq!(spec.rules.chain_id(), 7);
+//! assert_eq!(spec.header.base_fee_per_gas, Some(1_000_000_000));
+//! # Ok::<(), erastate_client::genesis::GenesisError>(())
+//! ```
+
+mod document;
+mod fields;
+mod geth;
+mod header;
+mod parity;
+mod schedule;
+#[cfg(test)]
+mod tests;
+mod value;
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
+
+use alloy_consensus::Header;
+use alloy_primitives::{Address, B256};
+use erastate_account_state::GenesisAccount;
+use erastate_evm::ChainRules;
+
+use self::document::Document;
+
+/// All that defines a chain before its first block.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ChainSpec {
+    /// The chain's id and forks.
+    pub rules: ChainRules,
+    /// The header of block 0, but for its state root, which follows from `alloc`.
+    pub header: Header,
+    /// The first state. Each address appears once, and no slot is zero.
+    pub alloc: Vec<(Address, GenesisAccount)>,
+    /// What reading the file assumed or passed over, each line opening with the path of a field.
+    pub warnings: Vec<String>,
+}
+
+impl ChainSpec {
+    /// A chain that comes from no file. The header is taken as it is.
+    pub fn new(rules: ChainRules, header: Header, alloc: impl IntoIterator<Item = (Address, GenesisAccount)>) -> Self {
+        Self { rules, header, alloc: alloc.into_iter().collect(), warnings: Vec::new() }
+    }
+
+    /// Reads a genesis file. Its text is streamed, so memory holds only the accounts themselves.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_reader(File::open(path)?)
+    }
+
+    /// Reads the bytes of a genesis file.
+    pub fn from_json(json: &[u8]) -> Result<Self> {
+        Self::from_reader(json)
+    }
+
+    /// The header of block 0, given the root of [`alloc`](Self::alloc).
+    pub fn genesis_header(&self, state_root: B256) -> Header {
+        Header { state_root, ..self.header.clone() }
+    }
+
+    fn from_reader(reader: impl Read) -> Result<Self> {
+        let mut warnings = Warnings::default();
+        let Document { mut fields, alloc } = Document::read(reader, &mut warnings)?;
+        let (rules, header) = match fields.object("config")? {
+            Some(config) => geth::read(config, &mut fields, &mut warnings)?,
+            None if fields.has("engine") && fields.has("params") => parity::read(&mut fields, &mut warnings)?,
+            None => return Err(fields.refuse("config", "missing; it must give the chain's id and forks")),
+        };
+        fields.finish(&mut warnings);
+        if alloc.is_none() {
+            warnings.add("alloc", "missing, so the chain starts with no accounts");
+        }
+        Ok(Self { rules, header, alloc: alloc.unwrap_or_default(), warnings: warnings.0 })
+    }
+}
+
+/// Why a genesis file was refused. The caller knows the file's name; these messages do not repeat it.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum GenesisError {
+    /// The file is missing or may not be read.
+    #[error("cannot read it: {0}")]
+    Io(#[from] io::Error),
+    /// The text is not JSON of the right shape. The message gives the line and column.
+    #[error("not a genesis file in JSON: {0}")]
+    Json(serde_json::Error),
+    /// A field is missing, has no single meaning, or asks for rules that cannot be run.
+    #[error("{path}: {reason}")]
+    Field {
+        /// The keys that lead to the field, such as `config.londonBlock`.
+        path: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+}
+
+type Result<T, E = GenesisError> = std::result::Result<T, E>;
+
+#[derive(Default)]
+struct Warnings(Vec<String>);
+
+impl Warnings {
+    /// A stray field in each of a million accounts should not fill the screen or the memory.
+    const LIMIT: usize = 32;
+
+    fn add(&mut self, path: &str, text: impl std::fmt::Display) {
+        match self.0.len() {
+            ..Self::LIMIT => self.0.push(format!("{path}: {text}")),
+            Self::LIMIT => self.0.push(format!("{path}: this and further warnings are left out")),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! A JSON object whose members are taken out by name, in any letter case, so that what is left at
+//! the end is what nobody understood.
+
+use std::fmt;
+
+use serde::{
+    Deserializer,
+    de::{MapAccess, Visitor},
+};
+use serde_json::value::RawValue;
+
+use super::{GenesisError, Result, Warnings, value::Parsed};
+
+pub(super) struct Fields {
+    path: String,
+    members: Vec<(String, Box<RawValue>)>,
+}
+
+impl Fields {
+    pub(super) fn new(path: String) -> Self {
+        Self { path, members: Vec::new() }
+    }
+
+    /// Reads the JSON text of the object at `path`.
+    pub(super) fn parse(path: String, json: &str) -> Result<Self> {
+        let mut fields = Self::new(path);
+        match serde_json::Deserializer::from_str(json).deserialize_map(&mut fields) {
+            Ok(()) => Ok(fields),
+            Err(_) => Err(unexpected(fields.path, "expected an object", json)),
+        }
+    }
+
+    /// Adds a member. As in geth, `null` stands for no value.
+    pub(super) fn insert(&mut self, key: String, value: Box<RawValue>) {
+        if value.get() != "null" {
+            self.members.push((key, value));
+        }
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.keys().any(|key| same_name(key, name))
+    }
+
+    /// The keys that have not been taken.
+    pub(super) fn keys(&self) -> impl Iterator<Item = &str> {
+        self.members.iter().map(|(key, _)| key.as_str())
+    }
+
+    /// A key that has not been taken and ends in one of these ways.
+    pub(super) fn key_ending_in(&self, endings: &[&str]) -> Option<String> {
+        let ends_so = |key: &str, ending: &str| key.trim().to_ascii_lowercase().ends_with(&ending.to_ascii_lowercase());
+        self.keys().find(|key| endings.iter().any(|ending| ends_so(key, ending))).map(String::from)
+    }
+
+    pub(super) fn take<T: PartialEq>(&mut self, name: &str, parse: impl Fn(&str) -> Parsed<T>) -> Result<Option<T>> {
+        self.take_any(&[name], parse)
+    }
+
+    /// Takes a member that clients have several names for. If it is there twice, the values must agree.
+    pub(super) fn take_any<T: PartialEq>(
+        &mut self,
+        names: &[&str],
+        parse: impl Fn(&str) -> Parsed<T>,
+    ) -> Result<Option<T>> {
+        let mut found: Option<(String, T)> = None;
+        for (key, json) in self.remove(names) {
+            let value = parse(json.get()).map_err(|expected| unexpected(self.path_of(&key), expected, json.get()))?;
+            if let Some((first, _)) = found.filter(|(_, first)| *first != value) {
+                return Err(self.refuse(&key, format!("already given as {first}, with another value")));
+            }
+            found = Some((key, value));
+        }
+        Ok(found.map(|(_, value)| value))
+    }
+
+    pub(super) fn require<T: PartialEq>(&mut self, name: &str, parse: impl Fn(&str) -> Parsed<T>) -> Result<T> {
+        self.take(name, parse)?.ok_or_else(|| self.refuse(name, "missing"))
+    }
+
+    /// Takes a setting that can only have one value here.
+    pub(super) fn expect<T: PartialEq + fmt::Display>(
+        &mut self,
+        name: &str,
+        parse: impl Fn(&str) -> Parsed<T>,
+        only: T,
+    ) -> Result<()> {
+        match self.take(name, parse)? {
+            Some(found) if found != only => Err(self.refuse(name, format!("only {only} is supported, not {found}"))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Takes a member's JSON text.
+    pub(super) fn json(&mut self, name: &str) -> Result<Option<String>> {
+        self.take(name, |json| Ok(json.to_owned()))
+    }
+
+    pub(super) fn object(&mut self, name: &str) -> Result<Option<Self>> {
+        self.json(name)?.map(|json| Self::parse(self.path_of(name), &json)).transpose()
+    }
+
+    pub(super) fn object_or_empty(&mut self, name: &str) -> Result<Self> {
+        Ok(self.object(name)?.unwrap_or_else(|| Self::new(self.path_of(name))))
+    }
+
+    /// Drops members that have no bearing on blocks or state.
+    pub(super) fn ignore(&mut self, names: &[&str]) {
+        self.remove(names);
+    }
+
+    /// Warns of each member that is left, unless it is a comment.
+    pub(super) fn finish(self, warnings: &mut Warnings) {
+        let is_comment = |key: &str| key.starts_with(['_', '/', '#', '$']) || same_name(key, "comment");
+        for key in self.keys().filter(|key| !is_comment(key)) {
+            warnings.add(&self.path_of(key), "not a known field, so it is ignored");
+        }
+    }
+
+    pub(super) fn refuse(&self, name: &str, reason: impl Into<String>) -> GenesisError {
+        GenesisError::Field { path: self.path_of(name), reason: reason.into() }
+    }
+
+    pub(super) fn path_of(&self, name: &str) -> String {
+        if self.path.is_empty() { shorten(name) } else { format!("{}.{}", self.path, shorten(name)) }
+    }
+
+    fn remove(&mut self, names: &[&str]) -> Vec<(String, Box<RawValue>)> {
+        self.members.extract_if(.., |(key, _)| names.iter().any(|name| same_name(key, name))).collect()
+    }
+}
+
+impl<'de> Visitor<'de> for &mut Fields {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        while let Some((key, value)) = map.next_entry()? {
+            self.insert(key, value);
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn same_name(key: &str, name: &str) -> bool {
+    key.trim().eq_ignore_ascii_case(name.trim())
+}
+
+pub(super) fn unexpected(path: String, expected: &str, json: &str) -> GenesisError {
+    GenesisError::Field { path, reason: format!("{expected}, found {}", shorten(json)) }
+}
+
+/// Keeps a quotation from the file to one short line.
+pub(super) fn shorten(text: &str) -> String {
+    const LIMIT: usize = 80;
+    let kept = text.chars().take(LIMIT).map(|letter| if letter.is_control() { ' ' } else { letter });
+    kept.chain(text.chars().nth(LIMIT).map(|_| '…')).collect()
+}

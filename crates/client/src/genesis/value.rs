@@ -1,0 +1,105 @@
+//! Numbers, hex and flags, from the raw JSON text of one value.
+//!
+//! Working on the text keeps bare numbers exact at any size.
+
+use std::borrow::Cow;
+
+use alloy_primitives::{Address, B256, Bytes, U256, hex};
+
+/// A value, or what was expected in its place.
+pub(super) type Parsed<T> = Result<T, &'static str>;
+
+/// A 64-bit float holds this many decimal digits for certain.
+const FLOAT_DIGITS: usize = 15;
+/// Addresses this short are shorthand for a precompile's; longer ones have lost digits by accident.
+const SHORTHAND_DIGITS: usize = 4;
+
+/// A bare number, or a string that is decimal or has `0x` before hex digits.
+pub(super) fn quantity(json: &str) -> Parsed<U256> {
+    const EXPECTED: &str = "expected a whole number below 2^256, in decimal or as hex after 0x";
+    let Ok(text) = string(json) else { return bare_number(json) };
+    match strip_0x(&text) {
+        Some(hex) => digits(hex, 16),
+        None if text.is_empty() => None,
+        None => digits(&text, 10),
+    }
+    .ok_or(EXPECTED)
+}
+
+pub(super) fn small_quantity(json: &str) -> Parsed<u64> {
+    quantity(json)?.try_into().map_err(|_| "expected a number below 2^64")
+}
+
+/// A storage key or value. In every client's files a string here is hex, with or without `0x`.
+pub(super) fn word(json: &str) -> Parsed<U256> {
+    string(json).map_or_else(|_| bare_number(json), |text| word_text(&text))
+}
+
+pub(super) fn word_text(text: &str) -> Parsed<U256> {
+    let text = text.trim();
+    digits(strip_0x(text).unwrap_or(text), 16).filter(|_| !text.is_empty()).ok_or("expected at most 32 bytes of hex")
+}
+
+pub(super) fn hash(json: &str) -> Parsed<B256> {
+    word(json).map(B256::from)
+}
+
+pub(super) fn address(json: &str) -> Parsed<Address> {
+    address_text(&string(json)?)
+}
+
+pub(super) fn address_text(text: &str) -> Parsed<Address> {
+    let text = text.trim();
+    let hex = strip_0x(text).unwrap_or(text);
+    let value = digits(hex, 16).filter(|_| matches!(hex.len(), 1..=SHORTHAND_DIGITS | 40));
+    value.map(|value| Address::from_word(value.into())).ok_or("expected an address of 40 hex digits")
+}
+
+pub(super) fn bytes(json: &str) -> Parsed<Bytes> {
+    let text = string(json)?;
+    let hex = strip_0x(&text).unwrap_or(&text);
+    let decoded = hex::decode(hex).ok().filter(|_| strip_0x(hex).is_none());
+    decoded.map(Bytes::from).ok_or("expected an even number of hex digits")
+}
+
+pub(super) fn flag(json: &str) -> Parsed<bool> {
+    string(json).unwrap_or(json.into()).to_ascii_lowercase().parse().map_err(|_| "expected true or false")
+}
+
+fn string(json: &str) -> Parsed<Cow<'_, str>> {
+    match json.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(plain) if !plain.contains('\\') => Some(plain.trim().into()),
+        Some(_) => serde_json::from_str::<String>(json).ok().map(|text| text.trim().to_owned().into()),
+        None => None,
+    }
+    .ok_or("expected a string")
+}
+
+fn strip_0x(text: &str) -> Option<&str> {
+    text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"))
+}
+
+fn digits(text: &str, radix: u32) -> Option<U256> {
+    text.chars().all(|digit| digit.is_digit(radix)).then(|| U256::from_str_radix(text, radix.into()).ok())?
+}
+
+/// JavaScript and `jq` write large numbers as floats, such as `5.875e+22`. That is exact as long as
+/// it has too few digits to have been rounded.
+fn bare_number(json: &str) -> Parsed<U256> {
+    const EXPECTED: &str = "expected a whole number from 0 to 2^256 - 1";
+    let (mantissa, exponent) = json.split_once(['e', 'E']).unwrap_or((json, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let all = format!("{whole}{fraction}");
+    let significant = all.trim_end_matches('0');
+    let value = digits(significant, 10).ok_or(EXPECTED)?;
+    if value.is_zero() {
+        return Ok(value);
+    }
+    if whole != json && significant.trim_start_matches('0').len() > FLOAT_DIGITS {
+        return Err("expected all the digits of a number that may have been rounded");
+    }
+    let exponent = exponent.parse::<i32>().map_err(|_| EXPECTED)?;
+    let zeros = u64::try_from(i64::from(exponent) + whole.len() as i64 - significant.len() as i64);
+    let scale = zeros.ok().and_then(|zeros| U256::from(10).checked_pow(U256::from(zeros)));
+    scale.and_then(|scale| value.checked_mul(scale)).ok_or(EXPECTED)
+}
