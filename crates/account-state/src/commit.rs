@@ -1,0 +1,144 @@
+//! Turns changed accounts into updates of their tries.
+
+use crate::account::encode_slot_into;
+use crate::{Account, Result};
+use alloy_primitives::{Address, B256, Bytes, U256};
+use erastate_trie::{CommitMethod, EMPTY_ROOT, Owner, TrieFactory, TrieRef, TrieSpec, TrieUpdate};
+use rayon::prelude::*;
+
+/// Fewer accounts than this are not worth waking another thread for.
+const ACCOUNTS_PER_THREAD: usize = 32;
+
+/// What a commit does to one account.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct AccountChange {
+    /// The account's address.
+    pub address: Address,
+    /// The account until now.
+    pub before: Option<Account>,
+    /// The account from now on. Its storage root is set by [`Commit::apply`].
+    pub after: Option<Account>,
+    /// Whether slots that it had are all removed, before `slots` are written.
+    pub storage_cleared: bool,
+    /// Slots with their new values.
+    pub slots: Vec<(U256, U256)>,
+}
+
+impl AccountChange {
+    pub(crate) fn changes_storage(&self) -> bool {
+        self.storage_cleared || !self.slots.is_empty()
+    }
+
+    pub(crate) fn storage_update(&self, factory: TrieFactory, account_key: B256) -> TrieUpdate {
+        let root = self.before.map_or(EMPTY_ROOT, |account| account.storage_root);
+        let mut update = TrieUpdate::new(TrieRef::new(Owner::Sub(account_key), root));
+        if self.storage_cleared {
+            update.clear();
+        }
+        update.reserve(self.slots.len(), self.slots.len() * 65);
+        let mut value = Vec::with_capacity(33);
+        factory.for_each_key(&self.slot_bytes(), |position, key| {
+            encode_slot_into(self.slots[position].1, &mut value);
+            update.insert(key, &value);
+        });
+        update
+    }
+
+    fn slot_bytes(&self) -> Vec<[u8; 32]> {
+        self.slots.iter().map(|(slot, _)| slot.to_be_bytes()).collect()
+    }
+}
+
+/// The changes that a [`State`](crate::State) hands to its [`Backend`](crate::Backend).
+#[derive(Debug)]
+pub struct Commit {
+    factory: TrieFactory,
+    old_root: B256,
+    accounts: Vec<AccountChange>,
+    keys: Vec<B256>,
+    code: Vec<(B256, Bytes)>,
+}
+
+impl Commit {
+    pub(crate) fn new(
+        factory: TrieFactory,
+        root: B256,
+        accounts: Vec<AccountChange>,
+        code: Vec<(B256, Bytes)>,
+    ) -> Self {
+        let addresses: Vec<_> = accounts.iter().map(|change| change.address.into_array()).collect();
+        let mut keys = Vec::with_capacity(addresses.len());
+        factory.for_each_key(&addresses, |_, key| keys.push(B256::right_padding_from(key)));
+        Self { factory, old_root: root, accounts, keys, code }
+    }
+
+    /// Has `update` change the storage tries and then the account trie, and returns the new state root.
+    ///
+    /// `update` returns the new root of each trie that it is given. No trie is given twice.
+    pub fn apply(&mut self, mut update: impl FnMut(&[TrieUpdate]) -> Result<Vec<B256>>) -> Result<B256> {
+        let with_storage: Vec<_> = (0..self.accounts.len()).filter(|&at| self.accounts[at].changes_storage()).collect();
+        let storage: Vec<_> = (with_storage.par_iter().with_min_len(ACCOUNTS_PER_THREAD))
+            .map(|&at| self.accounts[at].storage_update(self.factory, self.keys[at]))
+            .collect();
+        for (at, root) in with_storage.into_iter().zip(update(&storage)?) {
+            if let Some(account) = &mut self.accounts[at].after {
+                account.storage_root = root;
+            }
+        }
+        drop(storage);
+
+        let mut accounts = TrieUpdate::new(TrieRef::new(Owner::Top, self.old_root));
+        accounts.reserve(self.accounts.len(), self.accounts.len() * 120);
+        let mut value = Vec::new();
+        for (key, change) in self.keyed_accounts().filter(|(_, change)| change.before != change.after) {
+            value.clear();
+            change.after.inspect(|account| account.encode_into(&mut value));
+            accounts.insert(key, &value);
+        }
+        Ok(update(&[accounts])?[0])
+    }
+
+    /// What the state's options chose to compute the commit, for a backend that has the choice.
+    pub fn method(&self) -> CommitMethod {
+        self.factory.commit_method()
+    }
+
+    /// The changed accounts, in no order.
+    pub fn accounts(&self) -> &[AccountChange] {
+        &self.accounts
+    }
+
+    /// The changed accounts, each with its key in the account trie.
+    pub fn keyed_accounts(&self) -> impl Iterator<Item = (&[u8], &AccountChange)> {
+        self.keys.iter().map(|key| account_trie_key(self.factory, key)).zip(&self.accounts)
+    }
+
+    /// New code, by hash.
+    pub fn code(&self) -> &[(B256, Bytes)] {
+        &self.code
+    }
+
+    /// Calls `keep` with the hash and bytes of each address and slot that a fat trie should record.
+    pub fn for_each_preimage(&self, mut keep: impl FnMut(B256, &[u8])) {
+        if self.factory.spec() != TrieSpec::Fat {
+            return;
+        }
+        for (key, change) in self.keys.iter().zip(&self.accounts).filter(|(_, change)| change.after.is_some()) {
+            if change.before.is_none() {
+                keep(*key, &change.address[..]);
+            }
+            let slots = change.slot_bytes();
+            self.factory.for_each_key(&slots, |position, key| {
+                if !change.slots[position].1.is_zero() {
+                    keep(B256::from_slice(key), &slots[position]);
+                }
+            });
+        }
+    }
+}
+
+/// An account's key is 32 bytes everywhere but in a generic trie, which holds the address without the padding.
+pub(crate) fn account_trie_key(factory: TrieFactory, key: &B256) -> &[u8] {
+    if factory.spec() == TrieSpec::Generic { &key[..Address::len_bytes()] } else { &key[..] }
+}

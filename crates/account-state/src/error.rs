@@ -1,0 +1,63 @@
+use alloy_primitives::{Address, B256, U256};
+
+/// The result of an operation on a state.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an operation on a state failed. It has changed nothing.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The backend's own fault: I/O, damage, or a state that it no longer keeps.
+    /// `downcast_ref` on the box gives the backend's error type.
+    #[error(transparent)]
+    Backend(Box<dyn std::error::Error + Send + Sync>),
+    /// A trie is incomplete or malformed.
+    #[error(transparent)]
+    Trie(#[from] erastate_trie::Error),
+    /// An account names code that the backend lacks.
+    #[error("the code with hash {0} is missing")]
+    MissingCode(B256),
+    /// A trie holds something other than an account, a slot's value or its key.
+    #[error("the trie entry with key {0} is malformed")]
+    MalformedEntry(B256),
+    /// More was to be taken from an account than it has.
+    #[error("{address} has {balance} wei and cannot pay {amount}")]
+    InsufficientBalance {
+        /// The account.
+        address: Address,
+        /// What it has.
+        balance: U256,
+        /// What was asked.
+        amount: U256,
+    },
+    /// A balance would pass 2^256 − 1.
+    #[error("the balance of {0} would overflow")]
+    BalanceOverflow(Address),
+    /// A nonce would pass 2^64 − 1.
+    #[error("the nonce of {0} would overflow")]
+    NonceOverflow(Address),
+    /// The operation needs every checkpoint closed.
+    #[error("{0} checkpoint(s) are open; commit or revert them first")]
+    CheckpointsOpen(usize),
+    /// The checkpoint meant is not open.
+    #[error("no such checkpoint is open")]
+    NoCheckpoint,
+    /// The operation reads the tries, which lack the latest changes.
+    #[error("the state has uncommitted changes; commit them first")]
+    Uncommitted,
+    /// The backend holds no state with this root.
+    #[error("no state with root {0} is kept")]
+    UnknownRoot(B256),
+    /// A genesis was given to a state that has accounts.
+    #[error("a genesis needs an empty state")]
+    NotEmpty,
+    /// A genesis names an account twice.
+    #[error("the genesis gives {0} twice")]
+    RepeatedAddress(Address),
+    /// A genesis account has code and the hash of other code.
+    #[error("the code of {0} does not have the hash given with it")]
+    CodeHashMismatch(Address),
+    /// A diff was asked for and none is being recorded.
+    #[error("no diff is being recorded; call record_diff first")]
+    NotRecording,
+}
