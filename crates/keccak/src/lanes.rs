@@ -1,6 +1,6 @@
 //! The choice of width.
 
-use crate::{Hash, four, keccak256};
+use crate::{Hash, four, keccak256, sponge};
 
 /// How many inputs are hashed side by side.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -34,14 +34,14 @@ impl Lanes {
     fn dispatch(self, inputs: &mut dyn Iterator<Item = &[u8]>, out: &mut Vec<Hash>) {
         let (at_least, at_most) = inputs.size_hint();
         out.reserve(at_least);
-        let alone = at_most.is_some_and(|count| count <= 1);
-        match if alone { Self::One } else { self } {
+        match self {
+            Self::One => out.extend(inputs.map(sponge::keccak256)),
+            _ if at_most.is_some_and(|count| count <= 1) => out.extend(inputs.map(keccak256)),
             #[cfg(target_arch = "x86_64")]
             #[expect(unsafe_code, reason = "calls a function compiled for CPU features that are detected at run time")]
             // SAFETY: the guard has found the features that the kernel is compiled for.
-            Self::Eight if self.is_supported() => unsafe { crate::eight::hash_batch(inputs, out) },
+            Self::Eight if self.is_supported() => unsafe { crate::avx512::eight::hash_batch(inputs, out) },
             Self::Eight | Self::Four => four::hash_batch(inputs, out),
-            Self::One => out.extend(inputs.map(keccak256)),
         }
     }
 
@@ -51,7 +51,7 @@ impl Lanes {
         match self {
             Self::One => true,
             Self::Four => has!("avx2") && has!("bmi1") && has!("bmi2"),
-            Self::Eight => has!("avx512f") && has!("avx512bw") && has!("avx512vl") && has!("bmi2"),
+            Self::Eight => crate::avx512::is_supported(),
         }
     }
 

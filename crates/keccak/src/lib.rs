@@ -15,17 +15,28 @@
 //! ```
 
 #[cfg(target_arch = "x86_64")]
-mod eight;
+mod avx512;
 mod four;
 mod lanes;
+mod read_ahead;
 mod schedule;
 mod sponge;
 
 pub use lanes::Lanes;
-pub use sponge::keccak256;
 
 /// A Keccak-256 digest.
 pub type Hash = [u8; 32];
+
+/// The Keccak-256 hash of `data`.
+pub fn keccak256(data: &[u8]) -> Hash {
+    #[cfg(target_arch = "x86_64")]
+    #[expect(unsafe_code, reason = "calls a function compiled for CPU features that are detected at run time")]
+    if data.len() <= avx512::one::MAX_LEN && avx512::is_supported() {
+        // SAFETY: the CPU has the features that the kernel is compiled for.
+        return unsafe { avx512::one::keccak256(data) };
+    }
+    sponge::keccak256(data)
+}
 
 /// Appends the hash of each input to `out`, in order, using the widest lanes that this CPU has.
 pub fn hash_batch<'a>(inputs: impl IntoIterator<Item = &'a [u8]>, out: &mut Vec<Hash>) {

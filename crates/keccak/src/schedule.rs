@@ -1,6 +1,7 @@
 //! Which input each lane is working on.
 
 use crate::Hash;
+use crate::read_ahead::{ReadAhead, prefetch_block};
 use crate::sponge::RATE;
 
 /// A set of lanes, one bit each.
@@ -8,7 +9,7 @@ pub(crate) type LaneSet = u8;
 
 /// The members of a set of lanes, lowest first.
 #[inline]
-pub(crate) fn members(mut set: LaneSet) -> impl Iterator<Item = usize> {
+fn members(mut set: LaneSet) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lane = (set != 0).then(|| set.trailing_zeros() as usize);
         set &= set.wrapping_sub(1);
@@ -21,8 +22,7 @@ pub(crate) fn members(mut set: LaneSet) -> impl Iterator<Item = usize> {
 /// For each permutation a kernel calls [`refill`](Self::refill), absorbs [`rest`](Self::rest), and then calls
 /// [`advance`](Self::advance).
 pub(crate) struct Schedule<'a, 'b, const N: usize> {
-    /// `None` once it has run dry.
-    inputs: Option<&'b mut dyn Iterator<Item = &'a [u8]>>,
+    inputs: ReadAhead<'a, 'b>,
     out: &'b mut Vec<Hash>,
     rest: [&'a [u8]; N],
     /// Where in `out` each lane's hash belongs.
@@ -38,7 +38,7 @@ impl<'a, 'b, const N: usize> Schedule<'a, 'b, N> {
 
     #[inline]
     pub(crate) fn new(inputs: &'b mut dyn Iterator<Item = &'a [u8]>, out: &'b mut Vec<Hash>) -> Self {
-        Self { inputs: Some(inputs), out, rest: [Self::IDLE; N], places: [0; N], busy: 0 }
+        Self { inputs: ReadAhead::new(inputs), out, rest: [Self::IDLE; N], places: [0; N], busy: 0 }
     }
 
     /// Gives new inputs to the idle lanes. Returns the lanes that keep their state, as they are part-way through an
@@ -47,15 +47,13 @@ impl<'a, 'b, const N: usize> Schedule<'a, 'b, N> {
     pub(crate) fn refill(&mut self) -> Option<LaneSet> {
         let continuing = self.busy;
         for lane in members(Self::ALL & !continuing) {
-            let Some(input) = self.inputs.as_mut().and_then(|inputs| inputs.next()) else {
-                self.inputs = None;
-                break;
-            };
+            let Some(input) = self.inputs.next() else { break };
             self.rest[lane] = input;
             self.places[lane] = self.out.len();
             self.out.push([0; 32]);
             self.busy |= 1 << lane;
         }
+        self.rest.iter().for_each(|rest| prefetch_block(rest, 1));
         (self.busy != 0).then_some(continuing)
     }
 

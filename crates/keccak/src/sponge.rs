@@ -11,8 +11,8 @@ pub(crate) const LAST_WORD: usize = RATE / 8 - 1;
 /// The bit that closes the padding, in the last word of the last block.
 pub(crate) const CLOSING_BIT: u64 = 1 << 63;
 
-/// The Keccak-256 hash of `data`.
-pub fn keccak256(data: &[u8]) -> Hash {
+/// One hash on any CPU.
+pub(crate) fn keccak256(data: &[u8]) -> Hash {
     let mut state = [0; 25];
     Keccak::new().with_f1600(|permute| {
         for start in (0..=data.len()).step_by(RATE) {
@@ -37,8 +37,9 @@ pub(crate) fn absorb(state: &mut State1600, rest: &[u8]) {
     }
 }
 
+/// The hash that the first four words of `state` make.
 #[inline]
-pub(crate) fn squeeze(state: &State1600) -> Hash {
+pub(crate) fn squeeze(state: &[u64]) -> Hash {
     let mut hash = [0; 32];
     for (bytes, word) in hash.as_chunks_mut().0.iter_mut().zip(state) {
         *bytes = word.to_le_bytes();

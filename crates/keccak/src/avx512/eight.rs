@@ -3,6 +3,7 @@
 use std::arch::x86_64::*;
 use std::array;
 
+use super::permutation::{XOR3, permute_eight};
 use crate::Hash;
 use crate::schedule::{LaneSet, Schedule};
 use crate::sponge::{CLOSING_BIT, LAST_WORD, RATE};
@@ -11,28 +12,13 @@ const LANES: usize = 8;
 
 type States = [__m512i; 25];
 
-/// Truth tables for `vpternlogq`: `a ^ b ^ c`, and `a ^ (!b & c)`.
-const XOR3: i32 = 0x96;
-const CHI: i32 = 0xd2;
-
-/// The constants of ι. Bit 2^j - 1 of each comes from the shift register of FIPS 202, algorithm 5.
-const ROUND_CONSTANTS: [u64; 24] = {
-    let (mut constants, mut register, mut step) = ([0; 24], 1u8, 0);
-    while step < 24 * 7 {
-        constants[step / 7] |= ((register & 1) as u64) << ((1 << (step % 7)) - 1);
-        register = (register << 1) ^ ((register >> 7) * 0x71);
-        step += 1;
-    }
-    constants
-};
-
 #[target_feature(enable = "avx512f,avx512bw,avx512vl,bmi2")]
 pub(crate) fn hash_batch(inputs: &mut dyn Iterator<Item = &[u8]>, out: &mut Vec<Hash>) {
     let mut schedule = Schedule::<LANES>::new(inputs, out);
     let mut states = [_mm512_setzero_si512(); 25];
     while let Some(continuing) = schedule.refill() {
         absorb(&mut states, continuing, schedule.rest());
-        permute(&mut states);
+        states = permute_eight(states);
         let hashes = squeeze(&states);
         schedule.advance(|lane| hashes[lane]);
     }
@@ -66,7 +52,7 @@ fn absorb(states: &mut States, continuing: LaneSet, rest: &[&[u8]; LANES]) {
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,avx512vl,bmi2")]
 #[expect(unsafe_code, reason = "a masked load takes a raw pointer")]
-fn load_padded<const START: usize, const WIDTH: usize>(rest: &[u8]) -> __m512i {
+pub(super) fn load_padded<const START: usize, const WIDTH: usize>(rest: &[u8]) -> __m512i {
     let bytes = &rest[START.min(rest.len())..];
     let present = _bzhi_u64(u64::MAX, bytes.len().min(WIDTH) as u32);
     // The bit above those present. It falls outside the WIDTH if the input goes on.
@@ -111,45 +97,4 @@ fn transpose(rows: [__m512i; 8]) -> [__m512i; 8] {
         columns[i + 4] = _mm512_shuffle_i64x2::<ODD>(quads[i], quads[i + 4]);
     }
     columns
-}
-
-/// Keccak-f\[1600\], as FIPS 202 defines it, with word (x, y) at index x + 5y.
-#[inline]
-#[target_feature(enable = "avx512f")]
-fn permute(states: &mut States) {
-    let mut a = *states;
-    for constant in ROUND_CONSTANTS {
-        // θ: the parity of each column, plain and rotated.
-        let (mut parity, mut rotated) = ([a[0]; 5], [a[0]; 5]);
-        for x in 0..5 {
-            let upper = _mm512_ternarylogic_epi64::<XOR3>(a[x], a[x + 5], a[x + 10]);
-            parity[x] = _mm512_ternarylogic_epi64::<XOR3>(upper, a[x + 15], a[x + 20]);
-            rotated[x] = _mm512_rol_epi64::<1>(parity[x]);
-        }
-        // The rest of θ, then ρ and π: each word of a new row is given as its source index and its rotation.
-        macro_rules! row {
-            ($($source:literal << $by:literal),*) => {[$(
-                _mm512_rol_epi64::<$by>(_mm512_ternarylogic_epi64::<XOR3>(
-                    a[$source],
-                    parity[($source + 4) % 5],
-                    rotated[($source + 1) % 5],
-                ))
-            ),*]};
-        }
-        let b = [
-            row!(0 << 0, 6 << 44, 12 << 43, 18 << 21, 24 << 14),
-            row!(3 << 28, 9 << 20, 10 << 3, 16 << 45, 22 << 61),
-            row!(1 << 1, 7 << 6, 13 << 25, 19 << 8, 20 << 18),
-            row!(4 << 27, 5 << 36, 11 << 10, 17 << 15, 23 << 56),
-            row!(2 << 62, 8 << 55, 14 << 39, 15 << 41, 21 << 2),
-        ];
-        // χ and ι.
-        for (y, row) in b.iter().enumerate() {
-            for x in 0..5 {
-                a[x + 5 * y] = _mm512_ternarylogic_epi64::<CHI>(row[x], row[(x + 1) % 5], row[(x + 2) % 5]);
-            }
-        }
-        a[0] = _mm512_xor_si512(a[0], _mm512_set1_epi64(constant as i64));
-    }
-    *states = a;
 }
