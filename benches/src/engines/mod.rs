@@ -1,0 +1,40 @@
+//! The stores under test, by name.
+
+#[cfg(feature = "peers")]
+mod ethrex;
+#[cfg(feature = "peers")]
+mod parity;
+#[cfg(feature = "peers")]
+mod parity_codec;
+
+use anyhow::Context;
+use clap::builder::PossibleValuesParser;
+
+use crate::engine::Open;
+
+const ENGINES: &[(&str, Open)] = &[
+    #[cfg(feature = "peers")]
+    ("ethrex", |dir, _| Box::new(ethrex::Ethrex::open(dir, ethrex::Mode::Live))),
+    #[cfg(feature = "peers")]
+    ("ethrex-serial", |dir, _| Box::new(ethrex::Ethrex::open(dir, ethrex::Mode::Serial))),
+    #[cfg(feature = "peers")]
+    ("ethrex-shallow", |dir, _| Box::new(ethrex::Ethrex::open(dir, ethrex::Mode::Shallow))),
+    #[cfg(feature = "peers")]
+    ("parity", |dir, _| Box::new(parity::Parity::open(dir, None))),
+    #[cfg(feature = "peers")]
+    ("parity-cached", |dir, _| Box::new(parity::Parity::open(dir, Some(parity::NodeCache::default())))),
+];
+
+/// The engines that are compared unless others are named, as far as this build has them.
+pub fn defaults() -> Vec<String> {
+    ["erastate", "ethrex-shallow", "parity"].into_iter().filter(|name| find(name).is_ok()).map(String::from).collect()
+}
+
+pub fn find(name: &str) -> anyhow::Result<Open> {
+    let engine = ENGINES.iter().find(|(known, _)| *known == name);
+    engine.map(|(_, open)| *open).with_context(|| format!("this build has no engine {name:?}"))
+}
+
+pub fn parser() -> PossibleValuesParser {
+    PossibleValuesParser::new(ENGINES.iter().map(|(name, _)| name))
+}

@@ -1,0 +1,79 @@
+//! Runs one deterministic workload on erastate and on other Ethereum state stores. See the README.
+
+mod compare;
+mod engine;
+mod engines;
+mod keccak;
+mod process;
+mod reference;
+mod runner;
+mod table;
+mod workload;
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser};
+
+use engine::EngineOptions;
+use workload::Config;
+
+/// Links the C++ runtime that a prebuilt RocksDB needs.
+use erastate_kv_rocksdb as _;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// One deterministic Ethereum state workload, on erastate and on other state stores.
+#[derive(Parser)]
+enum Command {
+    /// Run engines one after another, check that they agree, and print a table
+    #[command(override_usage = "benches/compare [OPTIONS]")]
+    Compare(compare::Plan),
+    /// Load the genesis into a directory that does not exist yet, and print the figures as JSON
+    Load(Phase),
+    /// Run the blocks on a loaded directory, which changes it, and print the figures as JSON
+    Run(Phase),
+    /// Print the expected roots as JSON, computed by alloy-trie
+    Reference(Config),
+    /// Time each Keccak lane width against tiny-keccak on the nodes that the first block changes
+    Keccak(Config),
+}
+
+#[derive(Args)]
+struct Phase {
+    #[arg(value_parser = engines::parser())]
+    engine: String,
+    dir: PathBuf,
+    #[command(flatten)]
+    config: Config,
+    #[command(flatten)]
+    options: EngineOptions,
+}
+
+impl Phase {
+    fn subject(&self) -> anyhow::Result<runner::Subject<'_>> {
+        Ok(runner::Subject { open: engines::find(&self.engine)?, dir: &self.dir, options: &self.options })
+    }
+}
+
+fn main() -> std::process::ExitCode {
+    match run(Command::parse()) {
+        Ok(()) => std::process::ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            std::process::ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(command: Command) -> anyhow::Result<()> {
+    let output = match command {
+        Command::Compare(plan) => return plan.execute(),
+        Command::Load(phase) => serde_json::to_string_pretty(&phase.subject()?.load(phase.config)?)?,
+        Command::Run(phase) => serde_json::to_string_pretty(&phase.subject()?.run(phase.config)?)?,
+        Command::Reference(config) => serde_json::to_string_pretty(&reference::expected(config))?,
+        Command::Keccak(config) => keccak::report(config)?,
+    };
+    println!("{output}");
+    Ok(())
+}
