@@ -1,1 +1,53 @@
-//! Executes Ethereum transactions and blocks on an erastate State with revm.
+//! Executes Ethereum transactions and blocks on a [`State`](erastate_account_state::State), for every fork from
+//! Frontier to Osaka and its blob-parameter forks. This is the only crate that names [`revm`].
+//!
+//! [`ChainRules`] is a chain's schedule, and gives the [`BlockRules`] of one block. With those, a [`VmFactory`]
+//! [executes a block](VmFactory::execute_block), makes a [`Vm`] for single transactions, or lends the state to a revm
+//! of your own as a [`StateDatabase`].
+//!
+//! - A fault of the state or of the source of block hashes is returned as that fault. It never makes a transaction or
+//!   a block invalid.
+//! - Every read goes through the state, and so reaches a backend that records reads or has only a witness.
+//! - Headers and ommers are not validated here, as that needs the chain.
+//!
+//! ```
+//! use alloy_consensus::Header;
+//! use alloy_primitives::{Address, B256, U256};
+//! use erastate_account_state::{MemoryBackend, State};
+//! use erastate_evm::{ChainRules, Changes, Fork, VmFactory, revm::context::TxEnv};
+//!
+//! let (alice, bob) = (Address::repeat_byte(0xa), Address::repeat_byte(0xb));
+//! let mut state = State::new(MemoryBackend::new());
+//! state.add_balance(alice, U256::from(10))?;
+//!
+//! let header = Header { number: 1, gas_limit: 30_000_000, ..Header::default() };
+//! let rules = ChainRules::new(1).with_forks_through(Fork::Berlin).at(header.number, header.timestamp, U256::ZERO);
+//! let block_hashes = |_number| Ok(B256::ZERO);
+//! let factory = VmFactory::default();
+//! let mut vm = factory.create(&mut state, &block_hashes, rules, &header)?;
+//!
+//! let transfer = TxEnv { caller: alice, kind: bob.into(), value: U256::from(3), ..TxEnv::default() };
+//! assert_eq!(vm.transact(transfer, Changes::Commit)?.tx_gas_used(), 21_000);
+//! assert_eq!(vm.state().balance(bob)?, U256::from(3));
+//! # Ok::<(), erastate_evm::Error>(())
+//! ```
+
+mod analysis;
+mod block;
+mod collision;
+mod database;
+mod environment;
+mod error;
+mod fork;
+mod issuance;
+mod rules;
+mod system;
+mod vm;
+
+pub use block::{BlockInput, BlockOutput, Transaction};
+pub use database::{BlockHashes, StateDatabase};
+pub use error::{BoxError, Error, InvalidBlock, Result};
+pub use fork::Fork;
+pub use revm;
+pub use rules::{BlobSchedule, BlockRules, ChainRules, Engine, RulesError};
+pub use vm::{Changes, Vm, VmContext, VmFactory};

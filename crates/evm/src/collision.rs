@@ -1,0 +1,82 @@
+//! EIP-7610, which revm lacks: a contract cannot be created at an address that has storage.
+
+use erastate_account_state::Backend;
+use revm::{
+    Inspector, MainnetEvm,
+    context::{ContextTr, FrameStack, JournalTr},
+    handler::{
+        EthFrame, EthPrecompiles, EvmTr, FrameInitOrResult, FrameResult, ItemOrResult,
+        evm::{ContextDbError, FrameInitResult},
+        instructions::EthInstructions,
+    },
+    inspector::InspectorEvmTr,
+    interpreter::{
+        CreateOutcome, InstructionResult, InterpreterResult, interpreter::EthInterpreter, interpreter_action::FrameInit,
+    },
+};
+
+use crate::VmContext;
+
+/// revm's mainnet EVM with one more reason for a creation to collide.
+pub(crate) struct CollidingEvm<'a, B: Backend, I>(pub(crate) MainnetEvm<VmContext<'a, B>, I>);
+
+impl<'a, B: Backend, I> EvmTr for CollidingEvm<'a, B, I> {
+    type Context = VmContext<'a, B>;
+    type Instructions = EthInstructions<EthInterpreter, Self::Context>;
+    type Precompiles = EthPrecompiles;
+    type Frame = EthFrame;
+
+    fn frame_init(&mut self, input: FrameInit) -> Result<FrameInitResult<'_, EthFrame>, ContextDbError<Self::Context>> {
+        // revm goes first: its own refusals take precedence, and it bumps the creator's nonce and warms the address.
+        if let ItemOrResult::Result(result) = self.0.frame_init(input)? {
+            return Ok(ItemOrResult::Result(result));
+        }
+        let (context, _, _, frames) = self.0.all_mut();
+        if let Some(address) = frames.get().data.created_address()
+            && context.db().state().has_storage(address).map_err(crate::Error::from)?
+        {
+            let frame = frames.get();
+            context.journal_mut().checkpoint_revert(frame.checkpoint);
+            let gas = frame.interpreter.gas;
+            frames.pop();
+            let result = InterpreterResult::new(InstructionResult::CreateCollision, Default::default(), gas);
+            return Ok(ItemOrResult::Result(FrameResult::Create(CreateOutcome::new(result, None))));
+        }
+        Ok(ItemOrResult::Item(frames.get()))
+    }
+
+    fn frame_run(&mut self) -> Result<FrameInitOrResult<EthFrame>, ContextDbError<Self::Context>> {
+        self.0.frame_run()
+    }
+
+    fn frame_return_result(
+        &mut self,
+        result: FrameResult,
+    ) -> Result<Option<FrameResult>, ContextDbError<Self::Context>> {
+        self.0.frame_return_result(result)
+    }
+
+    fn all(&self) -> (&Self::Context, &Self::Instructions, &EthPrecompiles, &FrameStack<EthFrame>) {
+        self.0.all()
+    }
+
+    fn all_mut(
+        &mut self,
+    ) -> (&mut Self::Context, &mut Self::Instructions, &mut EthPrecompiles, &mut FrameStack<EthFrame>) {
+        self.0.all_mut()
+    }
+}
+
+impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> InspectorEvmTr for CollidingEvm<'a, B, I> {
+    type Inspector = I;
+
+    fn all_inspector(&self) -> (&Self::Context, &Self::Instructions, &EthPrecompiles, &FrameStack<EthFrame>, &I) {
+        self.0.all_inspector()
+    }
+
+    fn all_mut_inspector(
+        &mut self,
+    ) -> (&mut Self::Context, &mut Self::Instructions, &mut EthPrecompiles, &mut FrameStack<EthFrame>, &mut I) {
+        self.0.all_mut_inspector()
+    }
+}

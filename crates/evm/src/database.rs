@@ -1,0 +1,188 @@
+//! A `State` as revm's database.
+
+use std::fmt;
+
+use alloy_primitives::{
+    Address, B256, KECCAK256_EMPTY, U256,
+    map::{AddressMap, HashMap},
+};
+use erastate_account_state::{AccountInfo, Backend, State};
+use revm::{
+    Database, DatabaseCommit, DatabaseRef,
+    bytecode::Bytecode,
+    state::{self as vm, Account},
+};
+
+use crate::{BlockRules, BoxError, Error, Fork, Result, analysis::AnalysisCache};
+
+/// The hashes of a block's ancestors, for `BLOCKHASH`. Closures implement it.
+pub trait BlockHashes {
+    /// The hash of the ancestor with this number, which is one of the 256 before the block.
+    fn block_hash(&self, number: u64) -> Result<B256, BoxError>;
+}
+
+impl<F: Fn(u64) -> Result<B256, BoxError>> BlockHashes for F {
+    fn block_hash(&self, number: u64) -> Result<B256, BoxError> {
+        self(number)
+    }
+}
+
+/// revm's [`Database`], [`DatabaseRef`] and [`DatabaseCommit`] on a [`State`], from
+/// [`VmFactory::database`](crate::VmFactory::database).
+///
+/// [`DatabaseCommit::commit`] has no way to fail, so its error is kept: every later read fails,
+/// [`finish`](Self::finish) returns it, and the state refuses to compute a root.
+pub struct StateDatabase<'a, B: Backend> {
+    pub(crate) state: &'a mut State<B>,
+    pub(crate) rules: BlockRules,
+    hashes: &'a dyn BlockHashes,
+    /// `BLOCKHASH` is too cheap for each call to reach a disk.
+    seen_hashes: HashMap<u64, B256>,
+    analysis: &'a AnalysisCache,
+    failed_commit: Option<Error>,
+}
+
+impl<'a, B: Backend> StateDatabase<'a, B> {
+    pub(crate) fn new(
+        state: &'a mut State<B>,
+        hashes: &'a dyn BlockHashes,
+        rules: BlockRules,
+        analysis: &'a AnalysisCache,
+    ) -> Self {
+        Self { state, rules, hashes, seen_hashes: HashMap::default(), analysis, failed_commit: None }
+    }
+
+    /// The state, with every committed transaction applied.
+    pub fn state(&self) -> &State<B> {
+        self.state
+    }
+
+    /// Gives the state back, with the error of a failed [`DatabaseCommit::commit`] if there was one.
+    pub fn finish(self) -> Result<()> {
+        self.failed_commit.map_or(Ok(()), Err)
+    }
+
+    /// Applies one transaction's changes and ends the transaction.
+    pub(crate) fn apply(&mut self, changes: AddressMap<Account>) -> Result<()> {
+        for (address, account) in changes.iter().filter(|(_, account)| account.is_touched()) {
+            self.apply_account(*address, account)?;
+        }
+        Ok(self.state.end_transaction(self.rules.empty_accounts())?)
+    }
+
+    fn apply_account(&mut self, address: Address, account: &Account) -> Result<()> {
+        let before = self.state.account(address)?;
+        let is_swept = account.is_empty() && self.rules.is_active(Fork::SpuriousDragon);
+        if account.is_selfdestructed() || is_swept {
+            if before.is_some() {
+                self.state.kill_account(address);
+            }
+            return Ok(());
+        }
+        if account.is_created() && before.is_some() {
+            self.state.clear_storage(address)?;
+        }
+        let vm::AccountInfo { nonce, balance, code_hash, ref code, .. } = account.info;
+        // Not only creation sets code: an EIP-7702 delegation replaces or removes it.
+        if let Some(code) = code
+            && code_hash != before.map_or(KECCAK256_EMPTY, |before| before.code_hash)
+        {
+            self.state.set_code(address, code.original_bytes())?;
+        }
+        let after = AccountInfo { nonce, balance, code_hash };
+        if before != Some(after) {
+            self.state.set_account(address, after);
+        }
+        for (&slot, value) in account.changed_storage_slots() {
+            self.state.set_storage(address, slot, value.present_value())?;
+        }
+        Ok(())
+    }
+
+    fn intact_state(&self) -> Result<&State<B>> {
+        match &self.failed_commit {
+            None => Ok(self.state),
+            Some(error) => Err(Error::CommitFailed(error.to_string())),
+        }
+    }
+}
+
+impl<B: Backend> DatabaseRef for StateDatabase<'_, B> {
+    type Error = Error;
+
+    fn basic_ref(&self, address: Address) -> Result<Option<vm::AccountInfo>> {
+        Ok(self.intact_state()?.account(address)?.map(|AccountInfo { nonce, balance, code_hash }| vm::AccountInfo {
+            nonce,
+            balance,
+            code_hash,
+            account_id: None,
+            code: None,
+        }))
+    }
+
+    fn code_by_hash_ref(&self, hash: B256) -> Result<Bytecode> {
+        // The state is asked even when the analysis is cached, so that a backend which records reads sees this one.
+        let code = self.intact_state()?.code_by_hash(hash)?;
+        // Before Prague, code that looks like a delegation is ordinary code.
+        if self.rules.is_active(Fork::Prague)
+            && let Ok(delegation) = Bytecode::new_eip7702_raw(code.clone())
+        {
+            return Ok(delegation);
+        }
+        Ok(self.analysis.analyse(hash, code))
+    }
+
+    fn storage_ref(&self, address: Address, slot: U256) -> Result<U256> {
+        Ok(self.intact_state()?.storage(address, slot)?)
+    }
+
+    fn block_hash_ref(&self, number: u64) -> Result<B256> {
+        self.hashes.block_hash(number).map_err(|cause| Error::BlockHash { number, cause })
+    }
+}
+
+impl<B: Backend> Database for StateDatabase<'_, B> {
+    type Error = Error;
+
+    fn basic(&mut self, address: Address) -> Result<Option<vm::AccountInfo>> {
+        self.basic_ref(address)
+    }
+
+    fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode> {
+        self.code_by_hash_ref(hash)
+    }
+
+    fn storage(&mut self, address: Address, slot: U256) -> Result<U256> {
+        self.storage_ref(address, slot)
+    }
+
+    fn block_hash(&mut self, number: u64) -> Result<B256> {
+        if let Some(&hash) = self.seen_hashes.get(&number) {
+            return Ok(hash);
+        }
+        let hash = self.block_hash_ref(number)?;
+        self.seen_hashes.insert(number, hash);
+        Ok(hash)
+    }
+}
+
+impl<B: Backend> DatabaseCommit for StateDatabase<'_, B> {
+    fn commit(&mut self, changes: AddressMap<Account>) {
+        if self.failed_commit.is_none()
+            && let Err(error) = self.apply(changes)
+        {
+            // A state with an open checkpoint gives no root, so the failure shows even if `finish` is never called.
+            self.state.checkpoint();
+            self.failed_commit = Some(error);
+        }
+    }
+}
+
+impl<B: Backend> fmt::Debug for StateDatabase<'_, B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StateDatabase")
+            .field("rules", &self.rules)
+            .field("failed_commit", &self.failed_commit)
+            .finish_non_exhaustive()
+    }
+}

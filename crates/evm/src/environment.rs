@@ -1,0 +1,68 @@
+//! Rules and headers as revm takes them.
+
+use alloy_consensus::{Header, crypto::secp256k1::recover_signer_unchecked};
+use alloy_primitives::{Address, Signature, U256};
+use revm::{
+    context::{BlockEnv, CfgEnv},
+    context_interface::block::BlobExcessGasAndPrice,
+    primitives::hardfork::SpecId,
+};
+
+use crate::{BlockRules, Engine, Fork, InvalidBlock};
+
+/// The forks that change the EVM, newest first.
+const SPECS: [(Fork, SpecId); 13] = [
+    (Fork::Osaka, SpecId::OSAKA),
+    (Fork::Prague, SpecId::PRAGUE),
+    (Fork::Cancun, SpecId::CANCUN),
+    (Fork::Shanghai, SpecId::SHANGHAI),
+    (Fork::Paris, SpecId::MERGE),
+    (Fork::London, SpecId::LONDON),
+    (Fork::Berlin, SpecId::BERLIN),
+    (Fork::Istanbul, SpecId::ISTANBUL),
+    (Fork::Constantinople, SpecId::PETERSBURG),
+    (Fork::Byzantium, SpecId::BYZANTIUM),
+    (Fork::SpuriousDragon, SpecId::SPURIOUS_DRAGON),
+    (Fork::TangerineWhistle, SpecId::TANGERINE),
+    (Fork::Homestead, SpecId::HOMESTEAD),
+];
+
+pub(crate) fn config(rules: &BlockRules) -> CfgEnv {
+    let spec = SPECS.iter().find(|(fork, _)| rules.is_active(*fork)).map_or(SpecId::FRONTIER, |&(_, spec)| spec);
+    let mut config = CfgEnv::new_with_spec(spec).with_chain_id(rules.chain_id());
+    config.max_blobs_per_tx = rules.blob_params().map(|params| params.max_blobs_per_tx);
+    config
+}
+
+pub(crate) fn block(rules: &BlockRules, header: &Header) -> Result<BlockEnv, InvalidBlock> {
+    let basefee = match rules.is_active(Fork::London) {
+        true => header.base_fee_per_gas.ok_or(InvalidBlock::MissingField("base fee"))?,
+        false => 0,
+    };
+    let blob_fee = rules.blob_params().map(|params| {
+        let excess_blob_gas = header.excess_blob_gas.ok_or(InvalidBlock::MissingField("excess blob gas"))?;
+        Ok(BlobExcessGasAndPrice { excess_blob_gas, blob_gasprice: params.calc_blob_fee(excess_blob_gas) })
+    });
+    let beneficiary = match rules.engine() {
+        Some(Engine::Clique) => clique_signer(header).ok_or(InvalidBlock::NoSigner)?,
+        _ => header.beneficiary,
+    };
+    Ok(BlockEnv {
+        number: U256::from(header.number),
+        beneficiary,
+        timestamp: U256::from(header.timestamp),
+        gas_limit: header.gas_limit,
+        basefee,
+        difficulty: header.difficulty,
+        prevrandao: rules.is_active(Fork::Paris).then_some(header.mix_hash),
+        blob_excess_gas_and_price: blob_fee.transpose()?,
+        slot_num: 0,
+    })
+}
+
+/// Who signed a Clique header. Its beneficiary field holds a vote, so fees go to the signer.
+fn clique_signer(header: &Header) -> Option<Address> {
+    let (rest, seal) = header.extra_data.split_last_chunk::<65>()?;
+    let unsealed = Header { extra_data: header.extra_data.slice(..rest.len()), ..header.clone() };
+    recover_signer_unchecked(&Signature::from_raw_array(seal).ok()?, unsealed.hash_slow()).ok()
+}

@@ -1,0 +1,164 @@
+//! The virtual machine for one block, and the factory that makes it.
+
+use std::{fmt, sync::Arc};
+
+use alloy_consensus::Header;
+use alloy_evm::IntoTxEnv;
+use alloy_primitives::{Address, Bytes, TxKind};
+use erastate_account_state::{Backend, State};
+use revm::{
+    Context, Inspector, MainBuilder, MainContext,
+    context::{
+        BlockEnv, CfgEnv, ContextTr, JournalTr, TxEnv,
+        result::{EVMError, ExecutionResult},
+    },
+    handler::{EthFrame, Handler, MainnetHandler, SYSTEM_ADDRESS},
+    inspector::{InspectorHandler, NoOpInspector},
+};
+
+use crate::{
+    BlockHashes, BlockRules, Error, Result, StateDatabase, analysis::AnalysisCache, collision::CollidingEvm,
+    environment,
+};
+
+/// The gas of a system call. revm's default is higher, for a later fork.
+const SYSTEM_CALL_GAS: u64 = 30_000_000;
+
+const DEFAULT_CACHE_BYTES: usize = 16 << 20;
+
+/// The context that an [`Inspector`] of a [`Vm`] sees.
+pub type VmContext<'a, B> = Context<BlockEnv, TxEnv, CfgEnv, StateDatabase<'a, B>>;
+
+type Mainnet<'a, B, I> = MainnetHandler<CollidingEvm<'a, B, I>, EVMError<Error>, EthFrame>;
+
+/// Makes virtual machines. They and the factory's clones share one cache of analysed code.
+#[derive(Clone, Debug)]
+pub struct VmFactory {
+    analysis: Arc<AnalysisCache>,
+}
+
+impl Default for VmFactory {
+    fn default() -> Self {
+        Self::new(DEFAULT_CACHE_BYTES)
+    }
+}
+
+impl VmFactory {
+    /// A factory that keeps up to `cache_bytes` of analysed code.
+    pub fn new(cache_bytes: usize) -> Self {
+        Self { analysis: Arc::new(AnalysisCache::new(cache_bytes)) }
+    }
+
+    /// `state` as the database of a revm that the caller builds.
+    pub fn database<'a, B: Backend>(
+        &'a self,
+        state: &'a mut State<B>,
+        hashes: &'a dyn BlockHashes,
+        rules: BlockRules,
+    ) -> StateDatabase<'a, B> {
+        StateDatabase::new(state, hashes, rules, &self.analysis)
+    }
+
+    /// A machine that runs transactions on `state` as part of the block with this header.
+    pub fn create<'a, B: Backend>(
+        &'a self,
+        state: &'a mut State<B>,
+        hashes: &'a dyn BlockHashes,
+        rules: BlockRules,
+        header: &Header,
+    ) -> Result<Vm<'a, B>> {
+        let context = Context::mainnet()
+            .with_db(self.database(state, hashes, rules))
+            .with_cfg(environment::config(&rules))
+            .with_block(environment::block(&rules, header)?);
+        Ok(Vm { evm: CollidingEvm(context.build_mainnet_with_inspector(NoOpInspector)) })
+    }
+}
+
+/// What becomes of the changes that a transaction makes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Changes {
+    /// They are applied to the state.
+    Commit,
+    /// They are dropped, as for `eth_call`.
+    Revert,
+}
+
+/// Runs transactions on a state, one after another.
+pub struct Vm<'a, B: Backend, I = NoOpInspector> {
+    evm: CollidingEvm<'a, B, I>,
+}
+
+impl<'a, B: Backend, I> Vm<'a, B, I> {
+    /// Runs a transaction: a [`TxEnv`], or a signed transaction with its sender.
+    ///
+    /// One that reverts or runs out of gas is a result. One that no block could hold is
+    /// [`Error::InvalidTransaction`] and changes nothing.
+    pub fn transact(&mut self, transaction: impl IntoTxEnv<TxEnv>, changes: Changes) -> Result<ExecutionResult> {
+        self.evm.0.ctx.tx = transaction.into_tx_env();
+        let result = Mainnet::default().run(&mut self.evm);
+        self.settle(result, changes)
+    }
+
+    /// Gives the machine an inspector for [`inspect`](Vm::inspect). Pass `&mut inspector` to keep it.
+    pub fn with_inspector<J>(self, inspector: J) -> Vm<'a, B, J> {
+        Vm { evm: CollidingEvm(self.evm.0.with_inspector(inspector)) }
+    }
+
+    /// The state, with every committed transaction applied.
+    pub fn state(&self) -> &State<B> {
+        self.evm.0.ctx.db().state()
+    }
+
+    pub(crate) fn state_mut(&mut self) -> &mut State<B> {
+        self.evm.0.ctx.db_mut().state
+    }
+
+    /// Calls `contract` from the system address, with no fee, nonce or gas accounting.
+    pub(crate) fn system_call(&mut self, contract: Address, data: Bytes) -> Result<ExecutionResult> {
+        self.evm.0.ctx.tx = TxEnv {
+            caller: SYSTEM_ADDRESS,
+            kind: TxKind::Call(contract),
+            data,
+            gas_limit: SYSTEM_CALL_GAS,
+            ..TxEnv::default()
+        };
+        let result = Mainnet::default().run_system_call(&mut self.evm);
+        self.settle(result, Changes::Commit)
+    }
+
+    fn settle(
+        &mut self,
+        result: Result<ExecutionResult, EVMError<Error>>,
+        changes: Changes,
+    ) -> Result<ExecutionResult> {
+        let context = &mut self.evm.0.ctx;
+        let accounts = context.journal_mut().finalize();
+        // A failed read may have made the transaction look invalid, so the read's error comes first.
+        let pending = std::mem::replace(&mut context.error, Ok(()));
+        let result = pending.map_err(EVMError::from).and(result).map_err(|error| match error {
+            EVMError::Transaction(cause) => Error::InvalidTransaction(cause),
+            EVMError::Database(error) => error,
+            other => Error::Vm(other.to_string()),
+        })?;
+        if changes == Changes::Commit {
+            context.db_mut().apply(accounts)?;
+        }
+        Ok(result)
+    }
+}
+
+impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Vm<'a, B, I> {
+    /// Like [`transact`](Self::transact), and shows the inspector each opcode, call and log.
+    pub fn inspect(&mut self, transaction: impl IntoTxEnv<TxEnv>, changes: Changes) -> Result<ExecutionResult> {
+        self.evm.0.ctx.tx = transaction.into_tx_env();
+        let result = Mainnet::default().inspect_run(&mut self.evm);
+        self.settle(result, changes)
+    }
+}
+
+impl<B: Backend, I> fmt::Debug for Vm<'_, B, I> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Vm").field("block", &self.evm.0.ctx.block).finish_non_exhaustive()
+    }
+}

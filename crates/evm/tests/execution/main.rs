@@ -1,0 +1,8 @@
+//! Execution on a state in memory. Whole chains and Ethereum's blockchain tests run in `erastate-client`.
+
+mod blocks;
+mod faults;
+mod requests;
+mod rules;
+mod transactions;
+mod world;
