@@ -1,1 +1,65 @@
-//! Eras, forks, pruning and history for Merkle tries over a key-value store.
+//! Eras, forks, pruning and history for Merkle tries, over any [`Store`](erastate_kv::Store).
+//!
+//! An *era* is a block number and an *id* a block hash. A [`JournalDB`] is a cheap handle on the
+//! state after one block. Change it, journal the changes as the next block, and say in time which
+//! block of each era won.
+//!
+//! - A handle reads its own block's state or fails. It never sees a newer value.
+//! - Nothing shared changes until the caller's batch is in the store, so a block that fails leaves no trace.
+//! - Blocks above the canonical era may fork. Older states are kept as [`Pruning`] says.
+//! - After a failed write, every later write is refused until the journal is opened again.
+//!
+//! ```
+//! use erastate_journaldb::{B256, COLUMNS, JournalDB, Options};
+//! use erastate_kv::DBTransaction;
+//! use erastate_trie::{CommitMethod, TrieUpdate};
+//!
+//! let mut db = JournalDB::open(erastate_kv::in_memory(COLUMNS), Options::default())?;
+//! for era in 0..3 {
+//!     let mut update = TrieUpdate::new(db.top_trie());
+//!     update.insert(b"era", &[era]);
+//!     db.update(&[update], CommitMethod::Batch)?;
+//!
+//!     let mut batch = DBTransaction::new();
+//!     db.journal_under(&mut batch, era.into(), B256::repeat_byte(era))?;
+//!     db.commit(batch)?;
+//! }
+//! let older = db.at(B256::repeat_byte(1))?;
+//! assert_eq!(older.get(older.top_trie(), b"era")?, Some(vec![1]));
+//! # Ok::<(), erastate_journaldb::Error>(())
+//! ```
+
+mod block;
+mod cache;
+mod encoding;
+mod eras;
+mod error;
+mod flush;
+mod handle;
+mod history;
+mod journal;
+mod key;
+mod options;
+mod patch;
+mod record;
+mod recovery;
+mod shared;
+mod versions;
+
+pub use alloy_primitives::B256;
+pub use error::{Error, Result};
+pub use handle::{JournalDB, StagedUpdates};
+pub use options::{Options, Pruning};
+
+/// The columns of the store that the journal uses.
+pub mod columns {
+    /// The state at the last flush: trie pages and hash-keyed values.
+    pub const PAGES: u32 = 0;
+    /// A record for each block since the last flush, and the table of kept eras.
+    pub const JOURNAL: u32 = 1;
+    /// What flushed eras replaced.
+    pub const HISTORY: u32 = 2;
+}
+
+/// How many columns the journal needs. Higher ones are the caller's.
+pub const COLUMNS: u32 = 3;

@@ -1,0 +1,87 @@
+//! Checksums and the few primitives that stored values are made of.
+
+use crate::{Error, Result};
+use alloy_primitives::B256;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+/// The checksum covers the key too, so that a value cannot pass for another's.
+fn checksum(key: &[u8], body: &[u8]) -> [u8; 8] {
+    xxh3_64_with_seed(body, xxh3_64(key)).to_le_bytes()
+}
+
+/// Appends the checksum that every stored value ends in.
+pub(crate) fn seal(key: &[u8], body: &mut Vec<u8>) {
+    body.extend(checksum(key, body));
+}
+
+pub(crate) fn sealed(key: &[u8], mut body: Vec<u8>) -> Vec<u8> {
+    seal(key, &mut body);
+    body
+}
+
+/// Checks a stored value and reads it with `parse`. `what` names it in the error.
+pub(crate) fn unseal<'a, T>(
+    what: &str,
+    key: &[u8],
+    stored: &'a [u8],
+    parse: impl FnOnce(Reader<'a>) -> Option<T>,
+) -> Result<T> {
+    let body = stored.split_last_chunk().filter(|(body, sum)| **sum == checksum(key, body));
+    body.and_then(|(body, _)| parse(Reader(body))).ok_or_else(|| Error::damaged(what, key))
+}
+
+/// Appends an unsigned LEB128 number.
+#[inline]
+pub(crate) fn push_number(out: &mut Vec<u8>, mut number: u64) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+/// Appends `bytes` after their length.
+#[inline]
+pub(crate) fn push_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    push_number(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
+}
+
+/// Takes items off the front of a value; `None` if it is cut short.
+#[derive(Clone, Copy)]
+pub(crate) struct Reader<'a>(pub(crate) &'a [u8]);
+
+impl<'a> Reader<'a> {
+    #[inline]
+    pub(crate) fn number(&mut self) -> Option<u64> {
+        let mut number = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = *self.0.split_off_first()?;
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(number);
+            }
+        }
+        None
+    }
+
+    #[inline]
+    pub(crate) fn length(&mut self) -> Option<usize> {
+        self.number()?.try_into().ok()
+    }
+
+    #[inline]
+    pub(crate) fn bytes(&mut self) -> Option<&'a [u8]> {
+        let len = self.length()?;
+        self.0.split_off(..len)
+    }
+
+    pub(crate) fn hash(&mut self) -> Option<B256> {
+        self.0.split_off(..32).map(B256::from_slice)
+    }
+
+    /// Reads items until the value ends.
+    pub(crate) fn all<T>(mut self, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+        std::iter::from_fn(|| (!self.0.is_empty()).then(|| item(&mut self))).collect()
+    }
+}

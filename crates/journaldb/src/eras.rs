@@ -1,0 +1,116 @@
+//! The journal's stored bookkeeping: its summary, the flush marker, and the table of canonical eras.
+
+use crate::block::BlockState;
+use crate::columns::{JOURNAL, PAGES};
+use crate::encoding::{Reader, push_number, sealed, unseal};
+use crate::key::{BOOKKEEPING, era_in, with_era};
+use crate::{Error, Pruning, Result};
+use alloy_primitives::B256;
+use erastate_kv::{DBTransaction, Store};
+
+const FORMAT: u8 = 1;
+const SUMMARY: &[u8] = b"M";
+const BY_ERA: &[u8] = b"E";
+const BY_ID: &[u8] = b"I";
+const BY_ROOT: &[u8] = b"T";
+/// Lies among the pages, so that one bulk write moves both.
+pub(crate) const FLUSH_MARKER: &[u8] = &[BOOKKEEPING];
+
+/// Exists once the first block is committed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Summary {
+    pub(crate) pruning: Pruning,
+    pub(crate) earliest: u64,
+    pub(crate) canonical: u64,
+    /// The number of rewinds begun.
+    pub(crate) epoch: u64,
+    /// The target of a rewind that the next open must finish.
+    pub(crate) rewinding_to: Option<u64>,
+}
+
+impl Summary {
+    pub(crate) fn load(store: &dyn Store) -> Result<Option<Self>> {
+        let Some(stored) = store.get(JOURNAL, SUMMARY)? else { return Ok(None) };
+        // Every format starts with its version and ends in this checksum.
+        let (format, body) =
+            unseal("the journal's summary", SUMMARY, &stored, |Reader(body)| body.split_first().map(|(f, b)| (*f, b)))?;
+        if format > FORMAT {
+            return Err(Error::NewerFormat { found: format, supported: FORMAT });
+        }
+        match Reader(body).all(Reader::number).as_deref() {
+            Some(&[mode @ (0 | 1), history, earliest, canonical, epoch, ref target @ ..]) if earliest <= canonical => {
+                let pruning = if mode == 0 { Pruning::Fast { history } } else { Pruning::Archive };
+                Ok(Some(Self { pruning, earliest, canonical, epoch, rewinding_to: target.first().copied() }))
+            }
+            _ => Err(Error::damaged("the journal's summary", SUMMARY)),
+        }
+    }
+
+    pub(crate) fn put(&self, batch: &mut DBTransaction) {
+        let mode = match self.pruning {
+            Pruning::Fast { history } => [0, history],
+            Pruning::Archive => [1, 0],
+        };
+        let mut body = vec![FORMAT];
+        let numbers = mode.into_iter().chain([self.earliest, self.canonical, self.epoch]).chain(self.rewinding_to);
+        numbers.for_each(|number| push_number(&mut body, number));
+        batch.put_vec(JOURNAL, SUMMARY, sealed(SUMMARY, body));
+    }
+}
+
+impl BlockState {
+    /// The stored form, under `key`.
+    pub(crate) fn encode(&self, key: &[u8]) -> Vec<u8> {
+        let mut body = [self.id, self.root].map(|hash| hash.0).concat();
+        push_number(&mut body, self.era);
+        sealed(key, body)
+    }
+
+    fn load(store: &dyn Store, column: u32, key: &[u8]) -> Result<Option<Self>> {
+        let parse = |mut body: Reader| Some(Self { id: body.hash()?, root: body.hash()?, era: body.number()? });
+        store.get(column, key)?.map(|stored| unseal("the era's entry", key, &stored, parse)).transpose()
+    }
+
+    /// The block whose state the pages column holds.
+    pub(crate) fn flushed(store: &dyn Store) -> Result<Self> {
+        Self::load(store, PAGES, FLUSH_MARKER)?.ok_or_else(|| Error::Corrupt("the flush marker is missing".into()))
+    }
+
+    /// The canonical block of `era`, if it is kept.
+    pub(crate) fn by_era(store: &dyn Store, era: u64) -> Result<Option<Self>> {
+        Self::load(store, JOURNAL, &with_era(BY_ERA, era, None))
+    }
+
+    pub(crate) fn by_id(store: &dyn Store, id: B256) -> Result<Option<Self>> {
+        Self::load(store, JOURNAL, &[BY_ID, &id[..]].concat())
+    }
+
+    /// The newest kept canonical block with `root`, up to the era `newest`.
+    pub(crate) fn by_root(store: &dyn Store, root: B256, newest: u64) -> Result<Option<Self>> {
+        let prefix = [BY_ROOT, &root[..]].concat();
+        let end = erastate_kv::end_prefix(&prefix);
+        let Some(entry) = store.range(JOURNAL, &with_era(&prefix, !newest, None), end.as_deref()).next() else {
+            return Ok(None);
+        };
+        let key = entry?.0;
+        let era = era_in(&key, prefix.len()).ok_or_else(|| Error::damaged("the root's entry", &key))?;
+        Ok(Self::by_era(store, !era)?.filter(|state| state.root == root))
+    }
+
+    pub(crate) fn put_canonical(&self, batch: &mut DBTransaction) {
+        let [by_era, by_id, by_root] = self.keys();
+        batch.put_vec(JOURNAL, &by_era, self.encode(&by_era));
+        batch.put_vec(JOURNAL, &by_id, self.encode(&by_id));
+        batch.put(JOURNAL, &by_root, &[]);
+    }
+
+    pub(crate) fn delete_canonical(&self, batch: &mut DBTransaction) {
+        self.keys().iter().for_each(|key| batch.delete(JOURNAL, key));
+    }
+
+    /// Under a root, eras are inverted so that a seek finds the newest, which is pruned last.
+    fn keys(&self) -> [Vec<u8>; 3] {
+        let by_root = with_era(&[BY_ROOT, &self.root[..]].concat(), !self.era, None);
+        [with_era(BY_ERA, self.era, None), [BY_ID, &self.id[..]].concat(), by_root]
+    }
+}

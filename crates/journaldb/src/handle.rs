@@ -1,0 +1,254 @@
+//! Opening a journal and moving between its blocks.
+
+mod by_hash;
+mod commit;
+mod tries;
+
+pub use tries::StagedUpdates;
+
+use crate::block::{Block, BlockState};
+use crate::journal::{Journal, Tree};
+use crate::key::{Key, Value};
+use crate::record::{Change, Overlay};
+use crate::shared::{Role, Shared};
+use crate::{Error, Options, Pruning, Result};
+use alloy_primitives::B256;
+use commit::Pending;
+use erastate_kv::Store;
+use erastate_trie::EMPTY_ROOT;
+use parking_lot::Mutex;
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+/// A handle on the state after one block, with changes of its own on top.
+///
+/// A block goes through [`update`](Self::update), [`journal_under`](Self::journal_under), perhaps
+/// [`mark_canonical`](Self::mark_canonical), and [`commit`](Self::commit). Dropping the handle
+/// before that drops the block.
+///
+/// A clone has the same block and changes, and goes its own way from there.
+pub struct JournalDB {
+    journal: Arc<Journal>,
+    /// `None` stands before the first block.
+    block: Option<Arc<Block>>,
+    overlay: Arc<Overlay>,
+    /// The top trie's root, with the overlay.
+    root: B256,
+    pending: Option<Pending>,
+    /// The first fault that the `HashDB` methods could not return.
+    fault: Mutex<Option<Arc<Error>>>,
+}
+
+impl JournalDB {
+    /// Opens or creates the journal in `store`, finishing whatever a crash cut short.
+    /// The handle stands at the newest canonical block.
+    ///
+    /// A store may have one open journal at a time, and any number of followers.
+    pub fn open(store: Arc<dyn Store>, options: Options) -> Result<Self> {
+        Self::load(Shared::new(store, options, Role::Writer))
+    }
+
+    /// Opens the journal read-only, with the blocks that it has now, whatever its pruning.
+    ///
+    /// If the writer flushes or rewinds in a way that shows through `store`, this and later reads
+    /// fail with [`Error::Stale`]. Follow again then, or to see newer blocks.
+    pub fn follow(store: Arc<dyn Store>, options: Options) -> Result<Self> {
+        let stored = crate::eras::Summary::load(&*store)?;
+        Self::load(Shared::new(store, stored.map_or(options, |stored| options.pruning(stored.pruning)), Role::Follower))
+    }
+
+    fn load(shared: Shared) -> Result<Self> {
+        let journal = Arc::new(Journal::new(shared));
+        journal.load(&mut journal.writer.lock(), &mut journal.tree.write())?;
+        let block = journal.tree.read().canonical.clone();
+        Ok(Self::pinned(journal, block))
+    }
+
+    fn pinned(journal: Arc<Journal>, block: Option<Arc<Block>>) -> Self {
+        let root = block.as_ref().map_or(EMPTY_ROOT, |block| block.state.root);
+        Self { journal, block, overlay: Arc::default(), root, pending: None, fault: Mutex::default() }
+    }
+
+    /// A handle on the state after the block `id`.
+    pub fn at(&self, id: B256) -> Result<Self> {
+        let found = self.find(|tree| tree.block(id).cloned(), |store, _| BlockState::by_id(store, id))?;
+        found.ok_or(Error::UnknownBlock(id))
+    }
+
+    /// A handle on the state after the canonical block of `era`; `None` if that era is not canonical yet.
+    pub fn at_era(&self, era: u64) -> Result<Option<Self>> {
+        let found = self.find(|_| None, |store, _| BlockState::by_era(store, era))?;
+        match self.earliest_era() {
+            Some(earliest) if era < earliest => Err(Error::Pruned { era, earliest }),
+            _ => Ok(found),
+        }
+    }
+
+    /// A handle on the newest kept block whose state has `root`, if there is one.
+    pub fn at_root(&self, root: B256) -> Result<Option<Self>> {
+        let in_tree = |tree: &Tree| {
+            let with_root = tree.layers.values().map(|layer| &layer.block).filter(|block| block.state.root == root);
+            with_root.max_by_key(|block| (block.state.era, block.state.id)).cloned()
+        };
+        self.find(in_tree, |store, canonical| BlockState::by_root(store, root, canonical))
+    }
+
+    fn find(
+        &self,
+        in_tree: impl FnOnce(&Tree) -> Option<Arc<Block>>,
+        in_store: impl FnOnce(&dyn Store, u64) -> Result<Option<BlockState>>,
+    ) -> Result<Option<Self>> {
+        let (tree, shared) = (self.journal.tree.read(), &self.journal.shared);
+        let Some(canonical) = &tree.canonical else { return Ok(None) };
+        // A rewind that failed halfway has voided the tree, and the store may be between two states.
+        shared.check_kept(canonical)?;
+        let block = match in_tree(&tree) {
+            Some(block) => Some(block),
+            // The store may know of a canonical mark that is not published yet.
+            None => in_store(&*shared.store, canonical.state.era)?
+                .filter(|state| state.era <= canonical.state.era)
+                .map(|state| Arc::new(Block::canonical(state, canonical.epoch))),
+        };
+        Ok(block.map(|block| Self::pinned(self.journal.clone(), Some(block))))
+    }
+
+    /// Whether the state after the block `id` is kept.
+    pub fn has_block(&self, id: B256) -> Result<bool> {
+        match self.at(id) {
+            Err(Error::UnknownBlock(_)) => Ok(false),
+            found => found.map(|_| true),
+        }
+    }
+
+    /// The blocks of `era` that may still become canonical, in no order.
+    pub fn candidates(&self, era: u64) -> Vec<B256> {
+        let tree = self.journal.tree.read();
+        tree.layers.iter().filter(|(_, layer)| layer.block.state.era == era).map(|(id, _)| *id).collect()
+    }
+
+    /// The era of the handle's block; `None` before the first block.
+    pub fn era(&self) -> Option<u64> {
+        self.block.as_ref().map(|block| block.state.era)
+    }
+
+    /// The id of the handle's block; `None` before the first block.
+    pub fn id(&self) -> Option<B256> {
+        self.block.as_ref().map(|block| block.state.id)
+    }
+
+    /// Whether the handle has changes that are not part of a committed block.
+    pub fn has_changes(&self) -> bool {
+        !self.overlay.is_empty()
+    }
+
+    /// A handle on the same block, without this one's changes.
+    pub fn unchanged(&self) -> Self {
+        Self::pinned(self.journal.clone(), self.block.clone())
+    }
+
+    /// Fails as a read would if the handle's state is no longer kept.
+    #[inline]
+    pub fn check_kept(&self) -> Result<()> {
+        self.block.as_ref().map_or(Ok(()), |block| self.journal.shared.check_kept(block))
+    }
+
+    /// Whether no block has been committed yet.
+    pub fn is_empty(&self) -> bool {
+        self.canonical_era().is_none()
+    }
+
+    /// The oldest era whose state is kept.
+    pub fn earliest_era(&self) -> Option<u64> {
+        self.canonical_era().map(|_| self.journal.shared.earliest.load(SeqCst))
+    }
+
+    /// The newest canonical era. New blocks descend from its block.
+    pub fn canonical_era(&self) -> Option<u64> {
+        self.journal.tree.read().canonical_era()
+    }
+
+    /// The highest era of any block.
+    pub fn latest_era(&self) -> Option<u64> {
+        let tree = self.journal.tree.read();
+        tree.layers.values().map(|layer| layer.block.state.era).max().or(tree.canonical_era())
+    }
+
+    /// Which states the journal keeps.
+    pub fn pruning(&self) -> Pruning {
+        self.journal.shared.options.pruning
+    }
+
+    /// Whether old states are dropped.
+    pub fn is_pruned(&self) -> bool {
+        self.pruning() != Pruning::Archive
+    }
+
+    /// Whether the journal was opened with [`follow`](Self::follow).
+    pub fn is_follower(&self) -> bool {
+        self.journal.shared.role == Role::Follower
+    }
+
+    /// The bytes of cached and unflushed values, which all handles share.
+    pub fn mem_used(&self) -> usize {
+        let usage = self.journal.shared.cache.usage();
+        usage.pinned + usage.flushed
+    }
+
+    /// The store under the journal.
+    #[doc(alias = "backing")]
+    pub fn store(&self) -> &Arc<dyn Store> {
+        &self.journal.shared.store
+    }
+
+    /// The value, if memory alone can tell.
+    #[inline]
+    fn cached(&self, key: &Key) -> Option<Value> {
+        match (self.overlay.get(key), &self.block) {
+            (Some(change), _) => Some(change.new.clone()),
+            (None, Some(block)) => self.journal.shared.cached(block, key),
+            (None, None) => Some(None),
+        }
+    }
+
+    fn value(&self, key: &Key) -> Result<Value> {
+        let mut value = [self.cached(key)];
+        if let Some(block) = &self.block {
+            self.journal.shared.load(block, &[key], &mut value)?;
+        }
+        Ok(value[0].take().flatten())
+    }
+
+    fn values(&self, keys: &[Key]) -> Result<Vec<Value>> {
+        let mut values: Vec<_> = keys.iter().map(|key| self.cached(key)).collect();
+        if let Some(block) = self.block.as_ref().filter(|_| values.iter().any(Option::is_none)) {
+            self.journal.shared.load(block, &keys.iter().map(|key| &key[..]).collect::<Vec<_>>(), &mut values)?;
+        }
+        Ok(values.into_iter().map(Option::flatten).collect())
+    }
+
+    /// Adds changes, each with the value that this handle had.
+    fn set_values(&mut self, changes: impl ExactSizeIterator<Item = (Key, Change)>) {
+        let overlay = Arc::make_mut(&mut self.overlay);
+        overlay.reserve(changes.len());
+        for (key, change) in changes {
+            match overlay.entry(key) {
+                indexmap::map::Entry::Occupied(mut earlier) => earlier.get_mut().new = change.new,
+                indexmap::map::Entry::Vacant(first) => drop(first.insert(change)),
+            }
+        }
+    }
+}
+
+impl Clone for JournalDB {
+    fn clone(&self) -> Self {
+        let (overlay, fault) = (self.overlay.clone(), Mutex::new(self.fault.lock().clone()));
+        Self { overlay, root: self.root, fault, ..self.unchanged() }
+    }
+}
+
+impl fmt::Debug for JournalDB {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("JournalDB").field("era", &self.era()).field("id", &self.id()).finish_non_exhaustive()
+    }
+}

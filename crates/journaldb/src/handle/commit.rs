@@ -1,0 +1,209 @@
+//! Turning a handle's changes into a block, and the other writes.
+
+use super::JournalDB;
+use crate::block::BlockState;
+use crate::columns::JOURNAL;
+use crate::eras::Summary;
+use crate::journal::{Mark, NewBlock, Tree, Writer};
+use crate::record::{self, record_key};
+use crate::{Error, Result};
+use alloy_primitives::B256;
+use erastate_kv::DBTransaction;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+/// What a handle has put in a batch, and will publish when that is written.
+#[derive(Clone)]
+pub(super) struct Pending {
+    /// The tree that it was planned on.
+    revision: u64,
+    block: Option<BlockState>,
+    record_bytes: usize,
+    marks: Vec<Mark>,
+    earliest: u64,
+}
+
+impl JournalDB {
+    /// Puts the handle's changes in `batch` as the block `id`, a child of the handle's block.
+    ///
+    /// The first block of a journal may have any era, and is canonical at once.
+    pub fn journal_under(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<()> {
+        self.check_unjournaled()?;
+        self.check_hash_db()?;
+        let tree = self.journal.tree.read();
+        self.check_kept()?;
+        let mut pending = self.plan(&tree)?;
+        let state = BlockState { era, id, root: self.root };
+        match (&self.block, pending.marks.last().map(|mark| mark.winner.era).or(tree.canonical_era())) {
+            (None, None) => {
+                state.put_canonical(batch);
+                self.journal.summary(era, era).put(batch);
+            }
+            (Some(parent), Some(canonical)) => {
+                let (parent, expected) = (parent.state, parent.state.era.saturating_add(1));
+                if era != expected || era == u64::MAX {
+                    return Err(Error::WrongEra { found: era, expected });
+                } else if parent.era < canonical {
+                    return Err(Error::ForkTooDeep { era: parent.era, canonical });
+                } else if pending.marks.iter().any(|mark| mark.losers.contains(&parent.id)) {
+                    return Err(Error::Abandoned(parent.id));
+                } else if tree.layers.contains_key(&id) || BlockState::by_id(&**self.store(), id)?.is_some() {
+                    return Err(Error::AlreadyJournaled(id));
+                }
+                let record = record::encode(state, parent.id, &self.overlay);
+                pending.record_bytes = record.len();
+                batch.put_vec(JOURNAL, &record_key(era, id), record);
+            }
+            _ => return Err(Error::Conflict),
+        }
+        pending.block = Some(state);
+        drop(tree);
+        self.pending = Some(pending);
+        Ok(())
+    }
+
+    /// Puts in `batch` that the block `id` has won its era, so that its rivals and their descendants
+    /// are dropped and an old state may be pruned.
+    ///
+    /// Eras are marked in order. Marking a block that is canonical already does nothing.
+    pub fn mark_canonical(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<()> {
+        let (tree, store) = (self.journal.tree.read(), &**self.store());
+        let mut pending = self.plan(&tree)?;
+        let Some(canonical) = &tree.canonical else {
+            let is_first = pending.block.is_some_and(|first| (first.era, first.id) == (era, id));
+            return if is_first { Ok(()) } else { Err(Error::UnknownBlock(id)) };
+        };
+        let canonical_at = |era: u64| match pending.marks.iter().find(|mark| mark.winner.era == era) {
+            Some(mark) => Ok(Some(mark.winner)),
+            None => BlockState::by_era(store, era),
+        };
+        let expected = canonical.state.era + pending.marks.len() as u64 + 1;
+        if era < expected && canonical_at(era)?.is_some_and(|state| state.id == id) {
+            return Ok(());
+        } else if era != expected {
+            return Err(Error::WrongEra { found: era, expected });
+        }
+
+        let mut blocks = self.undecided_blocks(&tree, &pending);
+        let winner = blocks.iter().map(|&(state, _)| state).find(|state| (state.era, state.id) == (era, id));
+        let mut mark = Mark { winner: winner.ok_or(Error::UnknownBlock(id))?, losers: Vec::new() };
+        let earliest = self.pruning().horizon(era).max(pending.earliest);
+        let pruned = (pending.earliest..earliest).map(canonical_at).collect::<Result<Vec<_>>>()?;
+        blocks.sort_unstable_by_key(|(state, _)| state.era);
+        for (state, parent) in blocks {
+            if (state.era == era && state.id != id) || mark.losers.contains(&parent) {
+                batch.delete(JOURNAL, &record_key(state.era, state.id));
+                mark.losers.push(state.id);
+            }
+        }
+        mark.winner.put_canonical(batch);
+        pruned.iter().flatten().for_each(|state| state.delete_canonical(batch));
+        self.journal.summary(earliest, era).put(batch);
+        pending.marks.push(mark);
+        drop(tree);
+        self.pending = Some(Pending { earliest, ..pending });
+        Ok(())
+    }
+
+    /// The blocks that the pending marks neither crown nor drop, each with its parent.
+    fn undecided_blocks(&self, tree: &Tree, pending: &Pending) -> Vec<(BlockState, B256)> {
+        let layers = tree.layers.values().map(|layer| (layer.block.state, layer.parent));
+        let decided = |id| pending.marks.iter().any(|mark| mark.winner.id == id || mark.losers.contains(&id));
+        layers.chain(pending.block.zip(self.id())).filter(|(state, _)| !decided(state.id)).collect()
+    }
+
+    /// Writes `batch` atomically, and only then shows other handles what this one put in it.
+    /// The handle moves on to the block that it journaled.
+    ///
+    /// After [`Error::Conflict`] the handle still has its changes, for a new batch.
+    pub fn commit(&mut self, batch: DBTransaction) -> Result<()> {
+        let journal = self.journal.clone();
+        let (shared, writer) = (&journal.shared, &mut *journal.writer.lock());
+        let pending = self.pending.take();
+        journal.keep_flushing(writer)?;
+        let write = |batch| shared.write(|| Ok(shared.store.write(batch)?));
+        let Some(Pending { revision, block, record_bytes, marks, earliest }) = pending else { return write(batch) };
+        let canonical = match journal.tree.read() {
+            tree if tree.revision == revision => tree.canonical_era(),
+            _ => return Err(Error::Conflict),
+        };
+        let overlay = &mut self.overlay;
+        let mut new_block =
+            |state| NewBlock { state, changes: Arc::unwrap_or_clone(std::mem::take(overlay)), record_bytes };
+        if let (Some(first), None) = (block, canonical) {
+            self.block = Some(shared.write(|| journal.write_first(new_block(first), batch))?);
+            return Ok(());
+        }
+        write(batch)?;
+
+        let child = block.zip(self.block.as_ref()).zip(canonical);
+        let layer =
+            child.map(|((state, parent), canonical)| journal.add_versions(writer, parent, canonical, new_block(state)));
+        let tree = &mut *journal.tree.write();
+        if let Some(layer) = layer {
+            self.block = Some(layer.block.clone());
+            tree.layers.insert(layer.block.state.id, layer);
+        }
+        marks.iter().for_each(|mark| journal.apply_mark(writer, tree, mark));
+        shared.earliest.store(earliest, SeqCst);
+        tree.revision += 1;
+        Ok(())
+    }
+
+    /// Writes every canonical era to the pages on disk and prunes, as happens in the background from time to time.
+    pub fn flush(&self) -> Result<()> {
+        self.journal.flush(&mut self.journal.writer.lock())
+    }
+
+    /// Flushes and syncs, so that nothing committed is lost to a power cut and the next open is quick.
+    /// Does nothing on a follower.
+    pub fn close(&self) -> Result<()> {
+        if self.is_follower() {
+            return Ok(());
+        }
+        self.flush()?;
+        self.journal.shared.write(|| Ok(self.store().sync()?))
+    }
+
+    /// Drops every block above `era`, which must be kept, atomically with `batch`.
+    ///
+    /// If it is interrupted after that write, the next open finishes it. Every handle made before
+    /// fails with [`Error::Stale`] on a read, but still gives new handles.
+    pub fn rewind(&self, mut batch: DBTransaction, era: u64) -> Result<()> {
+        let (journal, shared) = (&self.journal, &self.journal.shared);
+        let writer = &mut *journal.writer.lock();
+        writer.join()?;
+        let tree = &mut *journal.tree.write();
+        let earliest = shared.earliest.load(SeqCst);
+        let canonical = tree.canonical_era().ok_or(Error::WrongEra { found: era, expected: 0 })?;
+        if era < earliest {
+            return Err(Error::Pruned { era, earliest });
+        }
+        let summary = journal.summary(earliest, canonical.min(era));
+        Summary { epoch: summary.epoch + 1, rewinding_to: Some(era), ..summary }.put(&mut batch);
+        shared.write(|| {
+            shared.store.write(batch)?;
+            shared.epoch.store(summary.epoch + 1, SeqCst);
+            shared.cache.clear();
+            *writer = Writer::default();
+            // A half-replayed tree must not serve readers.
+            journal.load(writer, tree).inspect_err(|_| shared.epoch.store(u64::MAX, SeqCst))
+        })
+    }
+
+    /// What is pending so far. `commit` finds out if the tree has changed under it.
+    fn plan(&self, tree: &Tree) -> Result<Pending> {
+        self.journal.shared.check_writable()?;
+        let earliest = self.journal.shared.earliest.load(SeqCst);
+        let new = || Pending { revision: tree.revision, block: None, record_bytes: 0, marks: Vec::new(), earliest };
+        Ok(self.pending.clone().unwrap_or_else(new))
+    }
+
+    pub(super) fn check_unjournaled(&self) -> Result<()> {
+        if self.pending.as_ref().is_some_and(|pending| pending.block.is_some()) {
+            Err(Error::Uncommitted)
+        } else {
+            Ok(())
+        }
+    }
+}

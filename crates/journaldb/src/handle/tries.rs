@@ -1,0 +1,127 @@
+//! Reading and changing a handle's tries.
+
+use super::JournalDB;
+use crate::key::page_key;
+use crate::record::Change;
+use crate::{Error, Result};
+use alloy_primitives::B256;
+use alloy_primitives::map::HashSet;
+use erastate_trie::paged::{self, Lookup, PageBytes, PageId, PageNodes, PageSource, PageWrite};
+use erastate_trie::{CommitMethod, EMPTY_ROOT, NodeView, Owner, Path, TrieRef, TrieUpdate};
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+impl JournalDB {
+    /// The top trie with the handle's changes. Its root is what a block is journaled with.
+    pub fn top_trie(&self) -> TrieRef {
+        TrieRef::new(Owner::Top, self.root)
+    }
+
+    /// The value at `key`. The roots of tries under the top one are the caller's to keep.
+    pub fn get(&self, trie: TrieRef, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.lookup(trie, key).run(self, <[u8]>::to_vec)
+    }
+
+    /// A read to [`run`](Lookup::run) on this handle, for borrowing the value or adding a filter.
+    #[inline]
+    pub fn lookup<'a>(&'a self, trie: TrieRef, key: &'a [u8]) -> Lookup<'a> {
+        Lookup::new(trie, key).depth_hint(self.depth_hint(trie.owner))
+    }
+
+    /// Brings the pages that probably hold `keys` into memory with one read of the store.
+    pub fn prefetch(&self, trie: TrieRef, keys: &[&[u8]]) -> Result<()> {
+        let Some(first) = keys.first().filter(|_| trie.root != EMPTY_ROOT) else { return Ok(()) };
+        self.lookup(trie, first).run(self, |_| ())?;
+        let depth = self.depth_hint(trie.owner).load(Relaxed).into();
+        let paths = keys.iter().filter_map(|key| Path::of_key(key, depth));
+        self.pages(&paths.map(|path| PageId { owner: trie.owner, path }).collect::<Vec<_>>()).map(drop)
+    }
+
+    /// The nodes of one trie, for listing it or for `trie-db`.
+    pub fn nodes(&self, owner: Owner) -> NodeView<PageNodes<'_, Self>> {
+        NodeView::new(PageNodes::new(self, owner))
+    }
+
+    /// Applies `updates`, each to a different trie, and returns their new roots. All or none take effect.
+    pub fn update(&mut self, updates: &[TrieUpdate], method: CommitMethod) -> Result<Vec<B256>> {
+        let mut staged = self.stage();
+        let roots = staged.update(updates, method)?;
+        staged.apply();
+        Ok(roots)
+    }
+
+    /// Begins updates in several rounds, for when the top trie holds the roots of others.
+    pub fn stage(&mut self) -> StagedUpdates<'_> {
+        StagedUpdates { root: self.root, db: self, writes: Vec::new(), owners: HashSet::default() }
+    }
+
+    #[inline]
+    fn depth_hint(&self, owner: Owner) -> &AtomicU8 {
+        let hints = &self.journal.depth_hints;
+        let Owner::Sub(name) = owner else { return &hints[0] };
+        let folded = name.as_chunks().0.iter().fold(0, |folded, word| folded ^ u64::from_le_bytes(*word));
+        &hints[1 + (folded % (hints.len() as u64 - 1)) as usize]
+    }
+
+    /// A trie taken for empty would be overwritten with no record of what it held.
+    fn check_roots(&self, updates: &[TrieUpdate]) -> Result<()> {
+        let tries = updates.iter().map(TrieUpdate::trie);
+        if let Some(top) = tries.clone().find(|trie| trie.owner == Owner::Top && trie.root != self.root) {
+            return Err(Error::WrongRoot(top.root));
+        }
+        let empty: Vec<_> = tries.filter(|trie| trie.root == EMPTY_ROOT).map(|trie| PageId::root(trie.owner)).collect();
+        if self.pages(&empty)?.iter().any(Option::is_some) { Err(Error::WrongRoot(EMPTY_ROOT)) } else { Ok(()) }
+    }
+}
+
+/// Updates that take effect together, on [`apply`](Self::apply), or not at all.
+#[must_use]
+pub struct StagedUpdates<'a> {
+    db: &'a mut JournalDB,
+    root: B256,
+    writes: Vec<Vec<PageWrite>>,
+    owners: HashSet<Owner>,
+}
+
+impl StagedUpdates<'_> {
+    /// Computes the new roots of `updates`, whose tries no earlier round has changed.
+    pub fn update(&mut self, updates: &[TrieUpdate], method: CommitMethod) -> Result<Vec<B256>> {
+        self.db.check_unjournaled()?;
+        self.db.check_roots(updates)?;
+        if updates.iter().any(|update| self.owners.contains(&update.trie().owner)) {
+            return Err(erastate_trie::Error::RepeatedTrie.into());
+        }
+        let commit = paged::commit(self.db, updates, method)?;
+        self.owners.extend(updates.iter().map(|update| update.trie().owner));
+        if let Some(top) = updates.iter().position(|update| update.trie().owner == Owner::Top) {
+            self.root = commit.roots[top];
+        }
+        self.writes.push(commit.writes);
+        Ok(commit.roots)
+    }
+
+    /// Makes the updates part of the handle's changes.
+    pub fn apply(self) {
+        for writes in self.writes {
+            self.db
+                .set_values(writes.into_iter().map(|PageWrite { id, old, new }| (page_key(&id), Change { old, new })));
+        }
+        self.db.root = self.root;
+    }
+}
+
+impl PageSource for JournalDB {
+    type Error = Error;
+
+    fn page(&self, id: &PageId) -> Result<Option<PageBytes>> {
+        self.value(&page_key(id))
+    }
+
+    fn pages(&self, ids: &[PageId]) -> Result<Vec<Option<PageBytes>>> {
+        self.values(&ids.iter().map(page_key).collect::<Vec<_>>())
+    }
+
+    #[inline]
+    fn cached_page(&self, id: &PageId) -> Option<PageBytes> {
+        self.cached(&page_key(id)).flatten()
+    }
+}

@@ -1,0 +1,112 @@
+//! What flushed eras replaced.
+//!
+//! A flush writes one entry for each value that it changes, under the value's key and the era of the
+//! last change. It holds the value then, and the patches that undo each change since the flush before.
+//! So the first entry after (key, era) answers for that era, however old it is; and if there is none,
+//! the value has not changed since. An index lists the keys filed under each era.
+
+use crate::columns::{HISTORY, PAGES};
+use crate::encoding::{Reader, push_bytes, push_number, sealed, unseal};
+use crate::key::{BOOKKEEPING, Value, era_in, value_of, with_era};
+use crate::{Error, Result, patch};
+use erastate_kv::{DBTransaction, Store};
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+const INDEX: &[u8] = &[BOOKKEEPING];
+
+pub(crate) fn entry_key(key: &[u8], era: u64) -> Vec<u8> {
+    with_era(key, era, None)
+}
+
+pub(crate) fn index_key(era: u64) -> Vec<u8> {
+    with_era(INDEX, era, None)
+}
+
+/// Encodes the eras and patches that end an entry, newest first.
+pub(crate) fn encode_undos<'a>(undos: impl Iterator<Item = (u64, &'a [u8])>) -> Vec<u8> {
+    let mut out = Vec::new();
+    for (era, patch) in undos {
+        push_number(&mut out, era);
+        push_bytes(&mut out, patch);
+    }
+    out
+}
+
+pub(crate) fn encode_entry(entry_key: &[u8], value: &[u8], undos: &[u8]) -> Vec<u8> {
+    let mut body = Vec::with_capacity(value.len() + undos.len() + 16);
+    push_bytes(&mut body, value);
+    body.extend_from_slice(undos);
+    sealed(entry_key, body)
+}
+
+/// An entry taken back to some era.
+struct Undone<'a> {
+    value: Vec<u8>,
+    /// The changes at or before that era.
+    older: Reader<'a>,
+}
+
+fn undo<'a>(entry_key: &[u8], stored: &'a [u8], era: u64) -> Result<Undone<'a>> {
+    unseal("the history entry", entry_key, stored, |mut body| {
+        let (newest, mut patches) = (body.bytes()?, Vec::new());
+        while !body.0.is_empty() && { body }.number()? > era {
+            body.number()?;
+            patches.push(body.bytes()?);
+        }
+        Some(Undone { value: patch::apply_all(newest, patches)?, older: body })
+    })
+}
+
+/// The value of `key` at `era`, if a flushed era has changed it since.
+pub(crate) fn read(store: &dyn Store, key: &[u8], era: u64) -> Result<Option<Value>> {
+    let (start, end) = (entry_key(key, era.saturating_add(1)), entry_key(key, u64::MAX));
+    let Some((entry_key, stored)) = store.range(HISTORY, &start, Some(&end)).next().transpose()? else {
+        return Ok(None);
+    };
+    Ok(Some(value_of(&undo(&entry_key, &stored, era)?.value)))
+}
+
+fn decode_index<'a>(index_key: &[u8], stored: &'a [u8]) -> Result<Vec<&'a [u8]>> {
+    unseal("the history's index", index_key, stored, |body| body.all(Reader::bytes))
+}
+
+/// For each of `eras` that has any, the keys of its entries and then of its index.
+pub(crate) fn keys_of(store: &dyn Store, eras: RangeInclusive<u64>) -> impl Iterator<Item = Result<Vec<Vec<u8>>>> {
+    let end = index_key(eras.end().saturating_add(1));
+    store.range(HISTORY, &index_key(*eras.start()), Some(&end)).map(|index| {
+        let (index_key, stored) = index?;
+        let era = era_in(&index_key, INDEX.len()).ok_or_else(|| Error::damaged("the history's index", &index_key))?;
+        let entries = decode_index(&index_key, &stored)?.into_iter().map(|key| entry_key(key, era));
+        Ok(entries.chain([index_key.to_vec()]).collect())
+    })
+}
+
+/// Takes the pages whose entries are filed under `era` back to `target`, in one atomic write.
+///
+/// Doing so for each era after `target`, newest first, restores that state. Doing it twice does nothing.
+pub(crate) fn restore(store: &dyn Store, era: u64, target: u64) -> Result<()> {
+    let Some(index) = store.get(HISTORY, &index_key(era))? else { return Ok(()) };
+    let (mut batch, mut refiled) = (DBTransaction::new(), BTreeMap::<u64, Vec<u8>>::new());
+    for key in decode_index(&index_key(era), &index)? {
+        let old_key = entry_key(key, era);
+        let stored = store.get(HISTORY, &old_key)?.unwrap_or_default();
+        let Undone { value, older } = undo(&old_key, &stored, target)?;
+        batch.delete(HISTORY, &old_key);
+        if let Some(last_change) = { older }.number() {
+            let new_key = entry_key(key, last_change);
+            batch.put_vec(HISTORY, &new_key, encode_entry(&new_key, &value, older.0));
+            push_bytes(refiled.entry(last_change).or_default(), key);
+        }
+        if value.is_empty() { batch.delete(PAGES, key) } else { batch.put_vec(PAGES, key, sealed(key, value)) }
+    }
+    batch.delete(HISTORY, &index_key(era));
+    for (era, mut keys) in refiled {
+        let index_key = index_key(era);
+        if let Some(stored) = store.get(HISTORY, &index_key)? {
+            decode_index(&index_key, &stored)?.iter().for_each(|key| push_bytes(&mut keys, key));
+        }
+        batch.put_vec(HISTORY, &index_key, sealed(&index_key, keys));
+    }
+    Ok(store.write(batch)?)
+}

@@ -1,0 +1,208 @@
+//! The tree of blocks above the canonical era, and the writer that changes it.
+
+use crate::Result;
+use crate::block::{Block, BlockState, Stamp};
+use crate::encoding::{Reader, push_bytes};
+use crate::eras::Summary;
+use crate::flush::{Flush, write_pages};
+use crate::key::Key;
+use crate::record::{CHANGES_PER_THREAD, Change, Overlay};
+use crate::shared::Shared;
+use alloy_primitives::B256;
+use alloy_primitives::map::B256Map;
+use erastate_kv::DBTransaction;
+use parking_lot::{Mutex, RwLock};
+use rayon::prelude::*;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
+use std::thread::{self, JoinHandle};
+
+/// A flush is due when this much journal waits for it, which bounds the time to reopen after a crash.
+const JOURNAL_BYTES_PER_FLUSH: usize = 256 << 20;
+const DEPTH_HINTS: usize = 1 << 16;
+
+/// What all handles of one journal hold. Lock `writer` before `tree`.
+pub(crate) struct Journal {
+    pub(crate) shared: Arc<Shared>,
+    pub(crate) tree: RwLock<Tree>,
+    pub(crate) writer: Mutex<Writer>,
+    /// The depth of each trie's buckets, by a hash of its owner.
+    pub(crate) depth_hints: Box<[AtomicU8]>,
+}
+
+#[derive(Default)]
+pub(crate) struct Tree {
+    /// The newest canonical block; `None` until the first is committed.
+    pub(crate) canonical: Option<Arc<Block>>,
+    /// Its descendants.
+    pub(crate) layers: B256Map<Layer>,
+    /// Counts commits, so that a batch built on an older tree can be refused.
+    pub(crate) revision: u64,
+}
+
+pub(crate) struct Layer {
+    pub(crate) block: Arc<Block>,
+    pub(crate) parent: B256,
+    stamp: Stamp,
+    /// The keys that it has versions of, should it lose.
+    keys: Vec<Vec<u8>>,
+    record_bytes: usize,
+}
+
+#[derive(Default)]
+pub(crate) struct Writer {
+    serial: u32,
+    /// Canonical blocks that no flush has taken yet, and the size of their records.
+    waiting: Vec<BlockState>,
+    waiting_bytes: usize,
+    flushing: Option<JoinHandle<Result<()>>>,
+}
+
+/// A block for the tree.
+pub(crate) struct NewBlock {
+    pub(crate) state: BlockState,
+    pub(crate) changes: Overlay,
+    pub(crate) record_bytes: usize,
+}
+
+/// A block becomes canonical, and its rivals and their descendants are dropped.
+#[derive(Clone)]
+pub(crate) struct Mark {
+    pub(crate) winner: BlockState,
+    pub(crate) losers: Vec<B256>,
+}
+
+impl Journal {
+    pub(crate) fn new(shared: Shared) -> Self {
+        let depth_hints = (0..DEPTH_HINTS).map(|_| AtomicU8::new(0)).collect();
+        Self { shared: Arc::new(shared), tree: RwLock::default(), writer: Mutex::default(), depth_hints }
+    }
+
+    pub(crate) fn summary(&self, earliest: u64, canonical: u64) -> Summary {
+        let epoch = self.shared.epoch.load(SeqCst);
+        Summary { pruning: self.shared.options.pruning, earliest, canonical, epoch, rewinding_to: None }
+    }
+
+    /// Stores the first block. It has nothing to fork from, so its state goes straight to the pages.
+    /// They count for nothing until `batch` brings the summary.
+    pub(crate) fn write_first(&self, block: NewBlock, batch: DBTransaction) -> Result<Arc<Block>> {
+        let NewBlock { state, changes, .. } = block;
+        let mut sorted: Vec<_> = changes.iter().map(|(key, change)| (key, &change.new)).collect();
+        sorted.par_sort_unstable_by_key(|&(key, _)| key);
+        write_pages(&*self.shared.store, sorted.into_iter(), state)?;
+        self.shared.store.write(batch)?;
+        Ok(self.start_at(&mut self.tree.write(), state, state.era))
+    }
+
+    /// Makes the flushed block `state` the only one in memory.
+    pub(crate) fn start_at(&self, tree: &mut Tree, state: BlockState, earliest: u64) -> Arc<Block> {
+        self.shared.flushed.store(state.era, SeqCst);
+        self.shared.earliest.store(earliest, SeqCst);
+        let block = Arc::new(Block::canonical(state, self.shared.epoch.load(SeqCst)));
+        *tree = Tree { canonical: Some(block.clone()), layers: B256Map::default(), revision: tree.revision + 1 };
+        block
+    }
+
+    /// Adds a block's versions to the cache, where no reader sees them until the layer is in the tree.
+    pub(crate) fn add_versions(&self, writer: &mut Writer, parent: &Block, canonical: u64, new: NewBlock) -> Layer {
+        let NewBlock { state, changes, record_bytes } = new;
+        writer.serial = writer.serial.wrapping_add(1);
+        let stamp = Stamp { era: state.era, serial: writer.serial };
+        let add = |(mut keys, mut scratch): (Vec<u8>, Vec<u8>), (key, Change { old, new }): (Key, _)| {
+            if old != new {
+                self.shared.cache.edit(&key, || Some(old), |versions| versions.push(stamp, new, &mut scratch));
+                push_bytes(&mut keys, &key);
+            }
+            (keys, scratch)
+        };
+        let changes = changes.into_par_iter().with_min_len(CHANGES_PER_THREAD);
+        let keys = changes.fold(Default::default, add).map(|(keys, _)| keys).collect();
+        let block = Arc::new(parent.child(state, stamp.serial, canonical));
+        Layer { block, parent: parent.state.id, stamp, keys, record_bytes }
+    }
+
+    pub(crate) fn apply_mark(&self, writer: &mut Writer, tree: &mut Tree, Mark { winner, losers }: &Mark) {
+        let losers: Vec<_> = losers.iter().filter_map(|id| tree.layers.remove(id)).collect();
+        losers.iter().for_each(|layer| layer.block.abandoned.store(true, SeqCst));
+        for Layer { stamp, keys, .. } in losers {
+            for key in keys.iter().flat_map(|keys| Reader(keys).all(Reader::bytes).unwrap_or_default()) {
+                self.shared.cache.edit(key, || None, |versions| versions.remove(stamp));
+            }
+        }
+        if let Some(layer) = tree.layers.remove(&winner.id) {
+            writer.waiting.push(*winner);
+            writer.waiting_bytes += layer.record_bytes;
+            tree.canonical = Some(layer.block);
+        }
+    }
+
+    /// Starts a flush in the background if one is due. Waits for the last one only if two are due.
+    ///
+    /// This comes before a block's write, so that a failure never leaves the caller unsure about the block.
+    pub(crate) fn keep_flushing(&self, writer: &mut Writer) -> Result<()> {
+        let due = self.flushes_due(writer);
+        if due >= 2 || writer.flushing.as_ref().is_some_and(JoinHandle::is_finished) {
+            writer.join()?;
+        }
+        self.shared.check_writable()?;
+        if writer.flushing.is_none() && self.flushes_due(writer) >= 1 {
+            let (shared, flush) = (self.shared.clone(), self.next_flush(writer));
+            let spawn = thread::Builder::new().name("erastate-flush".into());
+            let run = move || shared.write(|| flush.run(&shared));
+            writer.flushing = Some(self.shared.write(|| Ok(spawn.spawn(run)?))?);
+        }
+        Ok(())
+    }
+
+    /// Writes out every canonical era.
+    pub(crate) fn flush(&self, writer: &mut Writer) -> Result<()> {
+        writer.join()?;
+        self.shared.write(|| self.next_flush(writer).run(&self.shared))
+    }
+
+    /// How many times over the waiting eras have reached the nearest limit.
+    fn flushes_due(&self, writer: &Writer) -> usize {
+        let Shared { options, cache, .. } = &*self.shared;
+        let by_eras = (writer.waiting.len() as u64 / options.flush_every) as usize;
+        // A flush frees only what no layer has changed since, so it is pointless until the layers are the smaller part.
+        let in_layers: usize = self.tree.read().layers.values().map(|layer| layer.record_bytes).sum();
+        let turnover = writer.waiting_bytes / (in_layers / 2).max(1);
+        let by_memory = if turnover > 0 { cache.usage().pinned / (options.cache_bytes / 2).max(1) } else { 0 };
+        by_eras.max(writer.waiting_bytes / JOURNAL_BYTES_PER_FLUSH).max(by_memory.min(turnover))
+    }
+
+    fn next_flush(&self, writer: &mut Writer) -> Flush {
+        writer.waiting_bytes = 0;
+        Flush { blocks: std::mem::take(&mut writer.waiting), earliest: self.shared.earliest.load(SeqCst) }
+    }
+}
+
+impl Tree {
+    /// The canonical block or a layer.
+    pub(crate) fn block(&self, id: B256) -> Option<&Arc<Block>> {
+        self.layers.get(&id).map(|layer| &layer.block).or(self.canonical.as_ref().filter(|block| block.state.id == id))
+    }
+
+    pub(crate) fn canonical_era(&self) -> Option<u64> {
+        self.canonical.as_ref().map(|block| block.state.era)
+    }
+}
+
+impl Writer {
+    /// Waits for the flush in the background, and returns its fault if it had one.
+    pub(crate) fn join(&mut self) -> Result<()> {
+        match self.flushing.take().map(JoinHandle::join) {
+            None => Ok(()),
+            Some(Ok(result)) => result,
+            Some(Err(panic)) => std::panic::resume_unwind(panic),
+        }
+    }
+}
+
+impl Drop for Journal {
+    /// Lets go of the store before returning, so that it can be opened again at once.
+    /// A failed flush has lost nothing: the journal still has its eras.
+    fn drop(&mut self) {
+        drop(self.writer.get_mut().flushing.take().map(JoinHandle::join));
+    }
+}

@@ -1,0 +1,63 @@
+//! The keys of journaled values. None is a prefix of another, so an era can follow one in the history.
+
+use alloy_primitives::B256;
+use erastate_trie::Owner;
+use erastate_trie::paged::PageId;
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+/// Holds the key of any page up to 12 nibbles deep without allocating.
+pub(crate) type Key = SmallVec<[u8; 40]>;
+/// A journaled value, or its absence. Never empty.
+pub(crate) type Value = Option<Arc<[u8]>>;
+
+const TOP_PAGE: u8 = 1;
+const SUB_PAGE: u8 = 2;
+const BY_HASH: u8 = 3;
+/// Starts the keys, in the pages and history columns, that are no value's. It sorts after them all.
+pub(crate) const BOOKKEEPING: u8 = 0xff;
+
+/// Depth comes before the path, so that a trie's few index pages lie together on disk.
+#[inline]
+pub(crate) fn page_key(id: &PageId) -> Key {
+    let (mut head, depth) = ([0; 40], id.path.len() as u8);
+    let len = match id.owner {
+        Owner::Top => {
+            (head[0], head[1]) = (TOP_PAGE, depth);
+            2
+        }
+        Owner::Sub(owner) => {
+            head[1..33].copy_from_slice(&owner[..]);
+            (head[0], head[33]) = (SUB_PAGE, depth);
+            34
+        }
+    };
+    let mut key = Key::from_buf_and_len(head, len);
+    id.path.packed().iter().for_each(|&byte| key.push(byte));
+    key
+}
+
+pub(crate) fn hash_key(hash: &[u8; 32]) -> Key {
+    [BY_HASH].iter().chain(hash).copied().collect()
+}
+
+/// `prefix`, then an era that sorts by number, then `suffix`.
+pub(crate) fn with_era(prefix: &[u8], era: u64, suffix: Option<B256>) -> Vec<u8> {
+    [prefix, &era.to_be_bytes(), suffix.as_ref().map_or(&[], |hash| &hash[..])].concat()
+}
+
+/// The era at `offset` in a key made by [`with_era`].
+pub(crate) fn era_in(key: &[u8], offset: usize) -> Option<u64> {
+    key.get(offset..)?.first_chunk().copied().map(u64::from_be_bytes)
+}
+
+/// A value as patches see it, where absent is empty.
+#[inline]
+pub(crate) fn bytes_of(value: &Value) -> &[u8] {
+    value.as_deref().unwrap_or_default()
+}
+
+#[inline]
+pub(crate) fn value_of(bytes: &[u8]) -> Value {
+    (!bytes.is_empty()).then(|| bytes.into())
+}

@@ -1,0 +1,69 @@
+use std::fmt;
+
+/// Which canonical states are kept. It is fixed when the journal is created.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Pruning {
+    /// The newest canonical era and some before it.
+    Fast {
+        /// How many eras are kept before the last one given to `mark_canonical`.
+        history: u64,
+    },
+    /// Every one.
+    Archive,
+}
+
+impl Pruning {
+    /// The oldest era worth keeping once `canonical` is marked.
+    pub(crate) fn horizon(self, canonical: u64) -> u64 {
+        match self {
+            Self::Fast { history } => canonical.saturating_sub(history),
+            Self::Archive => 0,
+        }
+    }
+}
+
+impl fmt::Display for Pruning {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Fast { history } => write!(f, "fast (history {history})"),
+            Self::Archive => f.write_str("archive"),
+        }
+    }
+}
+
+/// How a journal is opened.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Options {
+    pub(crate) pruning: Pruning,
+    pub(crate) cache_bytes: usize,
+    pub(crate) flush_every: u64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { pruning: Pruning::Fast { history: 0 }, cache_bytes: 256 << 20, flush_every: 4096 }
+    }
+}
+
+impl Options {
+    /// Which states are kept. By default, only the newest canonical one and those above it.
+    #[must_use]
+    pub fn pruning(self, pruning: Pruning) -> Self {
+        Self { pruning, ..self }
+    }
+
+    /// The memory for cached and unflushed pages; 256 MiB by default.
+    ///
+    /// Pages that blocks above the canonical era changed stay in memory even if they exceed it.
+    #[must_use]
+    pub fn cache_bytes(self, cache_bytes: usize) -> Self {
+        Self { cache_bytes, ..self }
+    }
+
+    /// The most canonical eras that wait for a flush; 4,096 by default. Large blocks are flushed sooner.
+    #[must_use]
+    pub fn flush_every(self, eras: u64) -> Self {
+        Self { flush_every: eras.max(1), ..self }
+    }
+}

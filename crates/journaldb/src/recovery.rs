@@ -1,0 +1,143 @@
+//! Opening a journal: finishing what a crash cut short, and replaying the records since the last flush.
+
+use crate::block::{Block, BlockState};
+use crate::columns::{HISTORY, JOURNAL, PAGES};
+use crate::eras::{FLUSH_MARKER, Summary};
+use crate::journal::{Journal, Mark, NewBlock, Tree, Writer};
+use crate::key::{Key, bytes_of, value_of, with_era};
+use crate::record::{CHANGES_PER_THREAD, Change, KeyedPatch, RECORD, Record};
+use crate::shared::Role;
+use crate::{Error, Result, history, patch};
+use erastate_kv::{DBTransaction, Store};
+use rayon::prelude::*;
+use std::ops::RangeInclusive;
+use std::sync::atomic::Ordering::SeqCst;
+
+const DELETES_PER_BATCH: usize = 10_000;
+
+impl Journal {
+    /// Builds the tree and the cache from the store.
+    pub(crate) fn load(&self, writer: &mut Writer, tree: &mut Tree) -> Result<()> {
+        let (store, options, role) = (&*self.shared.store, self.shared.options, self.shared.role);
+        let Some(summary) = Summary::load(store)? else {
+            return if role == Role::Writer { remove_unfinished_start(store) } else { Ok(()) };
+        };
+        match role {
+            Role::Follower if summary.rewinding_to.is_some() => return Err(Error::Stale),
+            Role::Follower => {}
+            Role::Writer if summary.pruning != options.pruning => {
+                return Err(Error::PruningMismatch { stored: summary.pruning, requested: options.pruning });
+            }
+            Role::Writer => tidy(store, summary)?,
+        }
+        self.shared.epoch.store(summary.epoch, SeqCst);
+        let replayed = self.replay(writer, tree, summary);
+        // Nothing read from a moving store can be trusted to fit together.
+        let moved = |flushed| {
+            Ok::<_, Error>(Summary::load(store)? != Some(summary) || BlockState::flushed(store)?.era != flushed)
+        };
+        if role == Role::Follower && moved(self.shared.flushed.load(SeqCst))? {
+            return Err(Error::Stale);
+        }
+        replayed
+    }
+
+    fn replay(&self, writer: &mut Writer, tree: &mut Tree, summary: Summary) -> Result<()> {
+        let store = &*self.shared.store;
+        let flushed = BlockState::flushed(store)?;
+        // Replay reads each block's parent, which may be older than any state that is kept.
+        self.start_at(tree, flushed, 0);
+        let (start, end) = record_range(flushed.era.saturating_add(1)..=u64::MAX);
+        for stored in store.range(JOURNAL, &start, Some(&end)) {
+            let (key, stored) = stored?;
+            let Record { state, parent, patches } = Record::decode(&key, &stored)?;
+            let parent = tree.block(parent).filter(|parent| parent.state.era == state.era - 1).cloned();
+            let parent = parent.ok_or_else(|| Record::missing(state.era - 1))?;
+            let parts: Result<Vec<_>> =
+                patches.par_chunks(CHANGES_PER_THREAD / 4).map(|patches| self.redo(&parent, patches)).collect();
+            let block = NewBlock { state, changes: parts?.into_iter().flatten().collect(), record_bytes: stored.len() };
+            let layer = self.add_versions(writer, &parent, tree.canonical_era().unwrap_or(flushed.era), block);
+            tree.layers.insert(state.id, layer);
+            if state.era <= summary.canonical {
+                self.apply_mark(writer, tree, &Mark { winner: state, losers: Vec::new() });
+            }
+        }
+        let canonical = tree.canonical.as_ref().map(|block| block.state);
+        if canonical.is_none() || canonical != BlockState::by_era(store, summary.canonical)? {
+            return Err(Record::missing(summary.canonical));
+        }
+        self.shared.earliest.store(summary.earliest, SeqCst);
+        Ok(())
+    }
+
+    fn redo(&self, parent: &Block, patches: &[KeyedPatch]) -> Result<Vec<(Key, Change)>> {
+        let keys: Vec<_> = patches.iter().map(|patch| patch.key).collect();
+        let mut olds: Vec<_> = keys.iter().map(|key| self.shared.cached(parent, key)).collect();
+        self.shared.load(parent, &keys, &mut olds)?;
+        let mut new = Vec::new();
+        let redo = |(KeyedPatch { key, patch }, old): (&KeyedPatch, _)| {
+            patch::apply(bytes_of(&old), patch, &mut new).ok_or_else(|| Error::damaged("the page", key))?;
+            Ok((Key::from_slice(key), Change { old, new: value_of(&new) }))
+        };
+        patches.iter().zip(olds.into_iter().flatten()).map(redo).collect()
+    }
+}
+
+/// Removes the pages of a first block whose batch was never written.
+fn remove_unfinished_start(store: &dyn Store) -> Result<()> {
+    // Anything in the journal column was written with a summary, or after one.
+    if store.range(JOURNAL, &[], None).next().transpose()?.is_some() {
+        return Err(Error::Corrupt("the journal's summary is missing".into()));
+    }
+    delete_all(store, PAGES, store.range(PAGES, &[], None).map(|entry| Ok(vec![entry?.0.to_vec()])))
+}
+
+/// Finishes an interrupted flush or rewind. It may itself be interrupted at any write.
+fn tidy(store: &dyn Store, summary: Summary) -> Result<()> {
+    let flushed = BlockState::flushed(store)?.era;
+    delete_all(store, HISTORY, history::keys_of(store, flushed.saturating_add(1)..=u64::MAX))?;
+    delete_records(store, 0..=flushed)?;
+    let Some(target) = summary.rewinding_to else { return Ok(()) };
+
+    delete_records(store, target.saturating_add(1)..=u64::MAX)?;
+    let mut last = summary.canonical;
+    while BlockState::by_era(store, last + 1)?.is_some() {
+        last += 1;
+    }
+    // Newest first, so that those left after a crash still follow the canonical era without a gap.
+    for era in (summary.canonical + 1..=last).rev() {
+        let mut batch = DBTransaction::new();
+        BlockState::by_era(store, era)?.inspect(|state| state.delete_canonical(&mut batch));
+        store.write(batch)?;
+    }
+    let mut batch = DBTransaction::new();
+    if target < flushed {
+        (target + 1..=flushed).rev().try_for_each(|era| history::restore(store, era, target))?;
+        let state = BlockState::by_era(store, target)?.ok_or_else(|| Record::missing(target))?;
+        batch.put_vec(PAGES, FLUSH_MARKER, state.encode(FLUSH_MARKER));
+    }
+    Summary { rewinding_to: None, ..summary }.put(&mut batch);
+    store.write(batch)?;
+    Ok(store.sync()?)
+}
+
+fn record_range(eras: RangeInclusive<u64>) -> (Vec<u8>, Vec<u8>) {
+    (with_era(RECORD, *eras.start(), None), with_era(RECORD, eras.end().saturating_add(1), None))
+}
+
+fn delete_records(store: &dyn Store, eras: RangeInclusive<u64>) -> Result<()> {
+    let (start, end) = record_range(eras);
+    delete_all(store, JOURNAL, store.range(JOURNAL, &start, Some(&end)).map(|entry| Ok(vec![entry?.0.to_vec()])))
+}
+
+/// Deletes in batches of bounded size, none of which splits a group.
+fn delete_all(store: &dyn Store, column: u32, groups: impl Iterator<Item = Result<Vec<Vec<u8>>>>) -> Result<()> {
+    let mut batch = DBTransaction::new();
+    for group in groups {
+        group?.iter().for_each(|key| batch.delete(column, key));
+        if batch.ops.len() >= DELETES_PER_BATCH {
+            store.write(std::mem::take(&mut batch))?;
+        }
+    }
+    if batch.ops.is_empty() { Ok(()) } else { Ok(store.write(batch)?) }
+}

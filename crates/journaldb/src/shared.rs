@@ -1,0 +1,138 @@
+//! What readers, the writer and the flush share, and how a reader finds its own block's value in it.
+//!
+//! Readers take no lock but a shard's. They read first and check afterwards that nothing they relied
+//! on has moved: whoever drops a version announces it beforehand, in `flushed`, `earliest`, `epoch`
+//! or the block's `abandoned`.
+
+use crate::block::{Block, BlockState, Stamp};
+use crate::cache::Cache;
+use crate::columns::PAGES;
+use crate::encoding::unseal;
+use crate::eras::Summary;
+use crate::key::{Value, value_of};
+use crate::{Error, Options, Result, history};
+use erastate_kv::Store;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Writer,
+    /// Reads a store that someone else may be writing.
+    Follower,
+}
+
+pub(crate) struct Shared {
+    pub(crate) store: Arc<dyn Store>,
+    pub(crate) options: Options,
+    pub(crate) role: Role,
+    pub(crate) cache: Cache,
+    /// The era on disk. It moves after a flush is written and before the cache is trimmed.
+    pub(crate) flushed: AtomicU64,
+    /// The oldest era kept. It moves before any history is deleted.
+    pub(crate) earliest: AtomicU64,
+    /// The number of rewinds. It moves before one changes anything.
+    pub(crate) epoch: AtomicU64,
+    /// Why writes are refused.
+    halted: OnceLock<String>,
+}
+
+impl Shared {
+    pub(crate) fn new(store: Arc<dyn Store>, options: Options, role: Role) -> Self {
+        let [flushed, earliest, epoch] = [0; 3].map(AtomicU64::new);
+        let cache = Cache::new(options.cache_bytes);
+        Self { store, options, role, cache, flushed, earliest, epoch, halted: OnceLock::new() }
+    }
+
+    /// Runs `write` unless an earlier write has failed, and remembers if this one does.
+    pub(crate) fn write<T>(&self, write: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.check_writable()?;
+        write().inspect_err(|error| drop(self.halted.set(error.to_string())))
+    }
+
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        match (self.role, self.halted.get()) {
+            (Role::Follower, _) => Err(Error::ReadOnly),
+            (_, Some(cause)) => Err(Error::Halted(cause.clone())),
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails unless the state of `block` is still kept.
+    #[inline]
+    pub(crate) fn check_kept(&self, block: &Block) -> Result<()> {
+        let (era, earliest) = (block.state.era, self.earliest.load(SeqCst));
+        if block.epoch != self.epoch.load(SeqCst) {
+            Err(Error::Stale)
+        } else if block.abandoned.load(SeqCst) {
+            Err(Error::Abandoned(block.state.id))
+        } else if era < earliest {
+            Err(Error::Pruned { era, earliest })
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The value at `block`, if memory alone can tell.
+    #[inline]
+    pub(crate) fn cached(&self, block: &Block, key: &[u8]) -> Option<Value> {
+        let value = self.cache.get(key, |versions| versions.get(|stamp| block.sees(stamp)))?;
+        (block.state.era >= self.flushed.load(SeqCst) && self.check_kept(block).is_ok()).then_some(value)
+    }
+
+    /// Fills in the `values` at `block` of the `keys` for which they are `None`.
+    pub(crate) fn load(&self, block: &Block, keys: &[&[u8]], values: &mut [Option<Value>]) -> Result<()> {
+        while values.iter().any(Option::is_none) {
+            let loaded = self.try_load(block, keys, values);
+            self.check_kept(block)?;
+            loaded?;
+        }
+        Ok(())
+    }
+
+    /// Leaves a value unknown if a flush got in the way of reading it.
+    fn try_load(&self, block: &Block, keys: &[&[u8]], values: &mut [Option<Value>]) -> Result<()> {
+        let flushed = self.flushed.load(SeqCst);
+        let unmoved = || self.flushed.load(SeqCst) == flushed && self.epoch.load(SeqCst) == block.epoch;
+        // A block before the flush takes from it the values that have no history since.
+        let is_old = block.state.era < flushed;
+        let sees = |stamp: Stamp| if is_old { stamp.era <= flushed } else { block.sees(stamp) };
+        let (mut missing_keys, mut missing_values) = (Vec::new(), Vec::new());
+        for (&key, value) in keys.iter().zip(values).filter(|(_, value)| value.is_none()) {
+            if is_old {
+                *value = history::read(&*self.store, key, block.state.era)?
+                    .or_else(|| self.cache.get(key, |versions| versions.get(sees)).filter(|_| unmoved()));
+            }
+            if value.is_none() {
+                missing_keys.push(key);
+                missing_values.push(value);
+            }
+        }
+        let stored = match missing_keys[..] {
+            [] => Vec::new(),
+            [key] => vec![self.store.get_pinned(PAGES, key)?],
+            _ => self.store.get_many(PAGES, &missing_keys)?,
+        };
+        if self.role == Role::Follower {
+            self.check_writer_stayed(block)?;
+        }
+        for ((key, value), stored) in missing_keys.into_iter().zip(missing_values).zip(stored) {
+            let on_disk = stored.map(|stored| unseal("the page", key, &stored, |body| value_of(body.0))).transpose()?;
+            // Versions in memory win: the disk may have a flush that `flushed` does not tell of yet.
+            let found = self.cache.edit(key, || unmoved().then_some(on_disk), |versions| versions.get(sees));
+            *value = found.filter(|_| unmoved());
+        }
+        Ok(())
+    }
+
+    /// Fails if the writer has changed what this follower has just read from the store.
+    fn check_writer_stayed(&self, block: &Block) -> Result<()> {
+        let (flushed, era) = (self.flushed.load(SeqCst), block.state.era);
+        let stayed = BlockState::flushed(&*self.store).map(|marker| marker.era == flushed);
+        match Summary::load(&*self.store)?.filter(|summary| summary.epoch == block.epoch) {
+            Some(Summary { earliest, .. }) if era < flushed.min(earliest) => Err(Error::Pruned { era, earliest }),
+            Some(_) if stayed? => Ok(()),
+            _ => Err(Error::Stale),
+        }
+    }
+}
