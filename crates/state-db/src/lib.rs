@@ -1,1 +1,57 @@
-//! A persistent backend for Ethereum state, with a shared canonical cache.
+//! The persistent backend of a [`State`](erastate_account_state::State): a journal, a cache shared
+//! along the canonical chain, code, and a bloom filter of accounts.
+//!
+//! - A [`StateDB`] is a cheap handle pinned to one block, and never reads another block's value.
+//! - The shared cache holds only clean entries of one block, the best. Handles on other blocks go past it.
+//! - What a block reads and writes waits in its handle, and is shared only by [`StateDB::sync_cache`].
+//!
+//! ```
+//! use erastate_account_state::{Address, B256, EmptyAccounts, State, U256};
+//! use erastate_journaldb::{JournalDB, Options};
+//! use erastate_kv::DBTransaction;
+//! use erastate_state_db::{COLUMNS, StateDB};
+//!
+//! let journal = JournalDB::open(erastate_kv::in_memory(COLUMNS), Options::default())?;
+//! let db = StateDB::new(journal, 64 << 20)?;
+//! let (miner, id) = (Address::with_last_byte(0xa), |era| B256::repeat_byte(era));
+//!
+//! for era in 0..3 {
+//!     let parent = if era == 0 { db.boxed_clone() } else { db.boxed_clone_canon(id(era - 1))? };
+//!     let mut state = State::new(parent);
+//!     state.add_balance(miner, U256::from(5))?;
+//!     state.commit(EmptyAccounts::Remove)?;
+//!
+//!     let (mut block, mut batch) = (state.into_backend(), DBTransaction::new());
+//!     block.journal_under(&mut batch, era.into(), id(era))?;
+//!     block.commit(batch)?;
+//!     block.sync_cache(&[id(era)], &[], true);
+//! }
+//! assert_eq!(State::new(db.at(id(1))?).balance(miner)?, U256::from(10));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod backend;
+mod block_cache;
+mod bloom;
+mod handle;
+mod sharded;
+mod shared_cache;
+
+pub use erastate_journaldb::{Error, Result};
+pub use handle::StateDB;
+pub use shared_cache::CacheStats;
+
+/// The columns of the store that a `StateDB` uses, the journal's included.
+pub mod columns {
+    pub use erastate_journaldb::columns::*;
+
+    /// Code by hash.
+    pub const CODE: u32 = erastate_journaldb::COLUMNS;
+    /// Addresses and slots by hash, for fat tries.
+    pub const PREIMAGES: u32 = CODE + 1;
+    /// The account bloom.
+    pub const BLOOM: u32 = CODE + 2;
+}
+
+/// How many columns a `StateDB` needs. Higher ones are the caller's.
+pub const COLUMNS: u32 = columns::BLOOM + 1;

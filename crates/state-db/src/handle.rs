@@ -1,0 +1,201 @@
+//! A handle's life: cloned on a parent, journaled, committed, and synced.
+
+use crate::block_cache::BlockCache;
+use crate::bloom::{Bloom, Fingerprint};
+use crate::columns::{CODE, PREIMAGES};
+use crate::shared_cache::{CommittedBlock, Route, SharedCache, Ticket};
+use crate::{CacheStats, Result};
+use alloy_primitives::map::B256Map;
+use alloy_primitives::{B256, Bytes};
+use erastate_journaldb::JournalDB;
+use erastate_kv::DBTransaction;
+use erastate_trie::KeccakHasher;
+use hash_db::HashDB;
+use parking_lot::{Mutex, RwLock};
+use std::{fmt, sync::Arc};
+
+/// A handle on the state after one block, and a [`Backend`](erastate_account_state::Backend) for a `State`.
+///
+/// A block goes through these steps, and may be dropped before the fourth without a trace:
+///
+/// 1. [`boxed_clone_canon`](Self::boxed_clone_canon) on its parent, for a `State` that executes and commits it;
+/// 2. [`journal_under`](Self::journal_under), into the caller's batch;
+/// 3. [`mark_canonical`](Self::mark_canonical) for the era that leaves the reorg window, if any;
+/// 4. [`commit`](Self::commit), which writes the batch;
+/// 5. [`sync_cache`](Self::sync_cache).
+pub struct StateDB {
+    pub(crate) shared: Arc<Shared>,
+    pub(crate) journal: JournalDB,
+    /// For the shared cache, if its head was the handle's block when last asked.
+    pub(crate) ticket: Option<Ticket>,
+    pub(crate) block_cache: BlockCache,
+    pub(crate) unstored: Unstored,
+    /// The block that `commit` wrote, until `sync_cache` takes it.
+    committed: Option<CommittedBlock>,
+}
+
+pub(crate) struct Shared {
+    pub(crate) cache: SharedCache,
+    /// `None` if it is not known to have every account.
+    bloom: Option<RwLock<Bloom>>,
+    /// Held from putting the bloom in a batch until that is written, so that an older copy never lands on a newer.
+    committing: Mutex<()>,
+}
+
+/// What a handle's changes add to the store beside the journal.
+#[derive(Clone, Default)]
+pub(crate) struct Unstored {
+    pub(crate) code: B256Map<Bytes>,
+    pub(crate) preimages: B256Map<Vec<u8>>,
+    pub(crate) new_accounts: Vec<Fingerprint>,
+}
+
+impl StateDB {
+    /// The first handle, on the block that `journal` stands at. It loads the account bloom, unless
+    /// the journal is a follower.
+    ///
+    /// `cache_bytes` bounds the shared cache of accounts, slots and code. From here on, change the
+    /// account trie only through this handle and those made from it, or the bloom will miss accounts.
+    #[doc(alias = "load_bloom")]
+    pub fn new(journal: JournalDB, cache_bytes: usize) -> Result<Self> {
+        let bloom = match (journal.is_follower(), journal.is_empty()) {
+            (true, _) => None,
+            (false, true) => Some(Bloom::default()),
+            (false, false) => Bloom::load(&**journal.store())?,
+        };
+        let cache = SharedCache::new(cache_bytes, journal.id());
+        let shared = Shared { cache, bloom: bloom.map(RwLock::new), committing: Mutex::default() };
+        Ok(Self::pinned(Arc::new(shared), journal.unchanged(), BlockCache::default()))
+    }
+
+    pub(crate) fn pinned(shared: Arc<Shared>, journal: JournalDB, block_cache: BlockCache) -> Self {
+        let ticket = shared.cache.ticket(journal.id());
+        Self { shared, journal, ticket, block_cache, unstored: Unstored::default(), committed: None }
+    }
+
+    /// A handle with the same block and changes, which adds nothing to the shared cache. Same as `clone`.
+    pub fn boxed_clone(&self) -> Self {
+        let block_cache = BlockCache { reads: None, writes: self.block_cache.writes.clone() };
+        Self { unstored: self.unstored.clone(), ..Self::pinned(self.shared.clone(), self.journal.clone(), block_cache) }
+    }
+
+    /// A handle for executing a child of `parent`. What it reads and writes enters the shared cache
+    /// if the child becomes the best block.
+    pub fn boxed_clone_canon(&self, parent: B256) -> Result<Self> {
+        Ok(Self::pinned(self.shared.clone(), self.journal.at(parent)?, BlockCache::canonical()))
+    }
+
+    /// A handle on the state after the block `id`, which adds nothing to the shared cache.
+    pub fn at(&self, id: B256) -> Result<Self> {
+        Ok(Self::pinned(self.shared.clone(), self.journal.at(id)?, BlockCache::default()))
+    }
+
+    /// Puts the handle's changes in `batch` as the block `id`. See [`JournalDB::journal_under`].
+    pub fn journal_under(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<()> {
+        self.journal.journal_under(batch, era, id)?;
+        self.unstored.code.iter().for_each(|(hash, code)| batch.put(CODE, &hash[..], code));
+        self.unstored.preimages.iter().for_each(|(hash, preimage)| batch.put(PREIMAGES, &hash[..], preimage));
+        Ok(())
+    }
+
+    /// Puts in `batch` that the block `id` has won its era. See [`JournalDB::mark_canonical`].
+    pub fn mark_canonical(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<()> {
+        self.journal.mark_canonical(batch, era, id)
+    }
+
+    /// Adds the bloom's changes to `batch`, writes it atomically, and moves on to the journaled block.
+    /// See [`JournalDB::commit`].
+    #[doc(alias = "commit_bloom")]
+    pub fn commit(&mut self, mut batch: DBTransaction) -> Result<()> {
+        let _committing = self.shared.committing.lock();
+        let parent = self.journal.id();
+        let bloom = self.shared.bloom.as_ref().filter(|_| !self.unstored.new_accounts.is_empty() || parent.is_none());
+        if let Some(mut bloom) = bloom.map(RwLock::write) {
+            // Readers may know of the block as soon as it is written. Should that fail, spare bits do no harm.
+            self.unstored.new_accounts.iter().for_each(|&account| bloom.insert(account));
+            bloom.save(&mut batch);
+        }
+        self.journal.commit(batch)?;
+        bloom.inspect(|bloom| bloom.write().saved());
+        if let Some((id, era)) = self.journal.id().zip(self.journal.era()).filter(|&(id, _)| Some(id) != parent) {
+            self.committed = Some(CommittedBlock { id, era, parent, cache: self.block_cache.take() });
+            (self.ticket, self.unstored) = (None, Unstored::default());
+        }
+        Ok(())
+    }
+
+    /// Tells the shared cache of the handle's block, after [`commit`](Self::commit).
+    ///
+    /// If `is_best`, the cache moves to it: `retracted` are the blocks that leave the best chain and
+    /// `enacted` those that join it, with or without this one, in any order. Only what they changed
+    /// is evicted. A route that does not lead here empties the cache, and is no worse than slow.
+    pub fn sync_cache(&mut self, enacted: &[B256], retracted: &[B256], is_best: bool) {
+        let route = self.journal.id().filter(|_| is_best).map(|to| Route { to, enacted, retracted });
+        self.shared.cache.sync(self.committed.take(), route, self.journal.canonical_era().unwrap_or_default());
+        self.ticket = self.shared.cache.ticket(self.journal.id());
+    }
+
+    /// Adds an account's key to the bloom at the next commit. A `State`'s commit does so for each new account.
+    pub fn note_non_null_account(&mut self, account_key: B256) {
+        self.unstored.new_accounts.push(Fingerprint::of(&account_key[..]));
+    }
+
+    /// Whether the bloom proves that neither a block nor this handle has had the account with this key.
+    pub fn is_known_null(&self, account_key: B256) -> bool {
+        !self.may_exist(&account_key[..])
+    }
+
+    pub(crate) fn may_exist(&self, account_key: &[u8]) -> bool {
+        // A handle with accounts of its own is rarely read again, so searching them would not pay.
+        let bloom = self.shared.bloom.as_ref().filter(|_| self.unstored.new_accounts.is_empty());
+        bloom.is_none_or(|bloom| bloom.read().may_contain(Fingerprint::of(account_key)))
+    }
+
+    /// The account trie's nodes by prefix, and values by hash. See [`JournalDB`]'s `HashDB`.
+    pub fn as_hash_db(&self) -> &dyn HashDB<KeccakHasher, Vec<u8>> {
+        &self.journal
+    }
+
+    /// For journaling values by hash with the block. Nothing written here changes an account or a slot.
+    pub fn as_hash_db_mut(&mut self) -> &mut dyn HashDB<KeccakHasher, Vec<u8>> {
+        &mut self.journal
+    }
+
+    /// The journal's handle under this one.
+    pub fn journal_db(&self) -> &JournalDB {
+        &self.journal
+    }
+
+    /// Whether old states are dropped.
+    pub fn is_pruned(&self) -> bool {
+        self.journal.is_pruned()
+    }
+
+    /// The bytes that the shared cache, the bloom and the journal hold.
+    pub fn mem_used(&self) -> usize {
+        let bloom = self.shared.bloom.as_ref().map_or(0, |bloom| bloom.read().bytes());
+        self.shared.cache.mem_used() + bloom + self.journal.mem_used()
+    }
+
+    /// The shared cache's budget in bytes.
+    pub fn cache_size(&self) -> usize {
+        self.shared.cache.budget
+    }
+
+    /// The shared cache's hits and misses since [`new`](Self::new).
+    pub fn cache_stats(&self) -> CacheStats {
+        self.shared.cache.stats()
+    }
+}
+
+impl Clone for StateDB {
+    fn clone(&self) -> Self {
+        self.boxed_clone()
+    }
+}
+
+impl fmt::Debug for StateDB {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("StateDB").field("journal", &self.journal).finish_non_exhaustive()
+    }
+}
