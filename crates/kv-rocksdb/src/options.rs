@@ -23,6 +23,9 @@ pub enum Access {
 #[non_exhaustive]
 pub enum Workload {
     /// Random reads of incompressible values that are replaced in large bulk writes.
+    ///
+    /// These bypass the store's cache, so the caller should have its own. Their index takes about 1% of their size in
+    /// memory, up to about 1 GiB for a writer.
     PointReads,
     /// Large values that are seldom read and soon deleted.
     Queue,

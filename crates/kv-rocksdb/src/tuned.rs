@@ -53,8 +53,9 @@ impl Tuned {
     /// A secondary instance takes such a file for one that the writer has just deleted, and silently shows an older
     /// state. A read-only instance does not.
     pub(crate) fn check_tables(path: &Path, empty: &Path, options: &Options) -> io::Result<()> {
-        let cache = tuning::cache(&options.clone().cache_bytes(0));
-        let opened = Self::open_with(options, &cache, |settings, columns| {
+        // With the default workload, no index is loaded until it is needed.
+        let options = Options::new(options.columns).access(Access::Follow).cache_bytes(0);
+        let opened = Self::open_with(&options, &tuning::cache(&options), |settings, columns| {
             let mut without_logs = settings.clone();
             without_logs.set_wal_dir(empty);
             DB::open_cf_descriptors_read_only(&without_logs, path, columns, false)

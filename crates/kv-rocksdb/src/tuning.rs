@@ -16,6 +16,8 @@ const MIB: usize = 1 << 20;
 const WRITE_BUFFERS: usize = 128 * MIB;
 /// With less, not even the partitions of the indexes would stay in the cache.
 const MIN_CACHE: usize = 4 * MIB;
+/// Gives about 1% false positives.
+const FILTER_BITS_PER_KEY: f64 = 10.0;
 
 pub(crate) fn cache(options: &Options) -> Cache {
     let mut settings = LruCacheOptions::default();
@@ -61,11 +63,10 @@ pub(crate) fn column(workload: Workload, cache: &Cache) -> rocksdb::Options {
     let mut settings = rocksdb::Options::default();
     settings.set_write_buffer_size(WRITE_BUFFERS / 2);
     settings.set_target_file_size_base(256 * MIB as u64);
-    let mut table = table(cache);
     match workload {
         Workload::PointReads => {
             settings.set_compression_type(DBCompressionType::None);
-            table.set_block_size(4 * KIB);
+            settings.set_block_based_table_factory(&uncached_table());
             // Each bulk write spans all keys, so merging it rewrites the level below. Several are merged at once;
             // until then their filters keep reads cheap.
             settings.set_level_zero_file_num_compaction_trigger(8);
@@ -73,7 +74,7 @@ pub(crate) fn column(workload: Workload, cache: &Cache) -> rocksdb::Options {
         }
         Workload::Queue => {
             settings.set_compression_type(DBCompressionType::None);
-            table.set_block_size(16 * KIB);
+            settings.set_block_based_table_factory(&cached_table(cache));
             // By the time that this much has piled up most of it is deleted, and is not written again. Blob files
             // would spare the rest too, but RocksDB opens them lazily, so they could vanish under a follower.
             settings.set_level_zero_file_num_compaction_trigger(8);
@@ -81,18 +82,28 @@ pub(crate) fn column(workload: Workload, cache: &Cache) -> rocksdb::Options {
         }
         Workload::Append => {
             settings.set_compression_type(DBCompressionType::Snappy);
-            table.set_block_size(16 * KIB);
+            settings.set_block_based_table_factory(&cached_table(cache));
         }
     }
-    settings.set_block_based_table_factory(&table);
     settings
 }
 
-/// Indexes and filters are cut into partitions that live in the cache, so memory does not grow with the store.
-fn table(cache: &Cache) -> BlockBasedOptions {
+/// A read is one small read from the operating system's cache, which takes half as long as going through RocksDB's.
+/// The indexes and filters of the open files stay in memory: about 1% of their size.
+fn uncached_table() -> BlockBasedOptions {
     let mut table = BlockBasedOptions::default();
+    table.set_block_size(2 * KIB);
+    table.disable_cache();
+    table.set_bloom_filter(FILTER_BITS_PER_KEY, false);
+    table
+}
+
+/// Indexes and filters are cut into partitions that live in the cache, so memory does not grow with the store.
+fn cached_table(cache: &Cache) -> BlockBasedOptions {
+    let mut table = BlockBasedOptions::default();
+    table.set_block_size(16 * KIB);
     table.set_block_cache(cache);
-    table.set_bloom_filter(10.0, false);
+    table.set_bloom_filter(FILTER_BITS_PER_KEY, false);
     table.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
     table.set_partition_filters(true);
     table.set_cache_index_and_filter_blocks(true);
