@@ -1,5 +1,6 @@
 //! The stores under test, by name.
 
+mod erastate;
 #[cfg(feature = "peers")]
 mod ethrex;
 #[cfg(feature = "peers")]
@@ -9,10 +10,13 @@ mod parity_codec;
 
 use anyhow::Context;
 use clap::builder::PossibleValuesParser;
+use erastate_journaldb::Pruning;
 
 use crate::engine::Open;
 
 const ENGINES: &[(&str, Open)] = &[
+    ("erastate", |dir, options| Box::new(erastate::Erastate::open(dir, options, Pruning::Fast { history: 0 }))),
+    ("erastate-archive", |dir, options| Box::new(erastate::Erastate::open(dir, options, Pruning::Archive))),
     #[cfg(feature = "peers")]
     ("ethrex", |dir, _| Box::new(ethrex::Ethrex::open(dir, ethrex::Mode::Live))),
     #[cfg(feature = "peers")]
