@@ -1,1 +1,57 @@
-//! Imports and validates Ethereum chains into an erastate store.
+//! Imports and validates Ethereum chains into a [`Store`](erastate_kv::Store), and reads their states.
+//!
+//! A [`Client`] is a chain in a store, and its [`Importer`] the one way to change it. [`genesis`] and [`block_file`]
+//! read the input, [`generate`] makes some up, and [`blocktest`] runs Ethereum's blockchain tests.
+//!
+//! - Everything about a block is validated except its seal.
+//! - A block, its state and the move of the head are one atomic write. Readers see none of it before that write, and a
+//!   block that is refused leaves no trace.
+//! - A fault of the store is never taken for a fault of a block: see [`Error::is_bad_block`].
+//!
+//! ```
+//! use alloy_primitives::{Address, U256};
+//! use erastate_client::{BlockId, BlockTemplate, COLUMNS, Client, Options, Settings, genesis::ChainSpec};
+//!
+//! let spec = ChainSpec::from_json(br#"{ "config": { "chainId": 7 }, "difficulty": 131072, "gasLimit": 5000 }"#)?;
+//! let client = Client::init(erastate_kv::in_memory(COLUMNS), &spec, Settings::default(), Options::default())?;
+//!
+//! let miner = Address::repeat_byte(0xa);
+//! let template = BlockTemplate { beneficiary: miner, ..BlockTemplate::default() };
+//! let block = client.build_block(client.genesis_hash(), template)?;
+//! client.importer()?.import(&alloy_rlp::encode(block.inner()))?;
+//!
+//! assert_eq!(client.head().hash(), block.hash());
+//! assert_eq!(client.state(BlockId::Latest)?.balance(miner)?, U256::from(5_000_000_000_000_000_000_u64));
+//! assert_eq!(client.state(BlockId::Number(0))?.balance(miner)?, U256::ZERO);
+//! client.close()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+pub mod block_file;
+mod block_store;
+pub mod blocktest;
+mod builder;
+mod client;
+pub mod column;
+mod decoded;
+mod error;
+pub mod generate;
+pub mod genesis;
+mod importer;
+mod manifest;
+mod route;
+mod settings;
+mod stream;
+mod tip;
+mod validation;
+
+pub use builder::BlockTemplate;
+pub use client::{BlockId, Client};
+pub use column::COLUMNS;
+pub use erastate_state_db::CacheStats;
+pub use erastate_trie::CommitMethod;
+pub use error::{Error, Result};
+pub use importer::{ImportStats, Imported, Importer, Outcome};
+pub use settings::{Options, Pruning, Settings};
+pub use stream::StreamError;
+pub use validation::Violation;

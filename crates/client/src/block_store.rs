@@ -1,0 +1,106 @@
+//! Headers, bodies and the canonical index on disk. None of them is pruned.
+
+use std::sync::Arc;
+
+use alloy_consensus::{Header, Sealed};
+use alloy_primitives::{B256, Bytes, U256};
+use alloy_rlp::{RlpDecodable, RlpEncodable};
+use erastate_kv::{DBTransaction, Store};
+
+use crate::{Error, Result, column};
+
+/// A block that was imported, with all that is needed to validate its descendants.
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub(crate) header: Sealed<Header>,
+    pub(crate) total_difficulty: U256,
+    pub(crate) ommers: Vec<B256>,
+    /// How many rewinds came before its import; see [`Rewinds`](crate::tip::Rewinds).
+    pub(crate) epoch: u64,
+}
+
+impl Entry {
+    pub(crate) fn hash(&self) -> B256 {
+        self.header.hash()
+    }
+
+    pub(crate) fn number(&self) -> u64 {
+        self.header.number
+    }
+}
+
+/// An [`Entry`] as it is stored.
+#[derive(RlpEncodable, RlpDecodable)]
+struct Record {
+    header: Header,
+    total_difficulty: U256,
+    ommers: Vec<B256>,
+    epoch: u64,
+}
+
+/// Reads blocks from a store, and adds them to batches.
+pub(crate) struct BlockStore {
+    store: Arc<dyn Store>,
+}
+
+impl BlockStore {
+    pub(crate) fn new(store: Arc<dyn Store>) -> Self {
+        Self { store }
+    }
+
+    /// The block with this hash, even if it has been rewound.
+    pub(crate) fn entry(&self, hash: B256) -> Result<Option<Arc<Entry>>> {
+        let Some(bytes) = self.store.get_pinned(column::HEADERS, hash.as_slice())? else { return Ok(None) };
+        match alloy_rlp::decode_exact(&*bytes) {
+            Ok(Record { header, total_difficulty, ommers, epoch }) if header.hash_slow() == hash => {
+                Ok(Some(Arc::new(Entry { header: header.seal(hash), total_difficulty, ommers, epoch })))
+            }
+            _ => Err(Error::Corrupt(format!("the header stored under {hash} is not that block's"))),
+        }
+    }
+
+    /// A block that another record points to, and that must therefore exist.
+    pub(crate) fn linked_entry(&self, hash: B256) -> Result<Arc<Entry>> {
+        self.entry(hash)?.ok_or_else(|| Error::Corrupt(format!("the header of block {hash} is missing")))
+    }
+
+    /// The canonical hash at `number`, which must not be above the head.
+    pub(crate) fn canonical_hash(&self, number: u64) -> Result<B256> {
+        let bytes = self.store.get_pinned(column::CANONICAL, &number.to_be_bytes())?;
+        let hash = bytes.and_then(|bytes| B256::try_from(&*bytes).ok());
+        hash.ok_or_else(|| Error::Corrupt(format!("the canonical hash of block {number} is missing")))
+    }
+
+    /// The whole block, as it was imported.
+    pub(crate) fn block_rlp(&self, entry: &Entry) -> Result<Bytes> {
+        let body = self.store.get_pinned(column::BODIES, &body_key(entry))?;
+        let body = body.ok_or_else(|| Error::Corrupt(format!("the body of block {} is missing", entry.hash())))?;
+        let header = alloy_rlp::encode(entry.header.inner());
+        let list = alloy_rlp::Header { list: true, payload_length: header.len() + body.len() };
+        let mut block = Vec::with_capacity(list.length_with_payload());
+        list.encode(&mut block);
+        block.extend_from_slice(&header);
+        block.extend_from_slice(&body);
+        Ok(block.into())
+    }
+
+    /// Adds a block. `body` is what follows the header in the block's RLP list.
+    pub(crate) fn insert(batch: &mut DBTransaction, entry: &Entry, body: Vec<u8>) {
+        let record = Record {
+            header: entry.header.inner().clone(),
+            total_difficulty: entry.total_difficulty,
+            ommers: entry.ommers.clone(),
+            epoch: entry.epoch,
+        };
+        batch.put_vec(column::HEADERS, entry.hash().as_slice(), alloy_rlp::encode(record));
+        batch.put_vec(column::BODIES, &body_key(entry), body);
+    }
+
+    pub(crate) fn set_canonical(batch: &mut DBTransaction, number: u64, hash: B256) {
+        batch.put(column::CANONICAL, &number.to_be_bytes(), hash.as_slice());
+    }
+}
+
+fn body_key(entry: &Entry) -> Vec<u8> {
+    [&entry.number().to_be_bytes(), entry.hash().as_slice()].concat()
+}

@@ -1,0 +1,76 @@
+//! Building a valid block, for generated chains and tests.
+
+use alloy_consensus::{Block, BlockBody, Header, Sealed, proofs::calculate_transaction_root, transaction::Recovered};
+use alloy_eips::eip4895::Withdrawal;
+use alloy_primitives::{Address, B256, Bytes, U256};
+use erastate_evm::{BlockInput, Fork, Transaction};
+
+use crate::{BlockId, Client, Error, Result, route::Route, validation};
+
+const SECONDS_PER_BLOCK: u64 = 12;
+
+/// What the maker of a block chooses. The rest follows from its parent and from executing it.
+#[derive(Clone, Debug, Default)]
+pub struct BlockTemplate {
+    /// The block's time; twelve seconds after its parent's if `None`.
+    pub timestamp: Option<u64>,
+    /// Who gets its fees and reward.
+    pub beneficiary: Address,
+    /// Its extra data. The blocks of the DAO fork get their mark instead.
+    pub extra_data: Bytes,
+    /// Its transactions, each with its sender.
+    pub transactions: Vec<Recovered<Transaction>>,
+    /// Its ommers.
+    pub ommers: Vec<Header>,
+    /// Its withdrawals; ignored before Shanghai.
+    pub withdrawals: Vec<Withdrawal>,
+}
+
+impl Client {
+    /// Executes `template` on the block `parent` and returns the block that results, with no seal and its parent's gas
+    /// limit. Nothing is stored: import it to build on it.
+    pub fn build_block(&self, parent: B256, template: BlockTemplate) -> Result<Sealed<Block<Transaction>>> {
+        let BlockTemplate { timestamp, beneficiary, extra_data, transactions, ommers, withdrawals } = template;
+        let view = self.view();
+        let parent = self.resolve(&view, BlockId::Hash(parent))?;
+        let number = parent.number() + 1;
+        let timestamp = timestamp.unwrap_or(parent.header.timestamp.saturating_add(SECONDS_PER_BLOCK));
+        let rules = self.rules().at(number, timestamp, parent.total_difficulty);
+
+        let body = BlockBody {
+            transactions: transactions.iter().map(|transaction| transaction.inner().clone()).collect(),
+            ommers,
+            withdrawals: rules.is_active(Fork::Shanghai).then(|| withdrawals.into()),
+        };
+        let base_fee = validation::base_fee(&parent.header).try_into().unwrap_or(u64::MAX);
+        let mut header = Header {
+            parent_hash: parent.hash(),
+            number,
+            timestamp,
+            beneficiary,
+            extra_data: if validation::needs_dao_extra_data(&rules) {
+                validation::DAO_EXTRA_DATA.into()
+            } else {
+                extra_data
+            },
+            difficulty: validation::difficulty(&rules, &parent.header, timestamp).unwrap_or(U256::ONE),
+            gas_limit: validation::inherited_gas_limit(&rules, &parent.header),
+            base_fee_per_gas: rules.is_active(Fork::London).then_some(base_fee),
+            excess_blob_gas: validation::excess_blob_gas(&rules, &parent.header),
+            parent_beacon_block_root: rules.is_active(Fork::Cancun).then_some(B256::ZERO),
+            transactions_root: calculate_transaction_root(&body.transactions),
+            ommers_hash: body.calculate_ommers_root(),
+            withdrawals_root: body.calculate_withdrawals_root(),
+            ..Header::default()
+        };
+
+        let mut state = self.state_of(&view, &parent)?;
+        let route = Route::to(parent, &view.tip.head, &self.blocks)?;
+        let withdrawals = body.withdrawals.as_ref().map_or(&[][..], |withdrawals| withdrawals);
+        let input = BlockInput { header: &header, transactions: &transactions, ommers: &body.ommers, withdrawals };
+        let output = self.vms.execute_block(&mut state, &route, rules, input);
+        output.map_err(|error| Error::from_execution(error, number, header.hash_slow()))?.complete(&mut header);
+        let hash = header.hash_slow();
+        Ok(Sealed::new_unchecked(Block::new(header, body), hash))
+    }
+}

@@ -1,0 +1,16 @@
+//! The client's columns, which follow those of the state.
+
+/// A few small records: the format version, the genesis and settings, and the head.
+pub const CHAIN: u32 = erastate_state_db::COLUMNS;
+
+/// Headers by hash.
+pub const HEADERS: u32 = CHAIN + 1;
+
+/// Bodies by number and hash, so an import appends to it.
+pub const BODIES: u32 = CHAIN + 2;
+
+/// Canonical hashes by number. Entries above the head are left over from other chains, and mean nothing.
+pub const CANONICAL: u32 = CHAIN + 3;
+
+/// How many columns a client's store needs.
+pub const COLUMNS: u32 = CHAIN + 4;

@@ -1,0 +1,129 @@
+//! The work on a block that needs no chain, and so can run ahead of the import on any thread.
+
+use alloy_consensus::{
+    Block, Header, Sealed, Transaction as _,
+    proofs::calculate_transaction_root,
+    transaction::{Recovered, SignerRecoverable},
+};
+use alloy_eips::eip4895::Withdrawal;
+use alloy_primitives::{Address, B256};
+use alloy_rlp::Encodable;
+use erastate_evm::{BlockInput, Transaction};
+use rayon::prelude::*;
+
+use crate::{Error, Result, Violation};
+
+/// Fewer signatures than this are recovered sooner than another thread wakes.
+const SIGNATURES_PER_TASK: usize = 8;
+
+/// A canonically encoded block whose body is the one that its header commits to.
+pub(crate) struct DecodedBlock {
+    block: Block<Transaction>,
+    hash: B256,
+    rlp: Vec<u8>,
+}
+
+impl DecodedBlock {
+    pub(crate) fn new(raw: &[u8]) -> Result<Self> {
+        let block: Block<Transaction> = alloy_rlp::decode_exact(raw).map_err(Error::Malformed)?;
+        // The decoder lets some second spellings through, and hashes and roots are computed from what it gives.
+        let mut rlp = Vec::with_capacity(raw.len());
+        block.encode(&mut rlp);
+        if rlp != raw {
+            return Err(Error::Malformed(alloy_rlp::Error::Custom("its encoding is not canonical")));
+        }
+        let hash = block.header.hash_slow();
+        check_roots(&block).map_err(|violation| violation.in_block(block.header.number, hash))?;
+        Ok(Self { block, hash, rlp })
+    }
+
+    pub(crate) fn summary(&self) -> Summary {
+        let Block { header, body } = &self.block;
+        Summary {
+            number: header.number,
+            hash: self.hash,
+            transactions: body.transactions.len(),
+            gas_used: header.gas_used,
+        }
+    }
+
+    pub(crate) fn recover_senders(self) -> Result<RecoveredBlock> {
+        let Self { block: Block { header, body }, hash, mut rlp } = self;
+        // Whether a high s is allowed depends on the fork, so execution checks that.
+        let recovered: Vec<_> = (body.transactions.into_par_iter().with_min_len(SIGNATURES_PER_TASK))
+            .map(SignerRecoverable::try_into_recovered_unchecked)
+            .collect();
+        let transactions = (recovered.into_iter().enumerate())
+            .map(|(index, result)| result.map_err(|_| Violation::Signature { index }.in_block(header.number, hash)))
+            .collect::<Result<_>>()?;
+        let size = rlp.len();
+        let list = alloy_rlp::Header::decode(&mut &rlp[..]).map_err(Error::Malformed)?;
+        rlp.drain(..list.length() + header.length());
+        Ok(RecoveredBlock {
+            header: header.seal(hash),
+            transactions,
+            ommers: body.ommers,
+            withdrawals: body.withdrawals.unwrap_or_default().into_inner(),
+            size,
+            body_rlp: rlp,
+        })
+    }
+}
+
+fn check_roots(Block { header, body }: &Block<Transaction>) -> Result<(), Violation> {
+    let check = |field, expected, computed| match expected == computed {
+        true => Ok(()),
+        false => Err(Violation::BodyRoot { field, expected, computed }),
+    };
+    check("transactions root", header.transactions_root, calculate_transaction_root(&body.transactions))?;
+    check("ommers hash", header.ommers_hash, body.calculate_ommers_root())?;
+    match (header.withdrawals_root, body.calculate_withdrawals_root()) {
+        (Some(expected), Some(computed)) => check("withdrawals root", expected, computed),
+        (Some(_), None) => Err(Violation::MissingField("list of withdrawals")),
+        (None, Some(_)) => Err(Violation::MissingField("withdrawals root")),
+        (None, None) => Ok(()),
+    }
+}
+
+/// What is reported of a block, whether it is executed or skipped.
+#[derive(Clone, Copy)]
+pub(crate) struct Summary {
+    pub(crate) number: u64,
+    pub(crate) hash: B256,
+    pub(crate) transactions: usize,
+    pub(crate) gas_used: u64,
+}
+
+/// A [`DecodedBlock`] with the sender of each transaction.
+pub(crate) struct RecoveredBlock {
+    pub(crate) header: Sealed<Header>,
+    pub(crate) transactions: Vec<Recovered<Transaction>>,
+    pub(crate) ommers: Vec<Header>,
+    pub(crate) withdrawals: Vec<Withdrawal>,
+    /// The length of the whole block's RLP.
+    pub(crate) size: usize,
+    /// What follows the header in the block's RLP list.
+    pub(crate) body_rlp: Vec<u8>,
+}
+
+impl RecoveredBlock {
+    pub(crate) fn input(&self) -> BlockInput<'_> {
+        let Self { header, transactions, ommers, withdrawals, .. } = self;
+        BlockInput { header, transactions, ommers, withdrawals }
+    }
+
+    /// The accounts that are known, before execution, to be read by it.
+    pub(crate) fn addresses(&self) -> Vec<Address> {
+        let mut addresses = vec![self.header.beneficiary];
+        for transaction in &self.transactions {
+            addresses.push(transaction.signer());
+            addresses.extend(transaction.to());
+            addresses
+                .extend(transaction.access_list().into_iter().flat_map(|list| list.iter().map(|item| item.address)));
+        }
+        addresses.extend(self.withdrawals.iter().map(|withdrawal| withdrawal.address));
+        addresses.sort_unstable();
+        addresses.dedup();
+        addresses
+    }
+}

@@ -1,0 +1,336 @@
+//! Everything that changes the chain: importing a block, choosing the head, marking and rewinding.
+
+use std::{
+    fmt,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use alloy_consensus::Header;
+use alloy_primitives::B256;
+use erastate_evm::{BlockRules, Fork};
+use erastate_kv::DBTransaction;
+use erastate_state_db::StateDB;
+use parking_lot::MutexGuard;
+
+use crate::{
+    BlockId, Client, Error, Result, Violation,
+    block_store::{BlockStore, Entry},
+    client::View,
+    decoded::{DecodedBlock, RecoveredBlock, Summary},
+    route::Route,
+    tip::Tip,
+    validation::{self, MAX_BLOCK_SIZE, OMMER_GENERATIONS},
+};
+
+/// What importing a block did to the chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// Nothing: the block had been imported before.
+    Known,
+    /// The block is the new head, and descends from the old one.
+    Extended,
+    /// The block is stored, on a fork that is not the best.
+    SideChain,
+    /// The block is the new head, and its fork replaced the end of the canonical chain.
+    Reorganized {
+        /// How many blocks left the canonical chain.
+        retracted: usize,
+        /// How many joined it, this one included.
+        enacted: usize,
+    },
+}
+
+/// A block that the chain has taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Imported {
+    /// Its number.
+    pub number: u64,
+    /// Its hash.
+    pub hash: B256,
+    /// How many transactions it has.
+    pub transactions: usize,
+    /// The gas that they used.
+    pub gas_used: u64,
+    /// What it did to the chain.
+    pub outcome: Outcome,
+}
+
+/// What one [`Importer`] has done so far.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct ImportStats {
+    /// Blocks executed and stored.
+    pub imported: u64,
+    /// Blocks that had been imported before.
+    pub skipped: u64,
+    /// Transactions in the imported blocks.
+    pub transactions: u64,
+    /// Gas used by the imported blocks.
+    pub gas: u64,
+    /// Imports that retracted blocks.
+    pub reorgs: u64,
+    /// Time spent executing, with the reads that execution makes.
+    pub evm_time: Duration,
+    /// Time spent computing state roots.
+    pub root_time: Duration,
+    /// Time spent journaling, writing and updating the caches.
+    pub write_time: Duration,
+}
+
+/// A block after all the work that can be done ahead of its turn.
+pub(crate) struct Prepared {
+    summary: Summary,
+    /// `None` if it was already imported, and so needs no senders.
+    block: Option<RecoveredBlock>,
+}
+
+impl Prepared {
+    pub(crate) fn new(client: &Client, raw: &[u8]) -> Result<Self> {
+        let block = DecodedBlock::new(raw)?;
+        let summary = block.summary();
+        let is_new = client.imported(&client.view().tip, summary.hash)?.is_none();
+        Ok(Self { summary, block: is_new.then(|| block.recover_senders()).transpose()? })
+    }
+}
+
+/// The one writer of a [`Client`].
+///
+/// Each change is one atomic write, and readers see it only after that write. A block that is refused leaves no
+/// trace. After a failed write every later change is refused, until the store is opened again.
+pub struct Importer<'a> {
+    pub(crate) client: &'a Client,
+    stats: ImportStats,
+    _exclusive: MutexGuard<'a, ()>,
+}
+
+impl<'a> Importer<'a> {
+    pub(crate) fn new(client: &'a Client, exclusive: MutexGuard<'a, ()>) -> Self {
+        Self { client, stats: ImportStats::default(), _exclusive: exclusive }
+    }
+
+    /// What this importer has done so far.
+    pub fn stats(&self) -> &ImportStats {
+        &self.stats
+    }
+
+    /// Validates, executes and stores one RLP-encoded block, unless it has been imported and not rewound.
+    ///
+    /// Before the merge it becomes the head if its total difficulty is the highest; after the merge, always.
+    pub fn import(&mut self, rlp: &[u8]) -> Result<Imported> {
+        self.import_prepared(Prepared::new(self.client, rlp)?)
+    }
+
+    /// Makes an imported block the head, within the reorg depth.
+    pub fn set_head(&mut self, hash: B256) -> Result<()> {
+        let view = self.client.view();
+        let block = self.client.resolve(&view, BlockId::Hash(hash))?;
+        let route = self.route_to(&view, block.clone())?;
+        self.move_head(&view, view.db.at(hash)?, DBTransaction::new(), block, &route).map(drop)
+    }
+
+    /// Marks a canonical block as safe. The finalized marker falls back to it if it was higher.
+    pub fn set_safe(&mut self, hash: B256) -> Result<()> {
+        let view = self.client.view();
+        self.write_markers(&view, view.tip.with_safe(self.canonical(&view, hash)?))
+    }
+
+    /// Marks a canonical block as finalized. The safe marker rises to it if it was lower.
+    pub fn set_finalized(&mut self, hash: B256) -> Result<()> {
+        let view = self.client.view();
+        self.write_markers(&view, view.tip.with_finalized(self.canonical(&view, hash)?))
+    }
+
+    /// Goes back to a canonical block whose state is kept, and forgets every block above it on any fork.
+    /// Rewinding to the head changes nothing.
+    pub fn rewind(&mut self, number: u64) -> Result<()> {
+        let view = self.client.view();
+        let target = self.client.resolve(&view, BlockId::Number(number))?;
+        if number == view.tip.head.number() {
+            return Ok(());
+        }
+        view.check_kept(number, self.client.settings())?;
+        let mut tip = view.tip.moved(target.clone(), &target);
+        tip.rewinds.record(number);
+        let mut batch = DBTransaction::new();
+        tip.write(&mut batch);
+        let journal = view.db.journal_db().clone();
+        journal.rewind(batch, number)?;
+        let db = StateDB::new(journal, self.client.options.state_cache_bytes())?;
+        self.client.publish(View { tip, db });
+        Ok(())
+    }
+
+    pub(crate) fn import_prepared(&mut self, Prepared { summary, block }: Prepared) -> Result<Imported> {
+        let Summary { number, hash, transactions, gas_used } = summary;
+        let view = self.client.view();
+        let outcome = match block {
+            // It may have been imported since it was prepared.
+            Some(block) if self.client.imported(&view.tip, hash)?.is_none() => self.import_new(&view, block)?,
+            _ => Outcome::Known,
+        };
+        if outcome == Outcome::Known {
+            self.stats.skipped += 1;
+        } else {
+            self.stats.imported += 1;
+            self.stats.transactions += transactions as u64;
+            self.stats.gas = self.stats.gas.saturating_add(gas_used);
+            self.stats.reorgs += u64::from(matches!(outcome, Outcome::Reorganized { .. }));
+        }
+        Ok(Imported { number, hash, transactions, gas_used, outcome })
+    }
+
+    fn import_new(&mut self, view: &View, block: RecoveredBlock) -> Result<Outcome> {
+        let parent = self.parent_of(&view.tip, &block.header)?;
+        let rules = self.client.rules().at(block.header.number, block.header.timestamp, parent.total_difficulty);
+        let ommers = self.validate(&rules, &block, &parent)?;
+        let mut route = self.route_to(view, parent.clone())?;
+        let mut db = self.execute(view, rules, &block, &route)?;
+
+        let started = Instant::now();
+        let total_difficulty = parent.total_difficulty.saturating_add(block.header.difficulty);
+        let entry = Arc::new(Entry { header: block.header, total_difficulty, ommers, epoch: view.tip.rewinds.epoch() });
+        let mut batch = DBTransaction::new();
+        BlockStore::insert(&mut batch, &entry, block.body_rlp);
+        db.journal_under(&mut batch, entry.number(), entry.hash())?;
+        let outcome = if rules.is_active(Fork::Paris) || self.outweighs(&entry, &view.tip.head) {
+            route.branch.push(entry.hash());
+            self.move_head(view, db, batch, entry, &route)?
+        } else {
+            db.commit(batch)?;
+            db.sync_cache(&[], &[], false);
+            Outcome::SideChain
+        };
+        self.stats.write_time += started.elapsed();
+        Ok(outcome)
+    }
+
+    fn parent_of(&self, tip: &Tip, header: &Header) -> Result<Arc<Entry>> {
+        let (number, head, genesis) = (header.number, tip.head.number(), self.client.genesis_hash());
+        self.client.imported(tip, header.parent_hash)?.ok_or_else(|| match number {
+            0 => Error::OtherChain { number, found: header.hash_slow(), genesis },
+            1 => Error::OtherChain { number, found: header.parent_hash, genesis },
+            _ if number - 1 > head => Error::Gap { number, head },
+            _ => Error::UnknownParent { number, parent: header.parent_hash },
+        })
+    }
+
+    /// Checks all that needs no state, and returns the hashes of the block's ommers.
+    fn validate(&self, rules: &BlockRules, block: &RecoveredBlock, parent: &Arc<Entry>) -> Result<Vec<B256>> {
+        let invalid = |violation: Violation| violation.in_block(block.header.number, block.header.hash());
+        validation::check_header(rules, &block.header, &parent.header).map_err(invalid)?;
+        if rules.is_active(Fork::Osaka) && block.size > MAX_BLOCK_SIZE {
+            return Err(invalid(Violation::TooLarge { found: block.size, max: MAX_BLOCK_SIZE }));
+        }
+        if block.ommers.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut ancestors = vec![parent.clone()];
+        while ancestors.len() < OMMER_GENERATIONS
+            && let Some(oldest) = ancestors.last().filter(|oldest| oldest.number() > 0)
+        {
+            ancestors.push(self.client.blocks.linked_entry(oldest.header.parent_hash)?);
+        }
+        validation::check_ommers(self.client.rules(), rules, &block.ommers, &ancestors).map_err(invalid)
+    }
+
+    /// Executes a block on its parent and checks the outcome. The handle that is returned holds its changes.
+    fn execute(
+        &mut self,
+        view: &View,
+        rules: BlockRules,
+        block: &RecoveredBlock,
+        route: &Route<'_>,
+    ) -> Result<StateDB> {
+        let started = Instant::now();
+        let (number, hash) = (block.header.number, block.header.hash());
+        let mut state = self.client.state_on(view.db.boxed_clone_canon(block.header.parent_hash)?);
+        state.prefetch(&block.addresses())?;
+        let output = self.client.vms.execute_block(&mut state, route, rules, block.input());
+        let output = output.map_err(|error| Error::from_execution(error, number, hash))?;
+        output.verify(&block.header).map_err(|cause| Violation::from(cause).in_block(number, hash))?;
+        self.stats.root_time += output.root_time;
+        self.stats.evm_time += started.elapsed().saturating_sub(output.root_time);
+        Ok(state.into_backend())
+    }
+
+    /// The fork choice before the merge. No amount of work displaces a head that came after it.
+    fn outweighs(&self, block: &Entry, head: &Entry) -> bool {
+        let before_head = head.total_difficulty.saturating_sub(head.header.difficulty);
+        let head_rules = self.client.rules().at(head.number(), head.header.timestamp, before_head);
+        block.total_difficulty > head.total_difficulty && !head_rules.is_active(Fork::Paris)
+    }
+
+    /// The way to `block`, if it leaves the canonical chain late enough to be followed.
+    fn route_to(&self, view: &View, block: Arc<Entry>) -> Result<Route<'a>> {
+        let route = Route::to(block, &view.tip.head, &self.client.blocks)?;
+        let (head, fork) = (view.tip.head.number(), route.fork.number());
+        // The journal's canonical era never falls when the head does, so there may be less room than the setting gives.
+        let limit = head.saturating_sub(settled(view)).min(self.client.settings().reorg_depth());
+        match head - fork {
+            depth if depth > limit => Err(Error::ReorgTooDeep { fork, depth, limit }),
+            _ => Ok(route),
+        }
+    }
+
+    /// Writes `batch` along with all that makes `head`, the end of `route`, the head. `db` is pinned to that block.
+    fn move_head(
+        &self,
+        view: &View,
+        mut db: StateDB,
+        mut batch: DBTransaction,
+        head: Arc<Entry>,
+        route: &Route<'_>,
+    ) -> Result<Outcome> {
+        let (enacted, retracted) = (&route.branch, route.retracted(&view.tip.head)?);
+        for (number, &hash) in (route.fork.number() + 1..).zip(enacted) {
+            BlockStore::set_canonical(&mut batch, number, hash);
+        }
+        for era in settled(view) + 1..=head.number().saturating_sub(self.client.settings().reorg_depth()) {
+            db.mark_canonical(&mut batch, era, route.hash_at(era)?)?;
+        }
+        let tip = view.tip.moved(head, &route.fork);
+        tip.write(&mut batch);
+        db.commit(batch)?;
+        db.sync_cache(enacted, &retracted, true);
+        self.client.publish(View { tip, db });
+        Ok(match retracted.len() {
+            0 => Outcome::Extended,
+            retracted => Outcome::Reorganized { retracted, enacted: enacted.len() },
+        })
+    }
+
+    fn canonical(&self, view: &View, hash: B256) -> Result<Arc<Entry>> {
+        let block = self.client.resolve(view, BlockId::Hash(hash))?;
+        self.client.is_canonical(&view.tip, &block)?.then_some(block).ok_or(Error::NotCanonical(hash))
+    }
+
+    /// Moves both markers to a block, or to its newest canonical ancestor.
+    pub(crate) fn mark_both(&self, hash: B256) -> Result<()> {
+        let view = self.client.view();
+        let block = self.client.resolve(&view, BlockId::Hash(hash))?;
+        let marked = Route::to(block, &view.tip.head, &self.client.blocks)?.fork;
+        self.write_markers(&view, view.tip.with_safe(marked.clone()).with_finalized(marked))
+    }
+
+    fn write_markers(&self, view: &View, tip: Tip) -> Result<()> {
+        let (mut db, mut batch) = (view.db.at(tip.head.hash())?, DBTransaction::new());
+        tip.write(&mut batch);
+        db.commit(batch)?;
+        self.client.publish(View { tip, db });
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Importer<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Importer").field("stats", &self.stats).finish_non_exhaustive()
+    }
+}
+
+/// The newest block that no reorg can retract.
+fn settled(view: &View) -> u64 {
+    view.db.journal_db().canonical_era().unwrap_or(0)
+}

@@ -1,0 +1,74 @@
+//! What a store says about itself. It is written once, in the batch of the genesis block.
+
+use alloy_primitives::B256;
+use erastate_evm::ChainRules;
+use erastate_kv::{DBTransaction, Store};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{Error, Result, Settings, column};
+
+const FORMAT: u32 = 1;
+
+/// The version has a key of its own, so that it stays readable whatever becomes of the rest.
+const FORMAT_KEY: &[u8] = b"format";
+
+const MANIFEST_KEY: &[u8] = b"manifest";
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    pub(crate) genesis: B256,
+    pub(crate) settings: Settings,
+    pub(crate) rules: ChainRules,
+}
+
+impl Manifest {
+    /// `None` if the store was never initialized.
+    pub(crate) fn read(store: &dyn Store) -> Result<Option<Self>> {
+        let corrupt = |what: &str| Error::Corrupt(format!("its manifest {what}"));
+        let Some(format) = store.get(column::CHAIN, FORMAT_KEY)? else { return Ok(None) };
+        match format.try_into().map(u32::from_be_bytes) {
+            Ok(FORMAT) => {}
+            Ok(found) => return Err(Error::UnsupportedFormat { found, supported: FORMAT }),
+            Err(_) => return Err(corrupt("has no readable format version")),
+        }
+        let json = store.get(column::CHAIN, MANIFEST_KEY)?.ok_or_else(|| corrupt("is missing"))?;
+        let manifest: Self = serde_json::from_slice(&json).map_err(|_| corrupt("cannot be decoded"))?;
+        manifest.rules.check().map_err(|error| corrupt(&format!("holds impossible rules: {error}")))?;
+        Ok(Some(manifest))
+    }
+
+    pub(crate) fn write(&self, batch: &mut DBTransaction) {
+        batch.put(column::CHAIN, FORMAT_KEY, &FORMAT.to_be_bytes());
+        batch.put(column::CHAIN, MANIFEST_KEY, json(self).to_string().as_bytes());
+    }
+
+    /// Checks that `given` describes this store, and names the first thing that differs.
+    pub(crate) fn check_same(&self, given: &Self) -> Result<()> {
+        if self.genesis != given.genesis {
+            return Err(Error::OtherGenesis { stored: self.genesis, given: given.genesis });
+        }
+        check_same("", &json(&self.settings), &json(&given.settings))?;
+        check_same("", &json(&self.rules), &json(&given.rules))
+    }
+}
+
+fn json(value: &impl Serialize) -> Value {
+    serde_json::to_value(value).expect("a manifest holds only numbers, strings, and maps keyed by name")
+}
+
+fn check_same(path: &str, stored: &Value, given: &Value) -> Result<()> {
+    if let (Some(stored_fields), Some(given_fields)) = (stored.as_object(), given.as_object()) {
+        let mut keys = stored_fields.keys().chain(given_fields.keys());
+        return keys.try_for_each(|key| check_same(&format!("{path}.{key}"), &stored[key], &given[key]));
+    }
+    if stored == given {
+        return Ok(());
+    }
+    let show = |value: &Value| match value {
+        Value::Null => "none".to_owned(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    };
+    Err(Error::Mismatch { name: path.trim_start_matches('.').to_owned(), stored: show(stored), given: show(given) })
+}
