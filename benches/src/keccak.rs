@@ -57,7 +57,7 @@ fn race(
     ours: impl Fn(&mut Vec<Hash>),
     theirs: impl Fn(&mut Vec<Hash>),
 ) -> anyhow::Result<[String; 4]> {
-    let ways: [&dyn Fn(&mut Vec<Hash>); 2] = [&ours, &theirs];
+    let ways = [&ours as &dyn Fn(&mut Vec<Hash>), &theirs];
     let mut hashes = [Vec::new(), Vec::new()];
     let mut times = [[Duration::ZERO; ROUNDS]; 2];
     for round in 0..ROUNDS {
