@@ -1,0 +1,143 @@
+//! The commands and their options. The doc comments here are the text of `--help`.
+
+use std::path::PathBuf;
+
+use alloy_primitives::{Address, U256};
+use clap::{CommandFactory, Parser, Subcommand, ValueEnum, error::ErrorKind};
+use erastate_client::BlockId;
+
+use crate::{
+    output::Format,
+    store::{Database, Stack},
+    typed,
+};
+
+/// Imports Ethereum chains and answers questions about their state.
+#[derive(Parser)]
+#[command(name = "erastate", version, after_help = "Start with `erastate demo`, which needs no files.")]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    #[command(flatten)]
+    pub(crate) global: Global,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Generate a chain with a fork, import it into a temporary store and show what happened
+    Demo {
+        /// Chooses the generated chain
+        #[arg(long, value_name = "N", default_value = "1", value_parser = typed::number)]
+        seed: u64,
+    },
+    /// Create a store from a genesis file
+    Init(Init),
+    /// Execute and store blocks, skipping those that are already there
+    ///
+    /// Ctrl-C stops after the current block, and the same command resumes.
+    Import {
+        /// RLP, gzipped RLP or era1 files, or folders of them
+        #[arg(value_name = "FILE", required = true)]
+        files: Vec<PathBuf>,
+    },
+    /// Show the number, hash and state root of the head, or of another block
+    Head {
+        #[command(flatten)]
+        at: At,
+    },
+    /// Show an account's balance, nonce, code and storage root
+    Account {
+        /// The account, in hex
+        #[arg(value_parser = typed::address)]
+        address: Address,
+        #[command(flatten)]
+        at: At,
+    },
+    /// Show the value of a storage slot
+    Storage {
+        /// The contract, in hex
+        #[arg(value_parser = typed::address)]
+        address: Address,
+        /// The slot, in decimal or hex
+        #[arg(value_parser = typed::slot)]
+        slot: U256,
+        #[command(flatten)]
+        at: At,
+    },
+    /// Make an earlier block the head, and forget every block above it
+    Rewind {
+        /// A block whose state is kept: a number, a hash, safe, finalized or earliest
+        #[arg(long, value_parser = typed::block)]
+        block: BlockId,
+    },
+    /// Run Ethereum blockchain tests, in memory
+    Blocktest {
+        /// JSON files, folders of them, or .tar.xz archives
+        #[arg(value_name = "PATH", required = true)]
+        paths: Vec<PathBuf>,
+        /// List the skipped cases too, with their reasons
+        #[arg(short, long)]
+        verbose: bool,
+    },
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Init {
+    /// A genesis file as geth, Besu, Parity or Nethermind spell it
+    pub(crate) genesis: PathBuf,
+    /// Which old states to keep
+    #[arg(long, default_value = "fast", ignore_case = true)]
+    pub(crate) pruning: Pruning,
+    /// How many states before the head's `fast` keeps [default: 64]
+    #[arg(long, value_name = "N", value_parser = typed::number)]
+    pub(crate) history: Option<u64>,
+    /// How many blocks a reorg may replace [default: 64]
+    #[arg(long, value_name = "N", value_parser = typed::number)]
+    pub(crate) reorg_depth: Option<u64>,
+    /// Also keep the addresses and slots behind the trie's hashed keys
+    #[arg(long)]
+    pub(crate) fat_db: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Pruning {
+    /// The last --history blocks
+    Fast,
+    /// Every block
+    Archive,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct At {
+    /// A number, a hash, latest, safe, finalized or earliest
+    #[arg(long, default_value = "latest", value_parser = typed::block)]
+    pub(crate) block: BlockId,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Options of every command")]
+pub(crate) struct Global {
+    /// The store's folder
+    #[arg(long, global = true, env = "ERASTATE_DB", value_name = "FOLDER")]
+    db: Option<PathBuf>,
+    /// Print the result as one line of JSON
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(flatten)]
+    pub(crate) stack: Stack,
+}
+
+impl Global {
+    pub(crate) fn format(&self) -> Format {
+        if self.json { Format::Json } else { Format::Text }
+    }
+
+    /// The store that was named. Without one the process ends here, as for any other wrong usage.
+    pub(crate) fn database(&self) -> Database<'_> {
+        let Some(folder) = &self.db else {
+            let message = "this command needs a store: give --db FOLDER or set ERASTATE_DB";
+            Args::command().error(ErrorKind::MissingRequiredArgument, message).exit()
+        };
+        Database { folder, stack: &self.stack }
+    }
+}

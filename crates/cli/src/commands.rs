@@ -1,0 +1,8 @@
+//! One module for each command, or family of commands.
+
+pub(crate) mod blocktest;
+pub(crate) mod demo;
+pub(crate) mod import;
+pub(crate) mod init;
+pub(crate) mod query;
+pub(crate) mod rewind;

@@ -1,0 +1,47 @@
+//! The `erastate` command. It parses arguments and prints; the work is `erastate-client`'s.
+//!
+//! Results go to standard output, progress and messages to standard error. The exit status is 0 when
+//! done, 1 when refused or failed, and 2 for wrong usage.
+
+mod args;
+mod commands;
+mod interrupt;
+mod output;
+mod progress;
+mod store;
+mod typed;
+mod units;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::{
+    args::{Args, Command},
+    commands::{blocktest, demo, import, init, query, rewind},
+};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    run(Args::parse()).unwrap_or_else(|error| {
+        output::error(&error);
+        ExitCode::FAILURE
+    })
+}
+
+fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
+    let format = global.format();
+    match command {
+        Command::Demo { seed } => demo::run(&global.stack, seed, format)?,
+        Command::Init(args) => init::run(global.database(), &args, format)?,
+        Command::Import { files } => import::run(global.database(), &files, format)?,
+        Command::Head { at } => query::head(global.database(), at.block, format)?,
+        Command::Account { address, at } => query::account(global.database(), address, at.block, format)?,
+        Command::Storage { address, slot, at } => query::storage(global.database(), address, slot, at.block, format)?,
+        Command::Rewind { block } => rewind::run(global.database(), block, format)?,
+        Command::Blocktest { paths, verbose } => return blocktest::run(&paths, verbose, format),
+    }
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,123 @@
+//! Opens the store that the options describe, as a [`Client`].
+
+use std::{fs, path::Path, sync::Arc};
+
+use anyhow::{Context, Result, anyhow};
+use clap::ValueEnum;
+use erastate_client::{COLUMNS, Client, CommitMethod, Options, Settings, column, genesis::ChainSpec};
+use erastate_kv::Store;
+use erastate_kv_rocksdb::{self as rocksdb, Access, RocksStore, StockStore, Workload};
+
+use crate::typed;
+
+const TRIE_PAGES: u32 = 0;
+const JOURNAL: u32 = 1;
+
+/// The parts that a store is run with. None of them changes what is stored.
+#[derive(clap::Args)]
+pub(crate) struct Stack {
+    /// The RocksDB binding; each opens the other's folder
+    #[arg(long, global = true, default_value = "rocksdb", ignore_case = true)]
+    backend: Backend,
+    /// How changes become a state root
+    #[arg(long, global = true, default_value = "batch", ignore_case = true)]
+    commit: Commit,
+    /// The budget of all caches together, in MiB
+    #[arg(long, global = true, value_name = "N", default_value = "1024", value_parser = typed::mebibytes)]
+    cache_mib: usize,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Backend {
+    /// Tuned, with checksums and syncing
+    Rocksdb,
+    /// The kvdb-rocksdb crate as it comes
+    KvdbRocksdb,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Commit {
+    /// Sorted, vectorised and on all cores
+    Batch,
+    /// Key by key, through the trie-db crate
+    TrieDb,
+}
+
+impl Stack {
+    pub(crate) fn client_options(&self) -> Options {
+        let commit = match self.commit {
+            Commit::Batch => CommitMethod::Batch,
+            Commit::TrieDb => CommitMethod::TrieDb,
+        };
+        Options::default().cache_bytes(self.cache_mib << 20).commit(commit)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Database<'a> {
+    pub(crate) folder: &'a Path,
+    pub(crate) stack: &'a Stack,
+}
+
+impl Database<'_> {
+    /// Creates the store, does `work` on it and closes it. A failure removes the folder if it is new.
+    pub(crate) fn create<T>(
+        self,
+        spec: &ChainSpec,
+        settings: Settings,
+        work: impl FnOnce(&Client) -> Result<T>,
+    ) -> Result<T> {
+        let is_new = self.folder.symlink_metadata().is_err();
+        // The lock comes first: without it, the folder could be another process's.
+        let store = self.open(Access::Create)?;
+        let client = Client::init(store.clone(), spec, settings, self.stack.client_options());
+        let outcome = self.use_and_close(client, work);
+        if outcome.is_err() && is_new {
+            // What cannot be removed holds no chain yet, so it stands in no later attempt's way.
+            let _ = fs::remove_dir_all(self.folder);
+        }
+        outcome
+    }
+
+    /// Takes the store's lock, does `work` and closes the store, also if the work fails.
+    pub(crate) fn write<T>(self, work: impl FnOnce(&Client) -> Result<T>) -> Result<T> {
+        self.use_and_close(Client::open(self.open(Access::Write)?, self.stack.client_options()), work)
+    }
+
+    /// A read-only view, which needs no lock.
+    pub(crate) fn follow(self) -> Result<Client> {
+        Client::follow(self.open(Access::Follow)?, self.stack.client_options()).with_context(|| self.name())
+    }
+
+    fn use_and_close<T>(
+        self,
+        client: Result<Client, erastate_client::Error>,
+        work: impl FnOnce(&Client) -> Result<T>,
+    ) -> Result<T> {
+        let client = client.with_context(|| self.name())?;
+        let outcome = work(&client);
+        let closed = client.close().with_context(|| format!("cannot close {}", self.name()));
+        outcome.and_then(|value| closed.map(|()| value))
+    }
+
+    fn open(self, access: Access) -> Result<Arc<dyn Store>> {
+        let options = rocksdb::Options::new(COLUMNS)
+            .access(access)
+            .cache_bytes(self.stack.client_options().backend_cache_bytes())
+            .column(TRIE_PAGES, Workload::PointReads)
+            .column(JOURNAL, Workload::Queue)
+            .column(column::HEADERS, Workload::PointReads);
+        let store = match self.stack.backend {
+            Backend::Rocksdb => RocksStore::open(self.folder, &options).map(|store| Arc::new(store) as _),
+            Backend::KvdbRocksdb => StockStore::open(self.folder, &options).map(|store| Arc::new(store) as _),
+        };
+        store.map_err(|error| match error {
+            rocksdb::Error::Missing(_) => anyhow!("there is no store at {}; `erastate init` creates one", self.name()),
+            error => error.into(),
+        })
+    }
+
+    fn name(self) -> String {
+        self.folder.display().to_string()
+    }
+}

@@ -1,0 +1,117 @@
+//! Addresses, slots and blocks, as people type and paste them.
+
+use alloy_primitives::{Address, U256};
+use erastate_client::BlockId;
+
+type Parsed<T> = Result<T, &'static str>;
+
+const ADDRESS_DIGITS: usize = 40;
+const WORD_DIGITS: usize = 64;
+
+/// Decimal, perhaps with separators, or hex after `0x`.
+pub(crate) fn number(text: &str) -> Parsed<u64> {
+    let text = text.trim();
+    let value = strip_0x(text).map_or_else(|| decimal(text), hex);
+    value
+        .and_then(|value| value.try_into().ok())
+        .ok_or("expected a whole number below 2^64, in decimal or as hex after 0x")
+}
+
+pub(crate) fn mebibytes(text: &str) -> Parsed<usize> {
+    const MOST: usize = 1 << 20;
+    let size = usize::try_from(number(text)?).ok().filter(|size| (1..=MOST.min(usize::MAX >> 20)).contains(size));
+    size.ok_or("expected a size in MiB, from 1 to 1048576")
+}
+
+pub(crate) fn slot(text: &str) -> Parsed<U256> {
+    word(text, &[WORD_DIGITS]).ok_or("expected a number of at most 32 bytes, in decimal or hex")
+}
+
+pub(crate) fn address(text: &str) -> Parsed<Address> {
+    let value = word(text, &[ADDRESS_DIGITS, WORD_DIGITS]).filter(|value| value.bit_len() <= 160);
+    value.map(|value| Address::from_word(value.into())).ok_or("expected an address of at most 40 hex digits")
+}
+
+pub(crate) fn block(text: &str) -> Parsed<BlockId> {
+    const EXPECTED: &str = "expected a number, a hash of 64 hex digits, latest, safe, finalized or earliest";
+    let text = text.trim().to_ascii_lowercase();
+    let digits = strip_0x(&text).unwrap_or(&text);
+    Ok(match text.as_str() {
+        "latest" | "head" => BlockId::Latest,
+        "safe" => BlockId::Safe,
+        "finalized" => BlockId::Finalized,
+        "earliest" | "genesis" => BlockId::Number(0),
+        _ if digits.len() == WORD_DIGITS => {
+            let word = hex(digits).ok_or(EXPECTED)?;
+            // No hash opens with 24 zero bytes, so that is a padded number.
+            word.try_into().map_or(BlockId::Hash(word.into()), BlockId::Number)
+        }
+        _ => BlockId::Number(number(text.strip_prefix('#').unwrap_or(&text)).map_err(|_| EXPECTED)?),
+    })
+}
+
+/// Without `0x`, text is hex if it has one of the `full_widths` or a letter, and otherwise decimal.
+fn word(text: &str, full_widths: &[usize]) -> Option<U256> {
+    let text = text.trim();
+    match strip_0x(text) {
+        Some(digits) => hex(digits),
+        None if full_widths.contains(&text.len()) || text.contains(char::is_alphabetic) => hex(text),
+        None => decimal(text),
+    }
+}
+
+fn strip_0x(text: &str) -> Option<&str> {
+    text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"))
+}
+
+fn hex(text: &str) -> Option<U256> {
+    digits(text, 16)
+}
+
+/// Separators must mark thousands, so that `1,5` is not taken for 15.
+fn decimal(text: &str) -> Option<U256> {
+    let groups: Vec<&str> = text.split([',', '_']).collect();
+    let in_thousands = matches!(groups[0].len(), 1..=3) && groups[1..].iter().all(|group| group.len() == 3);
+    digits(&groups.concat(), 10).filter(|_| groups.len() == 1 || in_thousands)
+}
+
+fn digits(text: &str, radix: u32) -> Option<U256> {
+    let valid = !text.is_empty() && text.chars().all(|digit| digit.is_digit(radix));
+    valid.then(|| U256::from_str_radix(text, radix.into()).ok())?
+}
+
+#[cfg(test)]
+mod tests {
+    use alloy_primitives::B256;
+
+    use super::*;
+
+    #[test]
+    fn one_block_has_many_spellings() {
+        for text in ["1000", " 01000 ", "1,000", "1_000", "#1000", "0x3e8", "0X03E8", &format!("0x{:064x}", 1000)] {
+            assert_eq!(block(text), Ok(BlockId::Number(1000)), "{text}");
+        }
+        let hash = B256::repeat_byte(0x12);
+        for text in [format!("{hash:#x}"), format!("{hash:X}")] {
+            assert_eq!(block(&text), Ok(BlockId::Hash(hash)));
+        }
+        assert_eq!(block("Finalized"), Ok(BlockId::Finalized));
+        for text in ["", "0x", "-1", "1.5", "1,5", "3e8", "pending", "18446744073709551616", &hash.to_string()[..65]] {
+            assert!(block(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn full_width_digits_are_hex_and_short_ones_decimal() {
+        for text in ["16", "0x10", "0X0010", &format!("{:064x}", 16)] {
+            assert_eq!(slot(text), Ok(U256::from(16)), "{text}");
+            assert_eq!(address(text), Ok(Address::with_last_byte(16)), "{text}");
+        }
+        assert_eq!(address(&format!("{:040x}", 16)), Ok(Address::with_last_byte(16)));
+        assert_eq!(address(&"aB".repeat(20)), Ok(Address::repeat_byte(0xab)));
+        assert_eq!(slot(&U256::MAX.to_string()), Ok(U256::MAX));
+        assert!(address(&format!("0x1{}", "0".repeat(40))).is_err());
+        assert!(address("vitalik.eth").is_err());
+        assert!(slot(&format!("0x1{}", "0".repeat(64))).is_err());
+    }
+}

@@ -1,0 +1,62 @@
+//! Arguments, exit statuses, streams and the demo.
+
+use std::io;
+
+use erastate_client::generate::Options;
+
+use crate::{sandbox::Sandbox, with_store};
+
+#[test]
+fn wrong_usage_has_status_2() {
+    let sandbox = Sandbox::new();
+    let wrong: [&[&str]; 7] = [
+        &[],
+        &["import"],
+        &["rewind"],
+        &["account", "0xzz"],
+        &["head", "--block", "soon"],
+        &["head", "--backend", "leveldb"],
+        &["head", "--cache-mib", "0"],
+    ];
+    for args in wrong {
+        assert_eq!(sandbox.command(args).output().unwrap().status.code(), Some(2), "{args:?}");
+    }
+    let output = sandbox.command(&["head"]).env_remove("ERASTATE_DB").output().unwrap();
+    assert_eq!(output.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("ERASTATE_DB"));
+}
+
+#[test]
+fn shared_options_go_before_or_after_the_command() {
+    let (sandbox, _) = with_store(Options::default().blocks(0));
+    std::fs::rename(sandbox.path("db"), sandbox.path("moved")).unwrap();
+    let options = ["--db", "moved", "--json", "--backend", "kvdb-rocksdb", "--commit", "trie-db", "--cache-mib", "1"];
+    let before = sandbox.succeeds(&[&options[..], &["head"]].concat());
+    assert_eq!(before, sandbox.succeeds(&[&["head"], &options[..]].concat()));
+    assert!(before.starts_with('{'));
+}
+
+#[test]
+fn a_closed_pipe_changes_no_status() {
+    let (sandbox, _) = with_store(Options::default());
+    let closed = || io::pipe().unwrap().1;
+    for (args, status) in
+        [(&["import", "chain.rlp"][..], 0), (&["head"], 0), (&["--help"], 0), (&["import", "absent"], 1)]
+    {
+        let found = sandbox.command(args).stdout(closed()).stderr(closed()).status().unwrap();
+        assert_eq!(found.code(), Some(status), "{args:?}");
+    }
+}
+
+#[test]
+fn the_demo_shows_a_reorg_and_leaves_nothing_behind() {
+    let sandbox = Sandbox::new();
+    let output = sandbox.command(&["demo", "--json"]).env("TMPDIR", sandbox.path("")).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    let demo: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let reorg = &demo["reorg"];
+    assert_eq!(reorg["enacted"], reorg["retracted"].as_u64().unwrap() + 1);
+    assert_ne!(demo["account"]["before"], demo["account"]["after"]);
+    assert_eq!(demo["oldestState"], reorg["to"]["number"].as_u64().unwrap() - 64);
+    assert_eq!(sandbox.path("").read_dir().unwrap().count(), 0);
+}

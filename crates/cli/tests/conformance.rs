@@ -1,0 +1,154 @@
+//! Published chains and test suites, through the real binary.
+
+#[allow(dead_code, reason = "the other test target uses the rest")]
+mod sandbox;
+
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+};
+
+use serde_json::{Value, json};
+
+use crate::sandbox::{STOCK, Sandbox, TUNED};
+
+fn fixture(name: &str) -> String {
+    let folder = env::var_os("ERASTATE_FIXTURES").expect("ERASTATE_FIXTURES must name the folder of public test data");
+    let path: PathBuf = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(folder).join(name);
+    assert!(path.exists(), "{} is missing", path.display());
+    path.to_str().unwrap().into()
+}
+
+/// A row of `expected.tsv`.
+struct Published {
+    genesis: String,
+    blocks: String,
+    transactions: u64,
+    head: Value,
+}
+
+impl Published {
+    fn chain(name: &str) -> Self {
+        let table = fs::read_to_string(fixture("chains/expected.tsv")).unwrap();
+        let row: Vec<_> = table.lines().find(|row| row.starts_with(name)).unwrap().split('\t').collect();
+        Self {
+            genesis: fixture(&format!("chains/{name}/genesis.json")),
+            blocks: fixture(&format!("chains/{name}/{}", row[1])),
+            transactions: row[4].parse().unwrap(),
+            head: json!({ "number": row[3].parse::<u64>().unwrap(), "hash": row[6], "stateRoot": row[7] }),
+        }
+    }
+}
+
+/// Imports with `first` as far as a cut in the file, and the rest in a new process with `second`.
+fn import_in_two(chain: &Published, pruning: &str, first: &[&str], second: &[&str]) {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds(&[&["init", &chain.genesis, "--pruning", pruning], first].concat());
+    let file = fs::read(&chain.blocks).unwrap();
+    fs::write(sandbox.path("part"), &file[..file.len() / 2]).unwrap();
+    sandbox.refuses(&[&["import", "part"], first].concat(), &["part", "cut short"]);
+
+    let reached = sandbox.json(&[&["head"], second].concat())["number"].as_u64().unwrap();
+    let last = chain.head["number"].as_u64().unwrap();
+    assert!(0 < reached && reached < last);
+    assert_eq!(sandbox.json(&[&["import", &chain.blocks], second].concat())["imported"], last - reached);
+    assert_eq!(sandbox.json(&[&["head"], first].concat()), chain.head);
+}
+
+fn reaches_its_published_head(name: &str) {
+    let chain = Published::chain(name);
+    for (pruning, swapped) in [("fast", [TUNED, STOCK]), ("archive", [STOCK, TUNED])] {
+        for stack in [TUNED, STOCK] {
+            let sandbox = Sandbox::new();
+            sandbox.succeeds(&[&["init", &chain.genesis, "--pruning", pruning], stack].concat());
+            assert_eq!(sandbox.json(&[&["import", &chain.blocks], stack].concat())["transactions"], chain.transactions);
+            assert_eq!(sandbox.json(&[&["head"], stack].concat()), chain.head);
+            import_in_two(&chain, pruning, stack, stack);
+        }
+        import_in_two(&chain, pruning, swapped[0], swapped[1]);
+    }
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn mainnet() {
+    reaches_its_published_head("mainnet");
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn all_forks() {
+    reaches_its_published_head("all-forks");
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn prague() {
+    reaches_its_published_head("prague");
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn byzantium() {
+    reaches_its_published_head("byzantium");
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn frontier() {
+    reaches_its_published_head("frontier");
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn every_spelling_of_a_genesis_gives_the_published_hash_and_the_same_rules() {
+    let hoodi = ["genesis/hoodi-geth.json", "genesis/hoodi-besu.json", "genesis/hoodi-parity.json"];
+    let mainnet = ["chains/mainnet/genesis.json", "genesis/mainnet-parity.json"];
+    for (files, hash) in [
+        (&hoodi[..], "0xbbe312868b376a3001692a646dd2d7d1e4406380dfd86b98aa8a34d1557c971b"),
+        (&mainnet[..], "0xd4e56740f876aef8c010b86a40d5f56745a118d0906a34e69aec8c0db1cb8fa3"),
+    ] {
+        let rules = |file| erastate_client::genesis::ChainSpec::from_file(fixture(file)).unwrap().rules;
+        for file in files {
+            assert_eq!(Sandbox::new().json(&["init", &fixture(file)])["hash"], hash, "{file}");
+            assert_eq!(rules(file), rules(files[0]), "{file}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn queries_agree_with_geths_dump() {
+    let (sandbox, chain) = (Sandbox::new(), Published::chain("prague"));
+    sandbox.succeeds(&["init", &chain.genesis]);
+    sandbox.succeeds(&["import", &chain.blocks]);
+    let dump: Value = serde_json::from_slice(&fs::read(fixture("chains/prague/headstate.json")).unwrap()).unwrap();
+    let accounts = dump["accounts"].as_object().unwrap().iter().filter(|(address, _)| address.starts_with("0x"));
+    let contracts: Vec<_> = accounts.filter(|(_, account)| account.get("storage").is_some()).take(5).collect();
+    assert_eq!(contracts.len(), 5);
+    for (address, expected) in contracts {
+        let found = sandbox.json(&["account", address]);
+        for (ours, geths) in [("balance", "balance"), ("nonce", "nonce"), ("code", "code"), ("storageRoot", "root")] {
+            assert_eq!(found[ours], expected[geths], "{address}");
+        }
+        let (slot, value) = expected["storage"].as_object().unwrap().iter().next().unwrap();
+        assert_eq!(sandbox.succeeds(&["storage", address, slot]), format!("0x{:0>64}\n", value.as_str().unwrap()));
+    }
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn the_blockchain_tests_pass() {
+    const CASES: u64 = 13_239;
+    const CONSTANTINOPLE: usize = 1_143;
+    let summary = Sandbox::new().json(&["blocktest", "--verbose", &fixture("blockchain-tests.tar.xz")]);
+    assert_eq!(summary["failed"], 0);
+    assert_eq!(summary["passed"].as_u64().unwrap() + summary["skipped"].as_u64().unwrap(), CASES);
+
+    let skipped = summary["cases"].as_array().unwrap().iter().map(|case| case["name"].as_str().unwrap());
+    let (withdrawn, others): (Vec<_>, Vec<_>) = skipped.partition(|name| name.ends_with("_Constantinople"));
+    let unexplained: Vec<_> =
+        others.iter().filter(|name| !name.starts_with("nonceWrong") && !name.starts_with("wrongMixHash")).collect();
+    assert_eq!(withdrawn.len(), CONSTANTINOPLE);
+    assert!(unexplained.len() <= 40, "{unexplained:?}");
+}
