@@ -1,0 +1,10 @@
+//! `State` on a `MemoryBackend`, against plain maps, `alloy-trie` and `alloy-rlp`.
+
+mod accounts;
+mod checkpoints;
+mod commits;
+mod encoding;
+mod listing;
+mod model;
+mod storage;
+mod world;

@@ -1,0 +1,65 @@
+//! Read-only journals on a store that is being written.
+
+use crate::chain::*;
+use erastate_journaldb::{Error, JournalDB, Options, Result};
+use erastate_kv::DBTransaction;
+
+#[track_caller]
+fn assert_right_or_outrun(outcome: Result<()>) {
+    if let Err(error) = outcome {
+        assert!(matches!(error, Error::Stale | Error::Pruned { .. } | Error::UnknownBlock(_)), "{error}");
+    }
+}
+
+#[test]
+fn a_follower_reads_what_was_there_and_writes_nothing() -> Result<()> {
+    let store = store();
+    let db = JournalDB::open(store.clone(), archive())?;
+    grow(&db, 3).and_then(|()| db.flush()).and_then(|()| grow(&db, 5))?;
+    let follower = JournalDB::follow(store, Options::default().cache_bytes(0))?;
+    grow(&db, 6)?;
+    check_eras(&follower, 0..=5)?;
+    assert!(!follower.has_block(id(6))?);
+    assert!(matches!(child(&follower, rival(6), &[]), Err(Error::ReadOnly)));
+    assert!(matches!(follower.rewind(DBTransaction::new(), 1), Err(Error::ReadOnly)));
+    db.flush()?;
+    assert!(matches!(check_eras(&follower, [0]), Err(Error::Stale)));
+    Ok(())
+}
+
+#[test]
+fn a_follower_does_not_take_a_block_after_a_rewind_for_the_one_it_knew() -> Result<()> {
+    let store = store();
+    let db = child(&JournalDB::open(store.clone(), archive())?, id(0), &[(1, 1)])?;
+    for era in 1..=2 {
+        child(&db.at(id(era - 1))?, id(era), &[(1, 2)])?;
+        mark(&db, era, id(era))?;
+    }
+    let follower = JournalDB::follow(store, Options::default())?;
+    db.rewind(DBTransaction::new(), 0)?;
+    child(&db.at(id(0))?, rival(1), &[(1, 3)])?;
+    mark(&db, 1, rival(1))?;
+    assert_right_or_outrun(follower.at(rival(1)).and_then(|db| read(&db, 1)).map(|value| assert_eq!(value, 3)));
+    Ok(())
+}
+
+#[test]
+fn followers_of_a_busy_writer_are_right_or_outrun() -> Result<()> {
+    let (store, rng) = (store(), &mut fastrand::Rng::with_seed(1));
+    let db = JournalDB::open(store.clone(), fast(6).flush_every(3))?;
+    grow(&db, 0)?;
+    let writer = std::thread::spawn(move || {
+        (5..300)
+            .step_by(5)
+            .try_for_each(|last| grow(&db, last).and_then(|()| db.rewind(DBTransaction::new(), last - 3)))
+    });
+    while !writer.is_finished() {
+        let options = Options::default().cache_bytes(if rng.bool() { 0 } else { 1 << 20 });
+        assert_right_or_outrun(JournalDB::follow(store.clone(), options).and_then(|follower| {
+            let kept = follower.earliest_era().unwrap()..=follower.canonical_era().unwrap();
+            check_eras(&follower, [(); 3].map(|()| rng.u64(kept.clone())))
+        }));
+    }
+    writer.join().unwrap()?;
+    check_eras(&JournalDB::follow(store, Options::default())?, 289..=292)
+}

@@ -1,0 +1,91 @@
+//! Rival blocks, canonical marks, and handles whose blocks go away.
+
+use crate::chain::*;
+use erastate_journaldb::{Error, JournalDB, Result};
+use erastate_kv::DBTransaction;
+
+fn genesis() -> Result<JournalDB> {
+    child(&JournalDB::open(store(), fast(0))?, id(0), &[(1, 1), (2, 1)])
+}
+
+#[test]
+fn rivals_see_their_own_ancestors_whatever_the_order_of_their_import() -> Result<()> {
+    let db = genesis()?;
+    let (main, side) = (child(&db, id(1), &[(1, 2)])?, child(&db, rival(1), &[(2, 3)])?);
+    let (side_tip, main_tip) = (child(&side, rival(2), &[(1, 0)])?, child(&main, id(2), &[])?);
+    for (db, expected) in [(&db, (1, 1)), (&main, (2, 1)), (&main_tip, (2, 1)), (&side, (1, 3)), (&side_tip, (0, 3))] {
+        assert_eq!((read(db, 1)?, read(db, 2)?), expected);
+    }
+    assert_eq!((db.canonical_era(), db.latest_era(), db.candidates(1).len()), (Some(0), Some(2), 2));
+    Ok(())
+}
+
+#[test]
+fn a_mark_abandons_the_rivals_with_their_descendants_and_prunes_the_parent() -> Result<()> {
+    let db = genesis()?;
+    let main = child(&db, id(1), &[(1, 2)])?;
+    let side = child(&db, rival(1), &[(2, 3)])?;
+    let side_tip = child(&side, rival(2), &[(1, 4)])?;
+    mark(&db, 1, id(1))?;
+    assert_eq!((read(&main, 1)?, read(&main, 2)?), (2, 1));
+    assert!(matches!(read(&side, 2), Err(Error::Abandoned(_))));
+    assert!(matches!(read(&side_tip, 2), Err(Error::Abandoned(_))));
+    assert!(matches!(child(&side_tip, rival(3), &[]), Err(Error::Abandoned(_))));
+    assert!(matches!(read(&db, 2), Err(Error::Pruned { era: 0, earliest: 1 })));
+    assert!(matches!(db.at(rival(2)), Err(Error::UnknownBlock(_))));
+    Ok(())
+}
+
+#[test]
+fn a_block_is_hidden_until_its_commit_and_gone_if_dropped() -> Result<()> {
+    let db = genesis()?;
+    let (mut block, mut batch) = (db.clone(), DBTransaction::new());
+    write(&mut block, &[(1, 9)])?;
+    block.journal_under(&mut batch, 1, id(1))?;
+    block.mark_canonical(&mut batch, 1, id(1))?;
+    assert!(matches!(write(&mut block, &[(1, 8)]), Err(Error::Uncommitted)));
+    assert_eq!((db.has_block(id(1))?, read(&db, 1)?), (false, 1));
+    drop(block);
+    assert_eq!(read(&child(&db, id(1), &[])?, 1)?, 1);
+    Ok(())
+}
+
+#[test]
+fn an_overtaken_batch_is_refused_and_can_be_built_again() -> Result<()> {
+    let db = genesis()?;
+    let (mut slow, mut batch) = (db.clone(), DBTransaction::new());
+    write(&mut slow, &[(1, 9)])?;
+    slow.journal_under(&mut batch, 1, id(1))?;
+    child(&db, rival(1), &[(1, 8)])?;
+    assert!(matches!(slow.commit(batch), Err(Error::Conflict)));
+    assert_eq!(read(&child(&slow, id(1), &[])?, 1)?, 9);
+    Ok(())
+}
+
+#[test]
+fn blocks_and_marks_out_of_turn_are_refused() -> Result<()> {
+    let db = JournalDB::open(store(), archive())?;
+    grow(&db, 2)?;
+    let (mut tip, old) = (db.at(id(2))?, db.at(id(1))?);
+    let skipping = tip.journal_under(&mut DBTransaction::new(), 4, id(4));
+    assert!(matches!(skipping, Err(Error::WrongEra { found: 4, expected: 3 })));
+    assert!(matches!(child(&tip, id(1), &[]), Err(Error::AlreadyJournaled(_))));
+    assert!(matches!(child(&old, rival(2), &[]), Err(Error::ForkTooDeep { era: 1, canonical: 2 })));
+    assert!(matches!(mark(&db, 3, id(3)), Err(Error::UnknownBlock(_))));
+    assert!(matches!(mark(&db, 2, rival(2)), Err(Error::WrongEra { .. })));
+    mark(&db, 2, id(2))?;
+    check_eras(&db, 0..=2)
+}
+
+#[test]
+fn a_rewind_voids_handles_and_frees_the_ids_above_it() -> Result<()> {
+    let db = JournalDB::open(store(), archive())?;
+    grow(&db, 3)?;
+    let dropped = db.at(id(2))?;
+    db.rewind(DBTransaction::new(), 1)?;
+    let again = child(&db.at(id(1))?, id(2), &[(1, 99)])?;
+    assert_eq!(read(&again, 1)?, 99);
+    assert!(matches!(read(&dropped, 1), Err(Error::Stale)));
+    assert!(matches!(child(&dropped, id(3), &[]), Err(Error::Stale)));
+    Ok(())
+}

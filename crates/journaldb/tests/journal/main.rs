@@ -1,0 +1,9 @@
+//! A journal's forks, history and recovery, against plain maps and `alloy-trie`.
+
+mod by_hash;
+mod chain;
+mod faults;
+mod followers;
+mod forks;
+mod history;
+mod opening;

@@ -1,0 +1,11 @@
+//! `State` on `StateDB` handles along forking chains, against plain maps and `alloy-trie`.
+
+mod bloom;
+mod destruction;
+mod handles;
+mod model;
+mod node;
+mod races;
+mod reorgs;
+mod traffic;
+mod world;
