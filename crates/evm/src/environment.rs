@@ -28,7 +28,9 @@ const SPECS: [(Fork, SpecId); 13] = [
 ];
 
 pub(crate) fn config(rules: &BlockRules) -> CfgEnv {
-    let spec = SPECS.iter().find(|(fork, _)| rules.is_active(*fork)).map_or(SpecId::FRONTIER, |&(_, spec)| spec);
+    // A total difficulty can bring the merge before London, whose EVM must not come with it.
+    let applies = |fork| rules.is_active(fork) && (fork != Fork::Paris || rules.is_active(Fork::London));
+    let spec = SPECS.iter().find(|&&(fork, _)| applies(fork)).map_or(SpecId::FRONTIER, |&(_, spec)| spec);
     let mut config = CfgEnv::new_with_spec(spec).with_chain_id(rules.chain_id());
     config.max_blobs_per_tx = rules.blob_params().map(|params| params.max_blobs_per_tx);
     config

@@ -168,15 +168,13 @@ impl ChainRules {
                 continue;
             }
             for &earlier in Fork::ALL.iter().take_while(|&&earlier| earlier < fork) {
-                let binds = !earlier.is_optional() || earlier >= Fork::Bpo1;
+                // Genesis files rule out EIP-1283 by giving Petersburg a block before Constantinople's.
+                let must_precede = (!earlier.is_optional() || earlier >= Fork::Bpo1)
+                    && earlier.is_timed() == fork.is_timed()
+                    && (earlier, fork) != (Fork::Constantinople, Fork::Petersburg);
                 match self.start_of(earlier) {
                     None if !earlier.is_optional() => return Err(RulesError::MissingFork { fork, missing: earlier }),
-                    Some(at) if binds && at > start && earlier.is_timed() == fork.is_timed() => {
-                        // Genesis files rule out EIP-1283 by giving Petersburg a block before Constantinople's.
-                        if (earlier, fork) != (Fork::Constantinople, Fork::Petersburg) {
-                            return Err(RulesError::OutOfOrder { fork, earlier });
-                        }
-                    }
+                    Some(at) if must_precede && at > start => return Err(RulesError::OutOfOrder { fork, earlier }),
                     _ => {}
                 }
             }

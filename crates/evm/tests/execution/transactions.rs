@@ -41,7 +41,7 @@ fn an_inspector_sees_each_opcode() {
     }
     let mut world = World::new(Fork::Cancun).with_code(CONTRACT, STORE_SEVEN);
     let mut opcodes = Opcodes(Vec::new());
-    world.vm().with_inspector(&mut opcodes).inspect(&from_alice(call(0, CONTRACT)), Changes::Commit).unwrap();
+    world.vm().with_inspector(&mut opcodes).inspect(from_alice(call(0, CONTRACT)), Changes::Commit).unwrap();
     assert_eq!(opcodes.0, hex!("60605500"));
     assert_eq!(world.slot(CONTRACT, 0), U256::from(7));
 }
@@ -67,7 +67,7 @@ fn nothing_is_created_over_storage() {
     world.state.set_storage(target, U256::ONE, U256::ONE).unwrap();
     let mut world = world.committed();
     let create = TxLegacy { input: STORE_SEVEN.into(), value: U256::from(5), ..call(0, TxKind::Create) };
-    let result = world.vm().transact(&from_alice(create), Changes::Commit).unwrap();
+    let result = world.vm().transact(from_alice(create), Changes::Commit).unwrap();
     assert!(result.is_halt() && result.tx_gas_used() == GAS);
     assert_eq!([world.slot(target, 0), world.slot(target, 1)], [U256::ZERO, U256::ONE]);
     assert_eq!((world.state.balance(target).unwrap(), world.state.nonce(target).unwrap()), (U256::ONE, 0));
@@ -82,7 +82,7 @@ fn only_ripemds_touch_outlives_a_revert() {
         let mut world = World::new(Fork::Byzantium);
         world.state.add_balance(Address::with_last_byte(last_byte), U256::ZERO).unwrap();
         let mut world = world.with_code(CONTRACT, code);
-        assert!(!world.vm().transact(&from_alice(call(0, CONTRACT)), Changes::Commit).unwrap().is_success());
+        assert!(!world.vm().transact(from_alice(call(0, CONTRACT)), Changes::Commit).unwrap().is_success());
         assert_eq!(world.state.exists(Address::with_last_byte(last_byte)).unwrap(), survives);
     }
 }
@@ -127,7 +127,17 @@ fn code_that_only_looks_like_a_delegation_is_invalid_code() {
         [(Fork::Prague, &whole[..], true), (Fork::Cancun, &whole, false), (Fork::Prague, &whole[..9], false)]
     {
         let mut world = World::new(fork).with_code(CONTRACT, STORE_SEVEN).with_code(lookalike, code.to_vec());
-        let result = world.vm().transact(&from_alice(call(0, lookalike)), Changes::Commit).unwrap();
+        let result = world.vm().transact(from_alice(call(0, lookalike)), Changes::Commit).unwrap();
         assert_eq!(result.is_success(), runs, "{fork}");
+    }
+}
+
+#[test]
+fn a_merge_before_london_does_not_bring_londons_opcodes() {
+    for (fork, has_base_fee) in [(Fork::Berlin, false), (Fork::London, true)] {
+        let mut world = World::new(fork).with_code(CONTRACT, [0x48]);
+        world.chain = world.chain.with_terminal_total_difficulty(U256::ZERO);
+        let result = world.vm().transact(from_alice(call(0, CONTRACT)), Changes::Commit).unwrap();
+        assert_eq!(result.is_success(), has_base_fee);
     }
 }
