@@ -5,7 +5,7 @@ use std::{
     thread,
 };
 
-use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Error, Pruning, Settings, column};
+use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Error, Pruning, Result, Settings, column};
 use erastate_evm::Fork;
 use erastate_kv::{DBTransaction, in_memory};
 
@@ -103,15 +103,27 @@ fn readers_see_whole_blocks_while_the_chain_reorganizes() {
         blocks.extend([100 + number, number].map(|value| tree.call(parent, REGISTER, value)));
         parent = blocks.last().unwrap().hash_slow();
     }
-    let (writer, store) = tree.client(Settings::default().with_reorg_depth(2).with_pruning(Pruning::Archive));
-    let done = AtomicBool::new(false);
-    thread::scope(|scope| {
+    for (pruning, history) in [(Pruning::Archive, 0), (Pruning::Fast, 30)] {
+        let settings = Settings::default().with_reorg_depth(2).with_pruning(pruning).with_history(history);
+        let (writer, store) = tree.client(settings);
+        let write = || -> Result<()> {
+            blocks.iter().try_for_each(|block| import(&writer, block).map(drop))?;
+            writer.importer()?.rewind(20)?;
+            blocks.iter().try_for_each(|block| import(&writer, block).map(drop))
+        };
+        let done = AtomicBool::new(false);
         // `latest` checks the state against the header.
-        scope.spawn(|| while !done.load(Relaxed) && latest(&writer) != 40 {});
-        scope
-            .spawn(|| while !done.load(Relaxed) && latest(&Client::follow(store.clone(), options()).unwrap()) != 40 {});
-        let imported = blocks.iter().try_for_each(|block| import(&writer, block).map(drop));
-        done.store(true, Relaxed);
-        imported.unwrap();
-    });
+        let keep_reading = |read: &dyn Fn() -> u64| {
+            while !done.load(Relaxed) {
+                assert!(read() % 100 <= 40);
+            }
+        };
+        thread::scope(|scope| {
+            scope.spawn(|| keep_reading(&|| latest(&writer)));
+            scope.spawn(|| keep_reading(&|| latest(&Client::follow(store.clone(), options()).unwrap())));
+            let written = write();
+            done.store(true, Relaxed);
+            written.unwrap();
+        });
+    }
 }

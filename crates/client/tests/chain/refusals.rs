@@ -1,10 +1,12 @@
 //! Blocks that must not be imported, and what is said about them.
 
-use alloy_consensus::{Header, SignableTransaction, TxLegacy, proofs::calculate_transaction_root};
+use alloy_consensus::{
+    Header, SignableTransaction, TxLegacy, crypto::secp256k1::sign_message, proofs::calculate_transaction_root,
+};
 use alloy_eips::eip4895::Withdrawal;
 use alloy_primitives::{B64, B256, Signature, U256};
 use erastate_client::{BlockTemplate, Client, Error, Settings};
-use erastate_evm::{ChainRules, Fork};
+use erastate_evm::{ChainRules, Engine, Fork};
 
 use crate::tree::*;
 
@@ -159,4 +161,19 @@ fn no_cut_or_changed_block_is_taken_for_the_original_or_blamed_on_the_store() {
             Err(error) => assert!(error.is_bad_block(), "byte {index}: {error}"),
         }
     }
+}
+
+#[test]
+fn a_clique_block_has_a_signature_and_a_difficulty_of_one_or_two() {
+    let tree = Tree::with_rules(ChainRules::new(1).with_forks_through(Fork::London).with_engine(Engine::Clique));
+    // The signer gets nothing from an empty block, so any signature gives the same state.
+    let seal = sign_message(B256::with_last_byte(1), B256::ZERO).unwrap().as_rsy();
+    let extra_data = [&[0; 32][..], &seal].concat().into();
+    let good = tree.draft(tree.genesis(), BlockTemplate { extra_data, timestamp: Some(0), ..BlockTemplate::default() });
+    let (client, _) = tree.client(Settings::default());
+    assert_eq!(good.state_root, client.head().state_root);
+    let with = |header| good.clone().with_header(header);
+    assert_refused(&client, &with(Header { difficulty: U256::from(3), ..good.header.clone() }), "from 1 to 2");
+    assert_refused(&client, &with(Header { extra_data: seal.into(), ..good.header.clone() }), "extra data is 65");
+    import(&client, &good).unwrap();
 }
