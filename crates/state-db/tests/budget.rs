@@ -23,13 +23,13 @@ const CODE: Offer = |db, number| {
     }
 };
 
-struct Bytecount {
+struct Size {
     claimed: usize,
     allocated: usize,
 }
 
 /// Churns through several times what fits, and then finds the cache's size by dropping it.
-fn churn(budget: usize, offers: &[Offer]) -> Result<Bytecount, Box<dyn Error>> {
+fn churn(budget: usize, offers: &[Offer]) -> Result<Size, Box<dyn Error>> {
     let journal = JournalDB::open(erastate_kv::in_memory(COLUMNS), Options::default())?;
     let db = StateDB::new(journal.clone(), budget)?;
     let (id, per_block) = (B256::with_last_byte, budget as u64 / 1000);
@@ -47,7 +47,7 @@ fn churn(budget: usize, offers: &[Offer]) -> Result<Bytecount, Box<dyn Error>> {
     assert_eq!(db.cache_size(), budget);
     let (claimed, before) = (db.mem_used() - journal.mem_used(), ALLOCATOR.allocated());
     drop(db);
-    Ok(Bytecount { claimed, allocated: before - ALLOCATOR.allocated() })
+    Ok(Size { claimed, allocated: before - ALLOCATOR.allocated() })
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn the_shared_cache_is_within_a_fifth_of_what_it_claims_and_of_its_budget() -> R
     let loads = [("accounts", &[ACCOUNT][..]), ("slots", &[SLOT]), ("code", &[CODE]), ("all", &[ACCOUNT, SLOT, CODE])];
     for budget in [2 << 20, 3 << 20, 5 << 20, 16 << 20] {
         for (name, offers) in loads {
-            let Bytecount { claimed, allocated } = churn(budget, offers)?;
+            let Size { claimed, allocated } = churn(budget, offers)?;
             println!("{name}: budget {budget}, claimed {claimed}, allocated {allocated}");
             assert!(claimed > budget / 10 && claimed.abs_diff(allocated) <= allocated / 5);
             assert!(name != "all" || allocated.abs_diff(budget) <= budget / 5);

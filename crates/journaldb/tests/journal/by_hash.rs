@@ -8,6 +8,8 @@ use hash_db::{EMPTY_PREFIX, HashDB};
 use std::sync::Arc;
 use trie_db::{Trie, TrieDBBuilder, TrieDBMutBuilder, TrieMut};
 
+type Step<'a> = &'a dyn Fn(&JournalDB) -> Result<()>;
+
 #[test]
 fn a_node_that_a_losing_fork_removed_and_reinserted_remains() -> Result<()> {
     for reopens in [false, true] {
@@ -15,7 +17,7 @@ fn a_node_that_a_losing_fork_removed_and_reinserted_remains() -> Result<()> {
         let mut db = JournalDB::open(store.clone(), fast(0))?;
         let node = db.insert(EMPTY_PREFIX, b"node");
         db = child(&db, id(0), &[])?;
-        let steps: [&dyn Fn(&JournalDB) -> Result<()>; 5] = [
+        let steps: [Step; 5] = [
             &|db| {
                 let mut db = db.at(id(0))?;
                 db.remove(&node, EMPTY_PREFIX);

@@ -114,3 +114,25 @@ fn a_lost_page_is_an_error_and_never_an_absent_value() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn the_history_of_an_unfinished_flush_does_not_leak_into_another_future() -> Result<()> {
+    for operation in 0.. {
+        let store = Arc::new(FailingStore::new(store()));
+        let db = JournalDB::open(store.clone(), archive())?;
+        grow(&db, 8)?;
+        store.fail_at(operation);
+        if db.flush().is_ok() {
+            break;
+        }
+        drop(db);
+
+        let db = JournalDB::open(store, archive())?;
+        db.rewind(DBTransaction::new(), 2)?;
+        child(&child(&db.at(id(2))?, rival(3), &[])?, rival(4), &[])?;
+        (3..=4).try_for_each(|era| mark(&db, era, rival(era)))?;
+        db.flush()?;
+        check(&db.at(rival(3))?, 2)?;
+    }
+    Ok(())
+}

@@ -89,3 +89,24 @@ fn a_rewind_voids_handles_and_frees_the_ids_above_it() -> Result<()> {
     assert!(matches!(child(&dropped, id(3), &[]), Err(Error::Stale)));
     Ok(())
 }
+
+#[test]
+fn rivals_of_a_thousand_pages_are_replayed_and_dropped() -> Result<()> {
+    let (store, keys) = (store(), 0..12_000);
+    let all = |value: u8| Vec::from_iter(keys.clone().map(|key| (key, value + key as u8 % 7)));
+    let db = child(&JournalDB::open(store.clone(), archive())?, id(0), &all(10))?;
+    child(&db, rival(1), &all(20))?;
+    child(&db, id(1), &all(30))?;
+    drop(db);
+
+    let db = JournalDB::open(store, archive())?;
+    let check = |id, value| {
+        let db = db.at(id)?;
+        all(value).into_iter().try_for_each(|(key, value)| read(&db, key).map(|found| assert_eq!(found, value)))
+    };
+    check(rival(1), 20)?;
+    mark(&db, 1, id(1))?;
+    check(id(1), 30)?;
+    db.flush()?;
+    check(id(0), 10)
+}

@@ -7,3 +7,4 @@ mod followers;
 mod forks;
 mod history;
 mod opening;
+mod races;

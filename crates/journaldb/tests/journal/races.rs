@@ -1,0 +1,94 @@
+//! The writer strikes in the middle of a read.
+
+use crate::chain::*;
+use erastate_journaldb::{Error, JournalDB, Options, Result};
+use erastate_kv::{Adapter, DBKeyValue, DBTransaction, KeyValueDB, Store};
+use parking_lot::Mutex;
+use std::io;
+use std::sync::Arc;
+
+type Entries<'a> = Box<dyn Iterator<Item = io::Result<DBKeyValue>> + 'a>;
+
+struct Ambush {
+    /// The starts and ends of reads to let pass.
+    moments: usize,
+    strike: Box<dyn FnOnce() + Send>,
+}
+
+/// A store that lets an ambush strike just before or just after a read.
+struct Ambushed {
+    inner: Arc<dyn Store>,
+    ambush: Arc<Mutex<Option<Ambush>>>,
+}
+
+impl Ambushed {
+    fn pass_moment(&self) {
+        let due = self
+            .ambush
+            .lock()
+            .take_if(|ambush| ambush.moments.checked_sub(1).map(|left| ambush.moments = left).is_none());
+        if let Some(ambush) = due {
+            (ambush.strike)();
+        }
+    }
+}
+
+impl KeyValueDB for Ambushed {
+    fn get(&self, column: u32, key: &[u8]) -> io::Result<Option<Vec<u8>>> {
+        self.pass_moment();
+        self.inner.get(column, key).inspect(|_| self.pass_moment())
+    }
+
+    fn get_by_prefix(&self, column: u32, prefix: &[u8]) -> io::Result<Option<Vec<u8>>> {
+        self.inner.get_by_prefix(column, prefix)
+    }
+
+    fn write(&self, batch: DBTransaction) -> io::Result<()> {
+        self.inner.write(batch)
+    }
+
+    fn iter(&self, column: u32) -> Entries<'_> {
+        self.inner.iter(column)
+    }
+
+    fn iter_with_prefix<'a>(&'a self, column: u32, prefix: &'a [u8]) -> Entries<'a> {
+        self.inner.iter_with_prefix(column, prefix)
+    }
+}
+
+/// Checks the state of `era`, in a journal flushed at era 3, with `strike` at each of its first reads in turn.
+fn ambush(options: Options, era: u64, strike: fn(&JournalDB) -> Result<()>, judge: fn(Result<()>)) -> Result<()> {
+    for moments in 0..8 {
+        let ambush = Arc::default();
+        let store = Arc::new(Adapter::new(Ambushed { inner: store(), ambush: Arc::clone(&ambush) }));
+        let db = JournalDB::open(store, options.cache_bytes(0))?;
+        grow(&db, 3).and_then(|()| db.flush())?;
+        let reader = db.at(id(era))?;
+        *ambush.lock() = Some(Ambush { moments, strike: Box::new(move || strike(&db).unwrap()) });
+        judge(check(&reader, era));
+        assert!(ambush.lock().is_none());
+    }
+    Ok(())
+}
+
+fn rewrite_every_page(db: &JournalDB) -> Result<()> {
+    grow(db, 11).and_then(|()| db.flush())
+}
+
+#[test]
+fn a_flush_during_a_read_does_not_show() -> Result<()> {
+    [2, 3].into_iter().try_for_each(|era| ambush(archive(), era, rewrite_every_page, Result::unwrap))
+}
+
+#[test]
+fn pruning_during_a_read_is_reported() -> Result<()> {
+    let judge = |outcome| assert!(matches!(outcome, Err(Error::Pruned { .. })));
+    [2, 3].into_iter().try_for_each(|era| ambush(fast(1), era, rewrite_every_page, judge))
+}
+
+#[test]
+fn a_rewind_during_a_read_is_reported() -> Result<()> {
+    let rewind = |db: &JournalDB| db.rewind(DBTransaction::new(), 0);
+    let judge = |outcome| assert!(matches!(outcome, Err(Error::Stale)));
+    [2, 3].into_iter().try_for_each(|era| ambush(archive(), era, rewind, judge))
+}
