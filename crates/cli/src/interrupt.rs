@@ -1,8 +1,12 @@
 //! Turns Ctrl-C and SIGTERM into a request to stop, which long commands honour between steps.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering},
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    thread,
+    time::Duration,
 };
 
 use anyhow::{Context, Result};
@@ -11,17 +15,32 @@ use signal_hook::{
     flag,
 };
 
+use crate::output;
+
+/// Tools such as `timeout` send one signal twice, to a process and to its group. Within this time that counts as once.
+const GRACE: Duration = Duration::from_millis(500);
+
 pub(crate) struct Interrupt(Arc<AtomicBool>);
 
 impl Interrupt {
-    /// Catches the first signal. A second one ends the process at once, which a store survives.
+    /// Catches the first signal. A later one ends the process at once, which a store survives.
     pub(crate) fn catch() -> Result<Self> {
-        let requested = Arc::new(AtomicBool::new(false));
+        const FAILED: &str = "cannot watch for Ctrl-C";
+        let (requested, next_is_fatal) = (Arc::<AtomicBool>::default(), Arc::<AtomicBool>::default());
         for signal in [SIGINT, SIGTERM] {
-            flag::register_conditional_default(signal, requested.clone())
-                .and_then(|_| flag::register(signal, requested.clone()))
-                .context("cannot watch for Ctrl-C")?;
+            flag::register_conditional_default(signal, next_is_fatal.clone()).context(FAILED)?;
+            flag::register(signal, requested.clone()).context(FAILED)?;
         }
+        let watched = Self(requested.clone());
+        let watch = move || {
+            while !watched.is_requested() {
+                thread::sleep(GRACE / 5);
+            }
+            thread::sleep(GRACE);
+            next_is_fatal.store(true, Ordering::Relaxed);
+            output::note("Stopping after the current block; press Ctrl-C again to stop at once.");
+        };
+        thread::Builder::new().spawn(watch).context(FAILED)?;
         Ok(Self(requested))
     }
 

@@ -128,7 +128,9 @@ fn queries_agree_with_geths_dump() {
     assert_eq!(contracts.len(), 5);
     for (address, expected) in contracts {
         let found = sandbox.json(&["account", address]);
-        for (ours, geths) in [("balance", "balance"), ("nonce", "nonce"), ("code", "code"), ("storageRoot", "root")] {
+        for (ours, geths) in
+            [("balance", "balance"), ("nonce", "nonce"), ("codeHash", "codeHash"), ("storageRoot", "root")]
+        {
             assert_eq!(found[ours], expected[geths], "{address}");
         }
         let (slot, value) = expected["storage"].as_object().unwrap().iter().next().unwrap();

@@ -53,7 +53,7 @@ impl Sandbox {
 pub(crate) fn assert_refused(output: &Output, words: &[&str]) {
     assert_eq!((output.status.code(), output.stdout.len()), (Some(1), 0), "{output:?}");
     let stderr = String::from_utf8_lossy(&output.stderr);
-    let is_progress = |line: &&str| line.starts_with("block ");
+    let is_progress = |line: &&str| line.starts_with("block ") || line.starts_with("Stopping");
     let lines: Vec<_> = stderr.lines().filter(|line| !is_progress(line)).collect();
     assert!(lines.len() == 1 && lines[0].starts_with("error: "), "{stderr}");
     for word in words {

@@ -73,6 +73,7 @@ fn an_allocation_means_the_same_however_it_is_spelled() {
 
 #[test]
 fn bare_numbers_are_exact_at_any_size() {
+    assert_eq!(read(&with_account(r#"{"nonce": 3503995874084926.0}"#)).alloc[0].1.nonce, 3_503_995_874_084_926);
     let mut rng = fastrand::Rng::with_seed(1);
     for bits in 1..=256 {
         let balance = U256::from_limbs([(); 4].map(|()| rng.u64(..))) >> (256 - bits);

@@ -9,7 +9,9 @@ use alloy_primitives::{Address, B256, Bytes, U256, hex};
 /// A value, or what was expected in its place.
 pub(super) type Parsed<T> = Result<T, &'static str>;
 
-/// A 64-bit float holds this many decimal digits for certain.
+/// A 64-bit float holds every whole number of this many bits,
+const FLOAT_BITS: usize = 53;
+/// and this many decimal digits of any larger one.
 const FLOAT_DIGITS: usize = 15;
 /// Addresses this short are shorthand for a precompile's; longer ones have lost digits by accident.
 const SHORTHAND_DIGITS: usize = 4;
@@ -95,11 +97,12 @@ fn bare_number(json: &str) -> Parsed<U256> {
     if value.is_zero() {
         return Ok(value);
     }
-    if whole != json && significant.trim_start_matches('0').len() > FLOAT_DIGITS {
-        return Err("expected all the digits of a number that may have been rounded");
-    }
     let exponent = exponent.parse::<i32>().map_err(|_| EXPECTED)?;
     let zeros = u64::try_from(i64::from(exponent) + whole.len() as i64 - significant.len() as i64);
     let scale = zeros.ok().and_then(|zeros| U256::from(10).checked_pow(U256::from(zeros)));
-    scale.and_then(|scale| value.checked_mul(scale)).ok_or(EXPECTED)
+    let value = scale.and_then(|scale| value.checked_mul(scale)).ok_or(EXPECTED)?;
+    if whole != json && value.bit_len() > FLOAT_BITS && significant.trim_start_matches('0').len() > FLOAT_DIGITS {
+        return Err("expected plain digits, because a float this long may have been rounded");
+    }
+    Ok(value)
 }
