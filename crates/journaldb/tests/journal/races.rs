@@ -1,11 +1,11 @@
-//! The writer strikes in the middle of a read.
+//! The writer strikes in the middle of a read or a flush.
 
 use crate::chain::*;
-use erastate_journaldb::{Error, JournalDB, Options, Result};
+use erastate_journaldb::{Error, JournalDB, Options, Result, columns::PAGES};
 use erastate_kv::{Adapter, DBKeyValue, DBTransaction, KeyValueDB, Store};
 use parking_lot::Mutex;
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, Barrier};
 
 type Entries<'a> = Box<dyn Iterator<Item = io::Result<DBKeyValue>> + 'a>;
 
@@ -48,10 +48,12 @@ impl KeyValueDB for Ambushed {
     }
 
     fn iter(&self, column: u32) -> Entries<'_> {
+        self.pass_moment();
         self.inner.iter(column)
     }
 
     fn iter_with_prefix<'a>(&'a self, column: u32, prefix: &'a [u8]) -> Entries<'a> {
+        self.pass_moment();
         self.inner.iter_with_prefix(column, prefix)
     }
 }
@@ -91,4 +93,29 @@ fn a_rewind_during_a_read_is_reported() -> Result<()> {
     let rewind = |db: &JournalDB| db.rewind(DBTransaction::new(), 0);
     let judge = |outcome| assert!(matches!(outcome, Err(Error::Stale)));
     [2, 3].into_iter().try_for_each(|era| ambush(archive(), era, rewind, judge))
+}
+
+#[test]
+fn a_slow_flush_writes_its_own_era_though_that_is_pruned_meanwhile() -> Result<()> {
+    let (ambush, meeting) = (Arc::default(), Arc::new(Barrier::new(2)));
+    let store = Arc::new(Adapter::new(Ambushed { inner: store(), ambush: Arc::clone(&ambush) }));
+    let mut db = JournalDB::open(store.clone(), fast(0).flush_every(12))?;
+    grow(&db, 12)?;
+    let stall = Arc::clone(&meeting);
+    *ambush.lock() = Some(Ambush { moments: 0, strike: Box::new(move || (0..2).for_each(|_| _ = stall.wait())) });
+
+    // Any commit starts the flush that is due. It stalls at its first read until eleven more eras are in.
+    db.commit(DBTransaction::new())?;
+    meeting.wait();
+    let grown = grow(&db, 23);
+    meeting.wait();
+    drop(db);
+    grown?;
+
+    let flushed = entries(&*store, PAGES);
+    let unhurried = erastate_kv::in_memory(erastate_journaldb::COLUMNS);
+    let db = JournalDB::open(unhurried.clone(), fast(0))?;
+    grow(&db, 12).and_then(|()| db.flush())?;
+    assert!(flushed == entries(&*unhurried, PAGES));
+    check(&JournalDB::open(store, fast(0))?, 23)
 }
