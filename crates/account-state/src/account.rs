@@ -1,7 +1,8 @@
 //! Accounts and slots as the tries hold them.
 
-use alloy_primitives::{B256, U256};
+use alloy_primitives::{Address, B256, U256};
 use rlp::Rlp;
+use std::hash::{Hash, Hasher};
 
 /// The code hash of an account without code.
 pub const EMPTY_CODE_HASH: B256 = alloy_primitives::KECCAK256_EMPTY;
@@ -83,6 +84,25 @@ impl Account {
         push_string(out, &self.storage_root[..]);
         push_string(out, &self.code_hash[..]);
         out[1] = (out.len() - 2) as u8;
+    }
+}
+
+/// One slot of one account, as caches key it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SlotKey {
+    /// The account.
+    pub address: Address,
+    /// The slot.
+    pub slot: U256,
+}
+
+/// As whole words, which is several times quicker than as two strings of bytes.
+impl Hash for SlotKey {
+    #[inline]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let address = self.address.into_word();
+        address.as_chunks().0[1..].iter().for_each(|word| hasher.write_u64(u64::from_le_bytes(*word)));
+        self.slot.as_limbs().iter().for_each(|&limb| hasher.write_u64(limb));
     }
 }
 

@@ -1,10 +1,11 @@
 //! A state's own cache. It mirrors the tries at the last commit and never holds a change.
 
-use crate::{Account, Commit};
-use alloy_primitives::map::{AddressMap, HashMap};
+use crate::{Account, SlotKey};
+use alloy_primitives::map::DefaultHashBuilder;
 use alloy_primitives::{Address, B256, Bytes, U256};
+use indexmap::IndexMap;
 use lru::LruCache;
-use std::num::NonZero;
+use std::{hash::Hash, num::NonZero};
 
 const CODE_ENTRIES: NonZero<usize> = NonZero::new(512).unwrap();
 /// Sizes outlive their code: they are asked for far more often, and cost next to nothing to keep.
@@ -18,10 +19,13 @@ pub(crate) struct CachedAccount {
     pub(crate) key: Option<B256>,
 }
 
+/// Its entries lie in the order of their arrival, so filling it writes no memory at random.
+type Map<K, V> = IndexMap<K, V, DefaultHashBuilder>;
+
 pub(crate) struct LocalCache {
     limit: usize,
-    pub(crate) accounts: AddressMap<CachedAccount>,
-    pub(crate) storage_cache: HashMap<(Address, U256), U256>,
+    pub(crate) accounts: Map<Address, CachedAccount>,
+    pub(crate) storage_cache: Map<SlotKey, U256>,
     pub(crate) code: LruCache<B256, Bytes>,
     pub(crate) code_sizes: LruCache<B256, usize>,
 }
@@ -29,33 +33,32 @@ pub(crate) struct LocalCache {
 impl LocalCache {
     pub(crate) fn new(limit: usize) -> Self {
         let (code, code_sizes) = (LruCache::sparse(CODE_ENTRIES), LruCache::sparse(CODE_SIZE_ENTRIES));
-        Self { limit, accounts: AddressMap::default(), storage_cache: HashMap::default(), code, code_sizes }
+        Self { limit, accounts: Map::default(), storage_cache: Map::default(), code, code_sizes }
     }
-
-    // A full map is emptied, which costs less than tracking the age of entries that mostly live for one block.
 
     pub(crate) fn insert_account(&mut self, address: Address, account: CachedAccount) {
-        if self.accounts.len() >= self.limit {
-            self.accounts.clear();
-        }
-        self.accounts.insert(address, account);
+        insert(&mut self.accounts, self.limit, address, account);
     }
 
-    pub(crate) fn insert_slot(&mut self, address: Address, slot: U256, value: U256) {
-        if self.storage_cache.len() >= self.limit {
-            self.storage_cache.clear();
-        }
-        self.storage_cache.insert((address, slot), value);
+    pub(crate) fn insert_slot(&mut self, key: SlotKey, value: U256) {
+        insert(&mut self.storage_cache, self.limit, key, value);
     }
 
-    /// Moves on to the state after `commit`.
-    pub(crate) fn follow(&mut self, commit: &Commit) {
-        if commit.accounts().iter().any(|change| change.storage_cleared) {
-            self.storage_cache.clear();
-        }
-        for change in commit.accounts() {
-            self.insert_account(change.address, CachedAccount { account: change.after, key: None });
-            change.slots.iter().for_each(|&(slot, value)| self.insert_slot(change.address, slot, value));
-        }
+    /// Forgets all that depends on the root.
+    pub(crate) fn leave_root(&mut self) {
+        self.accounts.clear();
+        self.storage_cache.clear();
     }
+}
+
+/// A full map is emptied, which costs less than tracking the age of entries that mostly live for one block.
+#[inline]
+fn insert<K: Hash + Eq, V>(map: &mut Map<K, V>, limit: usize, key: K, value: V) {
+    if map.len() >= limit {
+        map.clear();
+    } else if map.len() == map.capacity() {
+        // Every block starts with an empty map, so it grows in few steps.
+        map.reserve((map.len() * 7).min(limit - map.len()));
+    }
+    map.insert(key, value);
 }

@@ -34,7 +34,7 @@ mod memory;
 mod options;
 mod state;
 
-pub use account::{Account, AccountInfo, EMPTY_CODE_HASH};
+pub use account::{Account, AccountInfo, EMPTY_CODE_HASH, SlotKey};
 pub use alloy_primitives::{Address, B256, Bytes, U256};
 pub use backend::Backend;
 pub use changes::Savepoint;

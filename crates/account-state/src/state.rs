@@ -125,13 +125,12 @@ impl<B: Backend> State<B> {
     #[doc(alias = "flush")]
     pub fn commit(&mut self, empty: EmptyAccounts) -> Result<B256> {
         self.require_no_checkpoints()?;
-        let commit = self.atomically(|state| {
+        self.atomically(|state| {
             state.end_transaction(empty)?;
             let mut commit = state.prepare_commit()?;
-            state.backend.commit(&mut commit)?;
-            Ok(commit)
+            state.backend.commit(&mut commit)
         })?;
-        self.cache.get_mut().follow(&commit);
+        self.cache.get_mut().leave_root();
         if let Some(recording) = &mut self.recording {
             recording.note(&self.changes);
         }
@@ -157,7 +156,7 @@ impl<B: Backend> State<B> {
         self.require_no_checkpoints()?;
         self.backend.set_root(root)?;
         (self.changes, self.recording) = (Changes::default(), None);
-        self.clear_caches();
+        self.cache.get_mut().leave_root();
         Ok(())
     }
 

@@ -7,10 +7,17 @@ use crate::key::{Key, Value};
 use crate::versions::Versions;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use parking_lot::RwLock;
+use smallvec::SmallVec;
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-const SHARDS: usize = 256;
+/// Few, because a batch of reads locks them all.
+const SHARDS: usize = 16;
+/// How many keys are found, and their memory asked for, before the first is used.
+const LOOK_AHEAD: usize = 32;
+/// The hand skips ahead, since emptying a table in order would crowd the part that it has yet to reach.
+/// The stride is odd, so it still visits every bucket.
+const HAND_STRIDE: usize = 17;
 /// One part in this many of the budget stays with flushed values, however much is pinned.
 const FLUSHED_SHARE: usize = 8;
 
@@ -46,6 +53,10 @@ pub(crate) struct Usage {
 }
 
 impl Usage {
+    pub(crate) fn total(self) -> usize {
+        self.pinned + self.flushed
+    }
+
     #[inline]
     fn share_of(&mut self, versions: &Versions) -> &mut usize {
         if versions.is_flushed() { &mut self.flushed } else { &mut self.pinned }
@@ -78,70 +89,59 @@ impl Cache {
     #[inline]
     pub(crate) fn get(&self, key: &[u8], read: impl FnOnce(&Versions) -> Value) -> Option<Value> {
         let hash = self.hasher.hash_one(key);
-        let shard = self.shard(hash).read();
-        let entry = shard.table.find(hash, |entry| entry.key[..] == *key)?;
-        if !entry.wanted.load(Relaxed) {
-            entry.wanted.store(true, Relaxed);
-        }
-        Some(read(&entry.versions))
+        let shard = self.shards[shard_of(hash)].0.read();
+        let entry = shard.find(hash, key)?;
+        entry.versions.warm_for_get();
+        Some(read(entry.want()))
     }
 
-    /// Changes the key's versions under its lock. If they are not here, they start with the value
-    /// that `flushed` gives; if that gives none, nothing is done.
-    #[inline]
-    pub(crate) fn edit<T>(
-        &self,
-        key: &[u8],
-        flushed: impl FnOnce() -> Option<Value>,
-        edit: impl FnOnce(&mut Versions) -> T,
-    ) -> Option<T> {
+    /// Shows `read` the position and versions of each of `keys` that is here.
+    ///
+    /// Taking a lock waits for all earlier reads of memory, so this takes its locks first and lets the reads overlap.
+    pub(crate) fn get_many<K: AsRef<[u8]>>(&self, keys: &[K], mut read: impl FnMut(usize, &Versions)) {
+        let hashes: Vec<_> = keys.iter().map(|key| self.hasher.hash_one(key.as_ref())).collect();
+        let needed = hashes.iter().fold(0u32, |needed, &hash| needed | 1 << shard_of(hash));
+        // In ascending order, and no writer holds two.
+        let shards: [_; SHARDS] = std::array::from_fn(|at| (needed >> at & 1 == 1).then(|| self.shards[at].0.read()));
+        let find = |(key, &hash): (&K, _)| shards[shard_of(hash)].as_ref()?.find(hash, key.as_ref());
+        let entries: Vec<_> = keys.iter().zip(&hashes).map(find).collect();
+        entries.iter().flatten().for_each(|entry| entry.versions.warm_for_get());
+        for (position, entry) in entries.into_iter().enumerate() {
+            entry.inspect(|entry| read(position, entry.want()));
+        }
+    }
+
+    /// Changes the key's versions under its lock.
+    pub(crate) fn edit(&self, key: &[u8], edit: impl Edit) {
         let hash = self.hasher.hash_one(key);
-        let shard = &mut *self.shard(hash).write();
-        let mut found = match shard.table.find_entry(hash, |entry| entry.key[..] == *key) {
-            Ok(found) => {
-                shard.usage.remove(&found.get().versions);
-                found
-            }
-            Err(absent) => {
-                let versions = Versions::flushed(flushed()?);
-                let entry = Entry { key: Key::from_slice(key), versions, wanted: AtomicBool::new(true) };
-                absent.into_table().insert_unique(hash, entry, |entry| self.hasher.hash_one(&entry.key[..]))
-            }
-        };
-        let result = edit(&mut found.get_mut().versions);
-        if found.get().versions.is_void() {
-            found.remove();
-        } else {
-            shard.usage.add(&found.get().versions);
-        }
-        shard.evict();
-        Some(result)
+        self.shards[shard_of(hash)].0.write().edit(&self.hasher, hash, key, edit);
     }
 
-    /// Shows `visit` every value with unflushed versions, locking one shard at a time.
-    pub(crate) fn for_each_pinned(&self, mut visit: impl FnMut(&Key, &Versions)) {
+    /// Sorts about `count` edits by shard. The groups can be applied in any order, and in parallel.
+    pub(crate) fn group<'a, E>(
+        &'a self,
+        count: usize,
+        edits: impl Iterator<Item = (&'a [u8], E)>,
+    ) -> Vec<Group<'a, E>> {
+        let capacity = count * 9 / 8 / SHARDS;
+        let group = |shard| Group { shard, hasher: &self.hasher, edits: Vec::with_capacity(capacity) };
+        let mut groups: Vec<_> = self.shards.iter().map(|Aligned(shard)| group(shard)).collect();
+        for (key, edit) in edits {
+            let hash = self.hasher.hash_one(key);
+            groups[shard_of(hash)].edits.push((hash, key, edit));
+        }
+        groups
+    }
+
+    /// The keys with unflushed versions.
+    pub(crate) fn pinned_keys(&self) -> Vec<Key> {
+        let mut keys = Vec::new();
         for Aligned(shard) in &self.shards {
             let shard = shard.read();
-            shard.table.iter().filter(|entry| !entry.versions.is_flushed()).for_each(|e| visit(&e.key, &e.versions));
+            let pinned = shard.table.iter().filter(|entry| !entry.versions.is_flushed());
+            keys.extend(pinned.map(|entry| Key::from_slice(&entry.key)));
         }
-    }
-
-    /// Forgets what a flush of `era` has made needless.
-    pub(crate) fn trim(&self, era: u64) {
-        for Aligned(shard) in &self.shards {
-            let Shard { table, usage, .. } = &mut *shard.write();
-            table.retain(|Entry { versions, .. }| {
-                if !versions.is_flushed() {
-                    usage.remove(versions);
-                    versions.trim(era);
-                    if versions.is_void() {
-                        return false;
-                    }
-                    usage.add(versions);
-                }
-                true
-            });
-        }
+        keys
     }
 
     pub(crate) fn clear(&self) {
@@ -157,20 +157,95 @@ impl Cache {
             flushed: sum.flushed + usage.flushed,
         })
     }
+}
 
-    /// The table picks buckets by the low bits and tags by the top seven, so shards take bits between.
+/// The table picks buckets by the low bits and tags by the top seven, so shards take bits between.
+#[inline]
+fn shard_of(hash: u64) -> usize {
+    (hash >> 40) as usize % SHARDS
+}
+
+/// A change to one key's versions.
+pub(crate) trait Edit {
+    /// The value to start from if the key is not in the cache; `None` to do nothing then.
+    fn flushed(&self) -> Option<Value> {
+        None
+    }
+
+    /// Asks the processor for the memory that `apply` will need.
+    fn warm(&self, versions: &Versions) {
+        versions.warm_log();
+    }
+
+    fn apply(self, versions: &mut Versions);
+}
+
+/// Edits to one shard, each after its key and that key's hash.
+pub(crate) struct Group<'a, E> {
+    shard: &'a RwLock<Shard>,
+    hasher: &'a DefaultHashBuilder,
+    edits: Vec<(u64, &'a [u8], E)>,
+}
+
+impl<E: Edit> Group<'_, E> {
+    pub(crate) fn apply(self) {
+        let mut edits = self.edits.into_iter();
+        while edits.len() > 0 {
+            let shard = &mut *self.shard.write();
+            let next = edits.as_slice().iter().take(LOOK_AHEAD);
+            let found: SmallVec<[_; LOOK_AHEAD]> =
+                next.filter_map(|(hash, key, edit)| Some((shard.find(*hash, key)?, edit))).collect();
+            found.into_iter().for_each(|(entry, edit)| edit.warm(&entry.versions));
+            for (hash, key, edit) in edits.by_ref().take(LOOK_AHEAD) {
+                shard.edit(self.hasher, hash, key, edit);
+            }
+        }
+    }
+}
+
+impl Entry {
     #[inline]
-    fn shard(&self, hash: u64) -> &RwLock<Shard> {
-        &self.shards[(hash >> 40) as usize % SHARDS].0
+    fn want(&self) -> &Versions {
+        if !self.wanted.load(Relaxed) {
+            self.wanted.store(true, Relaxed);
+        }
+        &self.versions
     }
 }
 
 impl Shard {
     #[inline]
+    fn find(&self, hash: u64, key: &[u8]) -> Option<&Entry> {
+        self.table.find(hash, |entry| entry.key[..] == *key)
+    }
+
+    #[inline]
+    fn edit(&mut self, hasher: &DefaultHashBuilder, hash: u64, key: &[u8], edit: impl Edit) {
+        let mut found = match self.table.find_entry(hash, |entry| entry.key[..] == *key) {
+            Ok(found) => {
+                self.usage.remove(&found.get().versions);
+                found
+            }
+            Err(absent) => {
+                let Some(versions) = edit.flushed().map(Versions::flushed) else { return };
+                let entry = Entry { key: Key::from_slice(key), versions, wanted: AtomicBool::new(true) };
+                absent.into_table().insert_unique(hash, entry, |entry| hasher.hash_one(&entry.key[..]))
+            }
+        };
+        edit.apply(&mut found.get_mut().versions);
+        if found.get().versions.is_void() {
+            found.remove();
+        } else {
+            self.usage.add(&found.get().versions);
+        }
+        self.evict();
+    }
+
+    #[inline]
     fn evict(&mut self) {
         let allowed = self.budget.saturating_sub(self.usage.pinned).max(self.budget / FLUSHED_SHARE);
         while self.usage.flushed > allowed {
-            self.hand = (self.hand + 1) & (self.table.num_buckets() - 1);
+            self.hand = (self.hand + HAND_STRIDE) & (self.table.num_buckets() - 1);
             if let Ok(mut found) = self.table.get_bucket_entry(self.hand)
                 && found.get().versions.is_flushed()
                 && !std::mem::take(found.get_mut().wanted.get_mut())

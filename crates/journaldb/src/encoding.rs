@@ -80,6 +80,11 @@ impl<'a> Reader<'a> {
         self.0.split_off(..32).map(B256::from_slice)
     }
 
+    /// Items after their lengths, as far as they are whole.
+    pub(crate) fn items(mut self) -> impl Iterator<Item = &'a [u8]> {
+        std::iter::from_fn(move || self.bytes())
+    }
+
     /// Reads items until the value ends.
     pub(crate) fn all<T>(mut self, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
         std::iter::from_fn(|| (!self.0.is_empty()).then(|| item(&mut self))).collect()

@@ -3,17 +3,22 @@
 //! History is written first, then the pages with the marker in one atomic write, and only then are the
 //! journal records deleted. History beyond the marker is true all the same, and the next open removes it.
 
+use crate::Result;
 use crate::block::BlockState;
-use crate::columns::{HISTORY, JOURNAL, PAGES};
-use crate::encoding::{push_bytes, seal, sealed};
+use crate::cache::{Edit, Group};
+use crate::columns::{JOURNAL, PAGES};
+use crate::encoding::seal;
 use crate::eras::FLUSH_MARKER;
+use crate::history::{self, HistoryWriter};
 use crate::key::{Key, Value, bytes_of};
 use crate::record::record_key;
 use crate::shared::Shared;
-use crate::{Result, history};
-use erastate_kv::{DBTransaction, Store};
-use std::collections::BTreeMap;
+use crate::versions::Versions;
+use erastate_kv::{BulkWrite, DBTransaction, Store};
 use std::sync::atomic::Ordering::SeqCst;
+
+/// How many values are taken from the cache under one lock.
+const KEYS_AT_ONCE: usize = 64;
 
 /// A flush to be done.
 pub(crate) struct Flush {
@@ -24,8 +29,8 @@ pub(crate) struct Flush {
 }
 
 /// A value that changed since the last flush.
-struct Dirty {
-    key: Key,
+struct Dirty<'a> {
+    key: &'a Key,
     value: Value,
     last_change: u64,
     /// How to get back to the kept eras before that; empty if there are none.
@@ -35,76 +40,76 @@ struct Dirty {
 impl Flush {
     pub(crate) fn run(self, shared: &Shared) -> Result<()> {
         let Some(&target) = self.blocks.last() else { return Ok(()) };
-        let mut dirty = Vec::new();
-        shared.cache.for_each_pinned(|key, versions| {
-            let mut undos = versions.undos(target.era).peekable();
-            if let Some(&(last_change, _)) = undos.peek() {
-                let undos = history::encode_undos(undos.take_while(|&(era, _)| era > self.earliest));
-                let value = versions.get(|stamp| stamp.era <= target.era);
-                dirty.push(Dirty { key: key.clone(), value, last_change, undos });
-            }
-        });
-        dirty.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+        let (store, flushed) = (&*shared.store, shared.flushed.load(SeqCst));
+        let mut keys = shared.cache.pinned_keys();
+        keys.sort_unstable_by(|a, b| a[..].cmp(b));
 
-        let store = &*shared.store;
-        self.write_history(store, &dirty)?;
-        write_pages(store, dirty.iter().map(|dirty| (&dirty.key, &dirty.value)), target)?;
+        let (mut pages, mut history) = (PageWriter::new(store)?, HistoryWriter::new(store, self.earliest)?);
+        let (mut dirty, mut written) = (Vec::new(), Vec::with_capacity(keys.len()));
+        for keys in keys.chunks(KEYS_AT_ONCE) {
+            shared.cache.get_many(keys, |position, versions| {
+                let last_change = versions.last_change(target.era);
+                if last_change > flushed {
+                    let undos =
+                        history::encode_undos(versions.undos(target.era).take_while(|&(era, _)| era > self.earliest));
+                    let value = versions.get(|stamp| stamp.era <= target.era);
+                    dirty.push(Dirty { key: &keys[position], value, last_change, undos });
+                }
+            });
+            for Dirty { key, value, last_change, undos } in dirty.drain(..) {
+                if !undos.is_empty() {
+                    history.add(key, last_change, bytes_of(&value), &undos)?;
+                }
+                pages.add(key, &value)?;
+                written.push(&key[..]);
+            }
+        }
+        history.finish()?;
+        pages.finish(target)?;
         shared.flushed.store(target.era, SeqCst);
-        shared.cache.trim(target.era);
+        shared
+            .cache
+            .group(written.len(), written.into_iter().map(|key| (key, Trim(target.era))))
+            .into_iter()
+            .for_each(Group::apply);
 
         let mut batch = DBTransaction::new();
         self.blocks.iter().for_each(|block| batch.delete(JOURNAL, &record_key(block.era, block.id)));
         Ok(store.write(batch)?)
     }
+}
 
-    /// Adds the history of `dirty`, and deletes what no kept era needs.
-    fn write_history(&self, store: &dyn Store, dirty: &[Dirty]) -> Result<()> {
-        let mut pruned = history::keys_of(store, 0..=self.earliest).collect::<Result<Vec<_>>>()?.concat();
-        let mut added = dirty.iter().filter(|dirty| !dirty.undos.is_empty()).peekable();
-        if pruned.is_empty() && added.peek().is_none() {
-            return Ok(());
-        }
-        pruned.sort_unstable();
-        let (mut pruned, mut out) = (pruned.into_iter().peekable(), store.bulk_write(HISTORY)?);
-        let mut put = |key: Vec<u8>, value: Vec<u8>| {
-            while let Some(old) = pruned.next_if(|old| *old < key) {
-                out.delete(&old)?;
-            }
-            out.put(&key, &value)
-        };
-        let mut index = BTreeMap::<u64, Vec<u8>>::new();
-        for Dirty { key, value, last_change, undos } in added {
-            push_bytes(index.entry(*last_change).or_default(), key);
-            let key = history::entry_key(key, *last_change);
-            let entry = history::encode_entry(&key, bytes_of(value), undos);
-            put(key, entry)?;
-        }
-        for (era, keys) in index {
-            put(history::index_key(era), sealed(&history::index_key(era), keys))?;
-        }
-        pruned.try_for_each(|old| out.delete(&old))?;
-        Ok(out.finish()?)
+/// Forgets the versions that the flush of an era has made needless.
+struct Trim(u64);
+
+impl Edit for Trim {
+    fn apply(self, versions: &mut Versions) {
+        versions.trim(self.0);
     }
 }
 
-/// Atomically makes the pages column hold the state of `block`. `changes` are in key order.
-pub(crate) fn write_pages<'a>(
-    store: &dyn Store,
-    changes: impl Iterator<Item = (&'a Key, &'a Value)>,
-    block: BlockState,
-) -> Result<()> {
-    let (mut out, mut buffer) = (store.bulk_write(PAGES)?, Vec::new());
-    for (key, value) in changes {
-        match value {
-            None => out.delete(key)?,
-            Some(value) => {
-                buffer.clear();
-                buffer.extend_from_slice(value);
-                seal(key, &mut buffer);
-                out.put(key, &buffer)?;
-            }
-        }
+/// Moves the pages column to another block's state, atomically.
+pub(crate) struct PageWriter<'a> {
+    out: Box<dyn BulkWrite + 'a>,
+    buffer: Vec<u8>,
+}
+
+impl<'a> PageWriter<'a> {
+    pub(crate) fn new(store: &'a dyn Store) -> Result<Self> {
+        Ok(Self { out: store.bulk_write(PAGES)?, buffer: Vec::new() })
     }
-    out.put(FLUSH_MARKER, &block.encode(FLUSH_MARKER))?;
-    Ok(out.finish()?)
+
+    /// Keys must ascend.
+    pub(crate) fn add(&mut self, key: &[u8], value: &Value) -> Result<()> {
+        let Some(value) = value else { return Ok(self.out.delete(key)?) };
+        self.buffer.clear();
+        self.buffer.extend_from_slice(value);
+        seal(key, &mut self.buffer);
+        Ok(self.out.put(key, &self.buffer)?)
+    }
+
+    pub(crate) fn finish(mut self, block: BlockState) -> Result<()> {
+        self.out.put(FLUSH_MARKER, &block.encode(FLUSH_MARKER))?;
+        Ok(self.out.finish()?)
+    }
 }

@@ -9,7 +9,7 @@ pub use tries::StagedUpdates;
 use crate::block::{Block, BlockState};
 use crate::journal::{Journal, Tree};
 use crate::key::{Key, Value};
-use crate::record::{Change, Overlay};
+use crate::overlay::Overlay;
 use crate::shared::{Role, Shared};
 use crate::{Error, Options, Pruning, Result};
 use alloy_primitives::B256;
@@ -110,6 +110,7 @@ impl JournalDB {
                 .filter(|state| state.era <= canonical.state.era)
                 .map(|state| Arc::new(Block::canonical(state, canonical.epoch))),
         };
+        block.as_ref().map(|block| shared.check_same_chain(block)).transpose()?;
         Ok(block.map(|block| Self::pinned(self.journal.clone(), Some(block))))
     }
 
@@ -191,8 +192,7 @@ impl JournalDB {
 
     /// The bytes of cached and unflushed values, which all handles share.
     pub fn mem_used(&self) -> usize {
-        let usage = self.journal.shared.cache.usage();
-        usage.pinned + usage.flushed
+        self.journal.shared.cache.usage().total()
     }
 
     /// The store under the journal.
@@ -205,7 +205,7 @@ impl JournalDB {
     #[inline]
     fn cached(&self, key: &Key) -> Option<Value> {
         match (self.overlay.get(key), &self.block) {
-            (Some(change), _) => Some(change.new.clone()),
+            (Some(changed), _) => Some(changed),
             (None, Some(block)) => self.journal.shared.cached(block, key),
             (None, None) => Some(None),
         }
@@ -220,23 +220,16 @@ impl JournalDB {
     }
 
     fn values(&self, keys: &[Key]) -> Result<Vec<Value>> {
-        let mut values: Vec<_> = keys.iter().map(|key| self.cached(key)).collect();
-        if let Some(block) = self.block.as_ref().filter(|_| values.iter().any(Option::is_none)) {
-            self.journal.shared.load(block, &keys.iter().map(|key| &key[..]).collect::<Vec<_>>(), &mut values)?;
+        let (shared, slices) = (&self.journal.shared, keys.iter().map(|key| &key[..]).collect::<Vec<_>>());
+        let mut values = match &self.block {
+            Some(block) => shared.cached_many(block, &slices),
+            None => vec![Some(None); keys.len()],
+        };
+        for (key, value) in keys.iter().zip(&mut values) {
+            *value = self.overlay.get(key).or(value.take());
         }
+        self.block.as_ref().map(|block| shared.load(block, &slices, &mut values)).transpose()?;
         Ok(values.into_iter().map(Option::flatten).collect())
-    }
-
-    /// Adds changes, each with the value that this handle had.
-    fn set_values(&mut self, changes: impl ExactSizeIterator<Item = (Key, Change)>) {
-        let overlay = Arc::make_mut(&mut self.overlay);
-        overlay.reserve(changes.len());
-        for (key, change) in changes {
-            match overlay.entry(key) {
-                indexmap::map::Entry::Occupied(mut earlier) => earlier.get_mut().new = change.new,
-                indexmap::map::Entry::Vacant(first) => drop(first.insert(change)),
-            }
-        }
     }
 }
 

@@ -7,19 +7,19 @@
 
 use crate::columns::{HISTORY, PAGES};
 use crate::encoding::{Reader, push_bytes, push_number, sealed, unseal};
-use crate::key::{BOOKKEEPING, Value, era_in, value_of, with_era};
+use crate::key::{BOOKKEEPING, Value, bytes_of, era_in, with_era};
 use crate::{Error, Result, patch};
-use erastate_kv::{DBTransaction, Store};
+use erastate_kv::{BulkWrite, DBTransaction, Store};
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 const INDEX: &[u8] = &[BOOKKEEPING];
 
-pub(crate) fn entry_key(key: &[u8], era: u64) -> Vec<u8> {
+fn entry_key(key: &[u8], era: u64) -> Vec<u8> {
     with_era(key, era, None)
 }
 
-pub(crate) fn index_key(era: u64) -> Vec<u8> {
+fn index_key(era: u64) -> Vec<u8> {
     with_era(INDEX, era, None)
 }
 
@@ -33,7 +33,7 @@ pub(crate) fn encode_undos<'a>(undos: impl Iterator<Item = (u64, &'a [u8])>) -> 
     out
 }
 
-pub(crate) fn encode_entry(entry_key: &[u8], value: &[u8], undos: &[u8]) -> Vec<u8> {
+fn encode_entry(entry_key: &[u8], value: &[u8], undos: &[u8]) -> Vec<u8> {
     let mut body = Vec::with_capacity(value.len() + undos.len() + 16);
     push_bytes(&mut body, value);
     body.extend_from_slice(undos);
@@ -42,7 +42,7 @@ pub(crate) fn encode_entry(entry_key: &[u8], value: &[u8], undos: &[u8]) -> Vec<
 
 /// An entry taken back to some era.
 struct Undone<'a> {
-    value: Vec<u8>,
+    value: Value,
     /// The changes at or before that era.
     older: Reader<'a>,
 }
@@ -54,7 +54,7 @@ fn undo<'a>(entry_key: &[u8], stored: &'a [u8], era: u64) -> Result<Undone<'a>> 
             body.number()?;
             patches.push(body.bytes()?);
         }
-        Some(Undone { value: patch::apply_all(newest, patches)?, older: body })
+        Some(Undone { value: patch::applied(newest, patches)?, older: body })
     })
 }
 
@@ -64,7 +64,7 @@ pub(crate) fn read(store: &dyn Store, key: &[u8], era: u64) -> Result<Option<Val
     let Some((entry_key, stored)) = store.range(HISTORY, &start, Some(&end)).next().transpose()? else {
         return Ok(None);
     };
-    Ok(Some(value_of(&undo(&entry_key, &stored, era)?.value)))
+    Ok(Some(undo(&entry_key, &stored, era)?.value))
 }
 
 fn decode_index<'a>(index_key: &[u8], stored: &'a [u8]) -> Result<Vec<&'a [u8]>> {
@@ -82,6 +82,47 @@ pub(crate) fn keys_of(store: &dyn Store, eras: RangeInclusive<u64>) -> impl Iter
     })
 }
 
+/// Adds a flush's entries and deletes those that no kept era needs, in one atomic write.
+pub(crate) struct HistoryWriter<'a> {
+    out: Box<dyn BulkWrite + 'a>,
+    /// Descending, so that the next is the last.
+    pruned: Vec<Vec<u8>>,
+    index: BTreeMap<u64, Vec<u8>>,
+    is_needed: bool,
+}
+
+impl<'a> HistoryWriter<'a> {
+    pub(crate) fn new(store: &'a dyn Store, earliest: u64) -> Result<Self> {
+        let mut pruned = Vec::new();
+        keys_of(store, 0..=earliest).try_for_each(|keys| keys.map(|keys| pruned.extend(keys)))?;
+        pruned.sort_unstable_by(|a, b| b.cmp(a));
+        Ok(Self { out: store.bulk_write(HISTORY)?, is_needed: !pruned.is_empty(), pruned, index: BTreeMap::new() })
+    }
+
+    /// Keys must ascend.
+    pub(crate) fn add(&mut self, key: &[u8], last_change: u64, value: &[u8], undos: &[u8]) -> Result<()> {
+        push_bytes(self.index.entry(last_change).or_default(), key);
+        let key = entry_key(key, last_change);
+        self.put(&key, &encode_entry(&key, value, undos))
+    }
+
+    pub(crate) fn finish(mut self) -> Result<()> {
+        for (era, keys) in std::mem::take(&mut self.index) {
+            self.put(&index_key(era), &sealed(&index_key(era), keys))?;
+        }
+        self.pruned.iter().rev().try_for_each(|key| self.out.delete(key))?;
+        if self.is_needed { Ok(self.out.finish()?) } else { Ok(()) }
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        while let Some(pruned) = self.pruned.pop_if(|pruned| pruned[..] < *key) {
+            self.out.delete(&pruned)?;
+        }
+        self.is_needed = true;
+        Ok(self.out.put(key, value)?)
+    }
+}
+
 /// Takes the pages whose entries are filed under `era` back to `target`, in one atomic write.
 ///
 /// Doing so for each era after `target`, newest first, restores that state. Doing it twice does nothing.
@@ -95,10 +136,13 @@ pub(crate) fn restore(store: &dyn Store, era: u64, target: u64) -> Result<()> {
         batch.delete(HISTORY, &old_key);
         if let Some(last_change) = { older }.number() {
             let new_key = entry_key(key, last_change);
-            batch.put_vec(HISTORY, &new_key, encode_entry(&new_key, &value, older.0));
+            batch.put_vec(HISTORY, &new_key, encode_entry(&new_key, bytes_of(&value), older.0));
             push_bytes(refiled.entry(last_change).or_default(), key);
         }
-        if value.is_empty() { batch.delete(PAGES, key) } else { batch.put_vec(PAGES, key, sealed(key, value)) }
+        match value {
+            None => batch.delete(PAGES, key),
+            Some(value) => batch.put_vec(PAGES, key, sealed(key, value.to_vec())),
+        }
     }
     batch.delete(HISTORY, &index_key(era));
     for (era, mut keys) in refiled {

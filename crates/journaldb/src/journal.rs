@@ -2,12 +2,16 @@
 
 use crate::Result;
 use crate::block::{Block, BlockState, Stamp};
-use crate::encoding::{Reader, push_bytes};
+use crate::cache::{Edit, Group};
+use crate::encoding::Reader;
 use crate::eras::Summary;
-use crate::flush::{Flush, write_pages};
-use crate::key::Key;
-use crate::record::{CHANGES_PER_THREAD, Change, Overlay};
+use crate::flush::{Flush, PageWriter};
+use crate::key::Value;
+use crate::overlay::Part;
+use crate::patch;
 use crate::shared::Shared;
+use crate::versions::Versions;
+use crate::warm_up::WarmUp;
 use alloy_primitives::B256;
 use alloy_primitives::map::B256Map;
 use erastate_kv::DBTransaction;
@@ -19,6 +23,8 @@ use std::thread::{self, JoinHandle};
 
 /// A flush is due when this much journal waits for it, which bounds the time to reopen after a crash.
 const JOURNAL_BYTES_PER_FLUSH: usize = 256 << 20;
+/// Fewer changes than this are not worth waking another thread for.
+const CHANGES_PER_THREAD: usize = 512;
 const DEPTH_HINTS: usize = 1 << 16;
 
 /// What all handles of one journal hold. Lock `writer` before `tree`.
@@ -55,13 +61,19 @@ pub(crate) struct Writer {
     /// Canonical blocks that no flush has taken yet, and the size of their records.
     waiting: Vec<BlockState>,
     waiting_bytes: usize,
-    flushing: Option<JoinHandle<Result<()>>>,
+    flushing: Option<RunningFlush>,
+    pub(crate) warm_up: Option<WarmUp>,
+}
+
+struct RunningFlush {
+    thread: JoinHandle<Result<()>>,
+    earliest: u64,
 }
 
 /// A block for the tree.
 pub(crate) struct NewBlock {
     pub(crate) state: BlockState,
-    pub(crate) changes: Overlay,
+    pub(crate) parts: Vec<Part>,
     pub(crate) record_bytes: usize,
 }
 
@@ -86,10 +98,15 @@ impl Journal {
     /// Stores the first block. It has nothing to fork from, so its state goes straight to the pages.
     /// They count for nothing until `batch` brings the summary.
     pub(crate) fn write_first(&self, block: NewBlock, batch: DBTransaction) -> Result<Arc<Block>> {
-        let NewBlock { state, changes, .. } = block;
-        let mut sorted: Vec<_> = changes.iter().map(|(key, change)| (key, &change.new)).collect();
+        let NewBlock { state, parts, .. } = block;
+        let mut sorted: Vec<_> =
+            parts.iter().flat_map(Part::changes).map(|(key, _, patch)| (&key[..], patch)).collect();
         sorted.par_sort_unstable_by_key(|&(key, _)| key);
-        write_pages(&*self.shared.store, sorted.into_iter(), state)?;
+        let mut pages = PageWriter::new(&*self.shared.store)?;
+        for (key, patch) in sorted {
+            pages.add(key, &patch::applied(&[], [patch]).expect(patch::FITS))?;
+        }
+        pages.finish(state)?;
         self.shared.store.write(batch)?;
         Ok(self.start_at(&mut self.tree.write(), state, state.era))
     }
@@ -105,18 +122,22 @@ impl Journal {
 
     /// Adds a block's versions to the cache, where no reader sees them until the layer is in the tree.
     pub(crate) fn add_versions(&self, writer: &mut Writer, parent: &Block, canonical: u64, new: NewBlock) -> Layer {
-        let NewBlock { state, changes, record_bytes } = new;
+        let NewBlock { state, mut parts, record_bytes } = new;
         writer.serial = writer.serial.wrapping_add(1);
         let stamp = Stamp { era: state.era, serial: writer.serial };
-        let add = |(mut keys, mut scratch): (Vec<u8>, Vec<u8>), (key, Change { old, new }): (Key, _)| {
-            if old != new {
-                self.shared.cache.edit(&key, || Some(old), |versions| versions.push(stamp, new, &mut scratch));
-                push_bytes(&mut keys, &key);
-            }
-            (keys, scratch)
-        };
-        let changes = changes.into_par_iter().with_min_len(CHANGES_PER_THREAD);
-        let keys = changes.fold(Default::default, add).map(|(keys, _)| keys).collect();
+        // A running flush still needs what was kept when it began.
+        let earliest = self.shared.earliest.load(SeqCst);
+        let floor = writer.flushing.as_ref().map_or(earliest, |flush| flush.earliest);
+        let count = parts.iter().map(|part| part.keys.len()).sum();
+        let pushes = parts.iter_mut().flat_map(|Part { keys, olds, patches, .. }| {
+            let pushes =
+                olds.drain(..).zip(Reader(patches).items()).map(|(old, patch)| Push { old, patch, stamp, floor });
+            keys.iter().map(|key| &key[..]).zip(pushes)
+        });
+        let groups = self.shared.cache.group(count, pushes).into_par_iter();
+        groups.with_min_len(if count < CHANGES_PER_THREAD { usize::MAX } else { 1 }).for_each(Group::apply);
+
+        let keys = parts.into_iter().map(|part| part.encoded_keys).collect();
         let block = Arc::new(parent.child(state, stamp.serial, canonical));
         Layer { block, parent: parent.state.id, stamp, keys, record_bytes }
     }
@@ -125,9 +146,12 @@ impl Journal {
         let losers: Vec<_> = losers.iter().filter_map(|id| tree.layers.remove(id)).collect();
         losers.iter().for_each(|layer| layer.block.abandoned.store(true, SeqCst));
         for Layer { stamp, keys, .. } in losers {
-            for key in keys.iter().flat_map(|keys| Reader(keys).all(Reader::bytes).unwrap_or_default()) {
-                self.shared.cache.edit(key, || None, |versions| versions.remove(stamp));
-            }
+            let keys: Vec<_> = keys.iter().flat_map(|keys| Part::decode_keys(keys).expect("made in memory")).collect();
+            self.shared
+                .cache
+                .group(keys.len(), keys.iter().map(|key| (&key[..], Remove(stamp))))
+                .into_iter()
+                .for_each(Group::apply);
         }
         if let Some(layer) = tree.layers.remove(&winner.id) {
             writer.waiting.push(*winner);
@@ -141,15 +165,16 @@ impl Journal {
     /// This comes before a block's write, so that a failure never leaves the caller unsure about the block.
     pub(crate) fn keep_flushing(&self, writer: &mut Writer) -> Result<()> {
         let due = self.flushes_due(writer);
-        if due >= 2 || writer.flushing.as_ref().is_some_and(JoinHandle::is_finished) {
+        if due >= 2 || writer.flushing.as_ref().is_some_and(|flush| flush.thread.is_finished()) {
             writer.join()?;
         }
         self.shared.check_writable()?;
         if writer.flushing.is_none() && self.flushes_due(writer) >= 1 {
             let (shared, flush) = (self.shared.clone(), self.next_flush(writer));
             let spawn = thread::Builder::new().name("erastate-flush".into());
+            let earliest = flush.earliest;
             let run = move || shared.write(|| flush.run(&shared));
-            writer.flushing = Some(self.shared.write(|| Ok(spawn.spawn(run)?))?);
+            writer.flushing = Some(RunningFlush { thread: self.shared.write(|| Ok(spawn.spawn(run)?))?, earliest });
         }
         Ok(())
     }
@@ -177,6 +202,40 @@ impl Journal {
     }
 }
 
+/// Adds a block's version.
+struct Push<'a> {
+    old: Value,
+    patch: &'a [u8],
+    stamp: Stamp,
+    /// The oldest era that anyone may still read.
+    floor: u64,
+}
+
+impl Edit for Push<'_> {
+    fn flushed(&self) -> Option<Value> {
+        Some(self.old.clone())
+    }
+
+    #[inline]
+    fn warm(&self, versions: &Versions) {
+        versions.warm_for_push(self.patch);
+    }
+
+    #[inline]
+    fn apply(self, versions: &mut Versions) {
+        versions.push(self.stamp, self.old, self.patch, self.floor);
+    }
+}
+
+/// Removes an abandoned block's version, if it has one.
+struct Remove(Stamp);
+
+impl Edit for Remove {
+    fn apply(self, versions: &mut Versions) {
+        versions.remove(self.0);
+    }
+}
+
 impl Tree {
     /// The canonical block or a layer.
     pub(crate) fn block(&self, id: B256) -> Option<&Arc<Block>> {
@@ -191,7 +250,7 @@ impl Tree {
 impl Writer {
     /// Waits for the flush in the background, and returns its fault if it had one.
     pub(crate) fn join(&mut self) -> Result<()> {
-        match self.flushing.take().map(JoinHandle::join) {
+        match self.flushing.take().map(|flush| flush.thread.join()) {
             None => Ok(()),
             Some(Ok(result)) => result,
             Some(Err(panic)) => std::panic::resume_unwind(panic),
@@ -203,6 +262,6 @@ impl Drop for Journal {
     /// Lets go of the store before returning, so that it can be opened again at once.
     /// A failed flush has lost nothing: the journal still has its eras.
     fn drop(&mut self) {
-        drop(self.writer.get_mut().flushing.take().map(JoinHandle::join));
+        drop(self.writer.get_mut().flushing.take().map(|flush| flush.thread.join()));
     }
 }

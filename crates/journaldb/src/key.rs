@@ -11,6 +11,12 @@ pub(crate) type Key = SmallVec<[u8; 40]>;
 /// A journaled value, or its absence. Never empty.
 pub(crate) type Value = Option<Arc<[u8]>>;
 
+/// What an `Arc` takes beside its content.
+pub(crate) const ARC_COUNTS: usize = 2 * size_of::<usize>();
+
+/// That of the deepest page of a trie under the top one.
+pub(crate) const MAX_KEY_LEN: usize = 66;
+
 const TOP_PAGE: u8 = 1;
 const SUB_PAGE: u8 = 2;
 const BY_HASH: u8 = 3;
@@ -60,4 +66,19 @@ pub(crate) fn bytes_of(value: &Value) -> &[u8] {
 #[inline]
 pub(crate) fn value_of(bytes: &[u8]) -> Value {
     (!bytes.is_empty()).then(|| bytes.into())
+}
+
+/// Asks the processor to fetch all of a value now. Waiting for its cache lines one by one takes
+/// several times as long, and is most of what a read or a commit would cost.
+#[inline]
+pub(crate) fn warm(value: &Value) {
+    const LINE: usize = 64;
+    const MOST: usize = 4096;
+    if let Some(bytes) = value {
+        // The reference counts lie just before the bytes.
+        let start = 0usize.wrapping_sub(ARC_COUNTS);
+        for line in 0..=(ARC_COUNTS + bytes.len()).min(MOST).div_ceil(LINE) {
+            prefetch_index::prefetch_index(&bytes[..], start.wrapping_add(line * LINE));
+        }
+    }
 }

@@ -40,11 +40,13 @@ mod history;
 mod journal;
 mod key;
 mod options;
+mod overlay;
 mod patch;
 mod record;
 mod recovery;
 mod shared;
 mod versions;
+mod warm_up;
 
 pub use alloy_primitives::B256;
 pub use error::{Error, Result};

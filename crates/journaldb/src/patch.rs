@@ -4,11 +4,16 @@
 //! A patch is a list of splices: bytes to keep, bytes to drop, bytes to insert. What is left is kept.
 
 use crate::encoding::{Reader, push_bytes, push_number};
+use crate::key::{Value, value_of};
+use std::cell::RefCell;
 
-/// Values are compared this many bytes at a time, and a splice never spans as many equal ones at a chunk boundary.
+/// Values are compared this many bytes at a time.
 const CHUNK: usize = 16;
+/// Why applying a patch that is in memory cannot fail.
+pub(crate) const FITS: &str = "a patch in memory was made for its value, or checked against it";
 
 /// Appends the patch that turns `from` into `to`.
+#[inline]
 pub(crate) fn diff(mut from: &[u8], mut to: &[u8], patch: &mut Vec<u8>) {
     loop {
         let keep = common_prefix(from, to);
@@ -25,34 +30,79 @@ pub(crate) fn diff(mut from: &[u8], mut to: &[u8], patch: &mut Vec<u8>) {
             (from.len(), to.len())
         };
         let tail = common_suffix(&from[..from_end], &to[..to_end]);
-        push_number(patch, keep as u64);
-        push_number(patch, (from_end - tail) as u64);
-        push_bytes(patch, &to[..to_end - tail]);
+        push_splice(patch, keep, from_end - tail, &to[..to_end - tail]);
         (from, to) = (&from[from_end - tail..], &to[to_end - tail..]);
     }
 }
 
-/// Replaces the content of `to`. `None` if the patch does not fit `from`.
-pub(crate) fn apply(mut from: &[u8], patch: &[u8], to: &mut Vec<u8>) -> Option<()> {
-    to.clear();
+#[inline]
+fn push_splice(patch: &mut Vec<u8>, keep: usize, drop: usize, insert: &[u8]) {
+    push_number(patch, keep as u64);
+    push_number(patch, drop as u64);
+    push_bytes(patch, insert);
+}
+
+/// Calls `splice` with the bytes kept, dropped and inserted, and returns what is left of `from`.
+/// `None` if the patch does not fit `from`.
+#[inline]
+fn walk<'a>(mut from: &'a [u8], patch: &[u8], mut splice: impl FnMut(&[u8], &[u8], &[u8])) -> Option<&'a [u8]> {
     let mut splices = Reader(patch);
     while !splices.0.is_empty() {
-        to.extend_from_slice(from.split_off(..splices.length()?)?);
-        from = from.get(splices.length()?..)?;
-        to.extend_from_slice(splices.bytes()?);
+        splice(from.split_off(..splices.length()?)?, from.split_off(..splices.length()?)?, splices.bytes()?);
     }
-    to.extend_from_slice(from);
+    Some(from)
+}
+
+pub(crate) fn fits(from: &[u8], patch: &[u8]) -> bool {
+    walk(from, patch, |_, _, _| ()).is_some()
+}
+
+/// Appends the patch that undoes `patch` on `from`.
+#[inline]
+pub(crate) fn invert(from: &[u8], patch: &[u8], undo: &mut Vec<u8>) -> Option<()> {
+    walk(from, patch, |kept, dropped, inserted| push_splice(undo, kept.len(), inserted.len(), dropped)).map(drop)
+}
+
+/// Where the first change lies, if `patch` moves no byte.
+#[inline]
+pub(crate) fn start_if_in_place(patch: &[u8]) -> Option<usize> {
+    let mut splices = Reader(patch);
+    while !splices.0.is_empty() {
+        splices.length()?;
+        (splices.length()? == splices.bytes()?.len()).then_some(())?;
+    }
+    Reader(patch).length()
+}
+
+/// Applies a patch that moves no byte.
+#[inline]
+pub(crate) fn apply_in_place(mut value: &mut [u8], patch: &[u8]) -> Option<()> {
+    let mut splices = Reader(patch);
+    while !splices.0.is_empty() {
+        value.split_off_mut(..splices.length()?)?;
+        value.split_off_mut(..splices.length()?)?.copy_from_slice(splices.bytes()?);
+    }
     Some(())
 }
 
-/// Applies `patches` one after another.
-pub(crate) fn apply_all<'a>(from: &[u8], patches: impl IntoIterator<Item = &'a [u8]>) -> Option<Vec<u8>> {
-    let (mut value, mut spare) = (from.to_vec(), Vec::new());
-    for patch in patches {
-        apply(&value, patch, &mut spare)?;
-        std::mem::swap(&mut value, &mut spare);
+/// What `patches` make of `from`, one after another.
+pub(crate) fn applied<'a>(from: &[u8], patches: impl IntoIterator<Item = &'a [u8]>) -> Option<Value> {
+    thread_local! {
+        static BUFFERS: RefCell<[Vec<u8>; 2]> = RefCell::default();
     }
-    Some(value)
+    BUFFERS.with_borrow_mut(|[value, next]| {
+        let mut original = Some(from);
+        for patch in patches {
+            next.clear();
+            let rest = walk(original.take().unwrap_or(value), patch, |kept, _, inserted| {
+                next.extend_from_slice(kept);
+                next.extend_from_slice(inserted);
+            })?;
+            next.extend_from_slice(rest);
+            std::mem::swap(value, next);
+        }
+        Some(value_of(original.unwrap_or(value)))
+    })
 }
 
 #[inline]
@@ -61,7 +111,7 @@ fn chunks(bytes: &[u8]) -> impl Iterator<Item = u128> {
 }
 
 #[inline]
-fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     let mut len = 0;
     for (a, b) in chunks(a).zip(chunks(b)) {
         if a != b {
@@ -103,7 +153,15 @@ mod tests {
             }
             let mut patch = Vec::new();
             diff(&from, &to, &mut patch);
-            assert_eq!(apply_all(&from, [&patch[..]]), Some(to));
+            assert_eq!(applied(&from, [&patch[..]]), Some(value_of(&to)));
+            let mut undo = Vec::new();
+            invert(&from, &patch, &mut undo).unwrap();
+            assert_eq!(applied(&from, [&patch[..], &undo]), Some(value_of(&from)));
+            if start_if_in_place(&patch).is_some() {
+                let mut value = from;
+                apply_in_place(&mut value, &patch).unwrap();
+                assert_eq!(value, to);
+            }
         }
     }
 

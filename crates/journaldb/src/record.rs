@@ -2,73 +2,44 @@
 
 use crate::block::BlockState;
 use crate::encoding::{Reader, push_bytes, seal, unseal};
-use crate::key::{Key, Value, bytes_of, era_in, with_era};
-use crate::{Error, Result, patch};
+use crate::key::{era_in, with_era};
+use crate::overlay::Part;
+use crate::{Error, Result};
 use alloy_primitives::B256;
-use hashbrown::DefaultHashBuilder;
-use indexmap::IndexMap;
-use rayon::prelude::*;
 
 pub(crate) const RECORD: &[u8] = b"R";
-/// Fewer changes than this are not worth waking another thread for.
-pub(crate) const CHANGES_PER_THREAD: usize = 512;
-
-/// A value at a block's parent, and after the block.
-#[derive(Clone)]
-pub(crate) struct Change {
-    pub(crate) old: Value,
-    pub(crate) new: Value,
-}
-
-/// A handle's changes that are not yet part of any block.
-pub(crate) type Overlay = IndexMap<Key, Change, DefaultHashBuilder>;
 
 pub(crate) fn record_key(era: u64, id: B256) -> Vec<u8> {
     with_era(RECORD, era, Some(id))
 }
 
-pub(crate) fn encode(state: BlockState, parent: B256, changes: &Overlay) -> Vec<u8> {
-    let parts: Vec<Vec<u8>> = (0..changes.len().div_ceil(CHANGES_PER_THREAD))
-        .into_par_iter()
-        .map(|part| {
-            let changes = &changes[part * CHANGES_PER_THREAD..changes.len().min((part + 1) * CHANGES_PER_THREAD)];
-            let (mut out, mut patch) = (Vec::with_capacity(changes.len() * 128), Vec::new());
-            for (key, Change { old, new }) in changes {
-                patch.clear();
-                patch::diff(bytes_of(old), bytes_of(new), &mut patch);
-                if !patch.is_empty() {
-                    push_bytes(&mut out, key);
-                    push_bytes(&mut out, &patch);
-                }
-            }
-            out
-        })
-        .collect();
-    let mut record = Vec::with_capacity(parts.iter().map(Vec::len).sum::<usize>() + 80);
+pub(crate) fn encode(state: BlockState, parent: B256, parts: &[Part]) -> Vec<u8> {
+    let mut record = Vec::with_capacity(
+        parts.iter().map(|part| part.encoded_keys.len() + part.patches.len() + 8).sum::<usize>() + 80,
+    );
     record.extend(parent.into_iter().chain(state.root));
-    parts.iter().for_each(|part| record.extend_from_slice(part));
+    for part in parts {
+        push_bytes(&mut record, &part.encoded_keys);
+        push_bytes(&mut record, &part.patches);
+    }
     seal(&record_key(state.era, state.id), &mut record);
     record
 }
 
-pub(crate) struct Record<'a> {
+pub(crate) struct Record {
     pub(crate) state: BlockState,
     pub(crate) parent: B256,
-    pub(crate) patches: Vec<KeyedPatch<'a>>,
+    /// Without their old values.
+    pub(crate) parts: Vec<Part>,
 }
 
-pub(crate) struct KeyedPatch<'a> {
-    pub(crate) key: &'a [u8],
-    pub(crate) patch: &'a [u8],
-}
-
-impl<'a> Record<'a> {
-    pub(crate) fn decode(key: &[u8], stored: &'a [u8]) -> Result<Self> {
+impl Record {
+    pub(crate) fn decode(key: &[u8], stored: &[u8]) -> Result<Self> {
         unseal("the journal record", key, stored, |mut body| {
             let (era, id) = (era_in(key, RECORD.len())?, Reader(key.get(RECORD.len() + 8..)?).hash()?);
             let (parent, root) = (body.hash()?, body.hash()?);
-            let patches = body.all(|item| Some(KeyedPatch { key: item.bytes()?, patch: item.bytes()? }))?;
-            Some(Self { state: BlockState { era, id, root }, parent, patches })
+            let parts = body.all(|item| Part::decode(item.bytes()?, item.bytes()?))?;
+            Some(Self { state: BlockState { era, id, root }, parent, parts })
         })
     }
 

@@ -4,8 +4,9 @@ use crate::block::{Block, BlockState};
 use crate::columns::{HISTORY, JOURNAL, PAGES};
 use crate::eras::{FLUSH_MARKER, Summary};
 use crate::journal::{Journal, Mark, NewBlock, Tree, Writer};
-use crate::key::{Key, bytes_of, value_of, with_era};
-use crate::record::{CHANGES_PER_THREAD, Change, KeyedPatch, RECORD, Record};
+use crate::key::{bytes_of, with_era};
+use crate::overlay::Part;
+use crate::record::{RECORD, Record};
 use crate::shared::Role;
 use crate::{Error, Result, history, patch};
 use erastate_kv::{DBTransaction, Store};
@@ -50,16 +51,16 @@ impl Journal {
         let (start, end) = record_range(flushed.era.saturating_add(1)..=u64::MAX);
         for stored in store.range(JOURNAL, &start, Some(&end)) {
             let (key, stored) = stored?;
-            let Record { state, parent, patches } = Record::decode(&key, &stored)?;
+            let Record { state, parent, mut parts } = Record::decode(&key, &stored)?;
             let parent = tree.block(parent).filter(|parent| parent.state.era == state.era - 1).cloned();
             let parent = parent.ok_or_else(|| Record::missing(state.era - 1))?;
-            let parts: Result<Vec<_>> =
-                patches.par_chunks(CHANGES_PER_THREAD / 4).map(|patches| self.redo(&parent, patches)).collect();
-            let block = NewBlock { state, changes: parts?.into_iter().flatten().collect(), record_bytes: stored.len() };
+            parts.par_iter_mut().try_for_each(|part| self.load_olds(&parent, part))?;
+            let block = NewBlock { state, parts, record_bytes: stored.len() };
             let layer = self.add_versions(writer, &parent, tree.canonical_era().unwrap_or(flushed.era), block);
             tree.layers.insert(state.id, layer);
             if state.era <= summary.canonical {
                 self.apply_mark(writer, tree, &Mark { winner: state, losers: Vec::new() });
+                self.shared.earliest.store(summary.earliest.min(state.era), SeqCst);
             }
         }
         let canonical = tree.canonical.as_ref().map(|block| block.state);
@@ -70,16 +71,16 @@ impl Journal {
         Ok(())
     }
 
-    fn redo(&self, parent: &Block, patches: &[KeyedPatch]) -> Result<Vec<(Key, Change)>> {
-        let keys: Vec<_> = patches.iter().map(|patch| patch.key).collect();
-        let mut olds: Vec<_> = keys.iter().map(|key| self.shared.cached(parent, key)).collect();
+    /// Finds the values that a stored part's patches apply to.
+    fn load_olds(&self, parent: &Block, part: &mut Part) -> Result<()> {
+        let keys: Vec<_> = part.keys.iter().map(|key| &key[..]).collect();
+        let mut olds = self.shared.cached_many(parent, &keys);
         self.shared.load(parent, &keys, &mut olds)?;
-        let mut new = Vec::new();
-        let redo = |(KeyedPatch { key, patch }, old): (&KeyedPatch, _)| {
-            patch::apply(bytes_of(&old), patch, &mut new).ok_or_else(|| Error::damaged("the page", key))?;
-            Ok((Key::from_slice(key), Change { old, new: value_of(&new) }))
-        };
-        patches.iter().zip(olds.into_iter().flatten()).map(redo).collect()
+        part.olds = olds.into_iter().flatten().collect();
+        match part.changes().find(|(_, old, patch)| !patch::fits(bytes_of(old), patch)) {
+            Some((key, ..)) => Err(Error::damaged("the page", key)),
+            None => Ok(()),
+        }
     }
 }
 

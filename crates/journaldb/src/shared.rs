@@ -5,13 +5,14 @@
 //! or the block's `abandoned`.
 
 use crate::block::{Block, BlockState, Stamp};
-use crate::cache::Cache;
+use crate::cache::{Cache, Edit, Group};
 use crate::columns::PAGES;
 use crate::encoding::unseal;
 use crate::eras::Summary;
-use crate::key::{Value, value_of};
+use crate::key::{BOOKKEEPING, Value, value_of};
+use crate::versions::Versions;
 use crate::{Error, Options, Result, history};
-use erastate_kv::Store;
+use erastate_kv::{DBKey, Store};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
@@ -33,15 +34,17 @@ pub(crate) struct Shared {
     pub(crate) earliest: AtomicU64,
     /// The number of rewinds. It moves before one changes anything.
     pub(crate) epoch: AtomicU64,
+    /// How many values have been asked of the store.
+    pub(crate) misses: AtomicU64,
     /// Why writes are refused.
     halted: OnceLock<String>,
 }
 
 impl Shared {
     pub(crate) fn new(store: Arc<dyn Store>, options: Options, role: Role) -> Self {
-        let [flushed, earliest, epoch] = [0; 3].map(AtomicU64::new);
+        let [flushed, earliest, epoch, misses] = [0; 4].map(AtomicU64::new);
         let cache = Cache::new(options.cache_bytes);
-        Self { store, options, role, cache, flushed, earliest, epoch, halted: OnceLock::new() }
+        Self { store, options, role, cache, flushed, earliest, epoch, misses, halted: OnceLock::new() }
     }
 
     /// Runs `write` unless an earlier write has failed, and remembers if this one does.
@@ -77,7 +80,23 @@ impl Shared {
     #[inline]
     pub(crate) fn cached(&self, block: &Block, key: &[u8]) -> Option<Value> {
         let value = self.cache.get(key, |versions| versions.get(|stamp| block.sees(stamp)))?;
-        (block.state.era >= self.flushed.load(SeqCst) && self.check_kept(block).is_ok()).then_some(value)
+        self.is_in_memory(block).then_some(value)
+    }
+
+    /// As [`cached`](Self::cached), for many keys.
+    pub(crate) fn cached_many(&self, block: &Block, keys: &[&[u8]]) -> Vec<Option<Value>> {
+        let mut values = vec![None; keys.len()];
+        self.cache.get_many(keys, |at, versions| values[at] = Some(versions.get(|stamp| block.sees(stamp))));
+        if !self.is_in_memory(block) {
+            values.fill(None);
+        }
+        values
+    }
+
+    /// Whether the cache still has every version that `block` sees.
+    #[inline]
+    fn is_in_memory(&self, block: &Block) -> bool {
+        block.state.era >= self.flushed.load(SeqCst) && self.check_kept(block).is_ok()
     }
 
     /// Fills in the `values` at `block` of the `keys` for which they are `None`.
@@ -108,25 +127,51 @@ impl Shared {
                 missing_values.push(value);
             }
         }
+        self.misses.fetch_add(missing_keys.len() as u64, SeqCst);
         let stored = match missing_keys[..] {
             [] => Vec::new(),
             [key] => vec![self.store.get_pinned(PAGES, key)?],
             _ => self.store.get_many(PAGES, &missing_keys)?,
         };
-        if self.role == Role::Follower {
-            self.check_writer_stayed(block)?;
-        }
+        self.check_writer_stayed(block)?;
         for ((key, value), stored) in missing_keys.into_iter().zip(missing_values).zip(stored) {
             let on_disk = stored.map(|stored| unseal("the page", key, &stored, |body| value_of(body.0))).transpose()?;
             // Versions in memory win: the disk may have a flush that `flushed` does not tell of yet.
-            let found = self.cache.edit(key, || unmoved().then_some(on_disk), |versions| versions.get(sees));
-            *value = found.filter(|_| unmoved());
+            let read = |versions: &Versions| *value = unmoved().then(|| versions.get(sees));
+            self.cache.edit(key, Fill { on_disk, unmoved, read });
         }
         Ok(())
     }
 
+    /// Caches the pages from `start` on, a few thousand at most, and returns where to go on.
+    pub(crate) fn preload(&self, start: &[u8]) -> Result<Option<DBKey>> {
+        const PAGES_AT_ONCE: usize = 4096;
+        let (flushed, epoch) = (self.flushed.load(SeqCst), self.epoch.load(SeqCst));
+        let unmoved = || self.flushed.load(SeqCst) == flushed && self.epoch.load(SeqCst) == epoch;
+        let mut entries = self.store.range(PAGES, start, Some(&[BOOKKEEPING]));
+        let mut pages = Vec::with_capacity(PAGES_AT_ONCE);
+        for entry in entries.by_ref().take(PAGES_AT_ONCE) {
+            let (key, stored) = entry?;
+            pages.push((unseal("the page", &key, &stored, |body| value_of(body.0))?, key));
+        }
+        let fills = pages
+            .iter()
+            .map(|(page, key)| (&key[..], Fill { on_disk: Some(page.clone()), unmoved, read: |_: &Versions| () }));
+        self.cache.group(pages.len(), fills).into_iter().for_each(Group::apply);
+        Ok(entries.next().transpose()?.map(|(next, _)| next))
+    }
+
+    /// Fails if this is a follower whose writer has rewound, so that the store may name blocks of another chain.
+    pub(crate) fn check_same_chain(&self, block: &Block) -> Result<()> {
+        let same = self.role == Role::Writer || Summary::load(&*self.store)?.is_some_and(|s| s.epoch == block.epoch);
+        if same { Ok(()) } else { Err(Error::Stale) }
+    }
+
     /// Fails if the writer has changed what this follower has just read from the store.
     fn check_writer_stayed(&self, block: &Block) -> Result<()> {
+        if self.role == Role::Writer {
+            return Ok(());
+        }
         let (flushed, era) = (self.flushed.load(SeqCst), block.state.era);
         let stayed = BlockState::flushed(&*self.store).map(|marker| marker.era == flushed);
         match Summary::load(&*self.store)?.filter(|summary| summary.epoch == block.epoch) {
@@ -134,5 +179,22 @@ impl Shared {
             Some(_) if stayed? => Ok(()),
             _ => Err(Error::Stale),
         }
+    }
+}
+
+/// Caches a value from disk unless a flush or a rewind may have outdated it, and reads what is then there.
+struct Fill<U, R> {
+    on_disk: Value,
+    unmoved: U,
+    read: R,
+}
+
+impl<U: Fn() -> bool, R: FnOnce(&Versions)> Edit for Fill<U, R> {
+    fn flushed(&self) -> Option<Value> {
+        (self.unmoved)().then(|| self.on_disk.clone())
+    }
+
+    fn apply(self, versions: &mut Versions) {
+        (self.read)(versions);
     }
 }

@@ -5,18 +5,21 @@
 //! A block is journaled after its ancestors, so the first version that it sees, going back, is its own.
 
 use crate::block::Stamp;
-use crate::key::{Value, bytes_of, value_of};
-use crate::patch;
+use crate::key::{ARC_COUNTS, Value, bytes_of, warm};
+use crate::patch::{self, FITS};
+use prefetch_index::prefetch_index;
+use std::sync::Arc;
 
 /// After each patch in the log: its version's era and serial, and its own length.
 const TRAILER: usize = 8 + 4 + 4;
-const OWN_PATCH: &str = "a patch made in memory fits the version it was made for";
 
 pub(crate) struct Versions {
     newest: Value,
     stamp: Stamp,
-    /// The older versions, oldest first. The oldest of all is the one on disk.
+    /// The older versions, oldest first. Those that no kept era needs may be gone.
     log: Vec<u8>,
+    /// Whether the oldest version here is the one on disk.
+    starts_on_disk: bool,
 }
 
 /// An older version.
@@ -31,13 +34,13 @@ struct Older<'a> {
 impl Versions {
     /// Only the version on disk.
     pub(crate) fn flushed(value: Value) -> Self {
-        Self { newest: value, stamp: Stamp::FLUSHED, log: Vec::new() }
+        Self { newest: value, stamp: Stamp::FLUSHED, log: Vec::new(), starts_on_disk: true }
     }
 
     /// Whether the disk has all that is here.
     #[inline]
     pub(crate) fn is_flushed(&self) -> bool {
-        self.log.is_empty()
+        self.log.is_empty() && self.starts_on_disk
     }
 
     /// Whether there is nothing here to remember.
@@ -47,55 +50,118 @@ impl Versions {
 
     #[inline]
     pub(crate) fn heap_bytes(&self) -> usize {
-        const ARC_COUNTS: usize = 2 * size_of::<usize>();
         self.newest.as_ref().map_or(0, |value| ARC_COUNTS + value.len()) + self.log.capacity()
+    }
+
+    /// Readies the processor's cache for [`get`](Self::get).
+    #[inline]
+    pub(crate) fn warm_for_get(&self) {
+        warm(&self.newest);
+    }
+
+    /// Readies the processor's cache for [`push`](Self::push).
+    #[inline]
+    pub(crate) fn warm_for_push(&self, patch: &[u8]) {
+        match patch::start_if_in_place(patch) {
+            Some(start) => [0usize.wrapping_sub(ARC_COUNTS), start, start + 31]
+                .into_iter()
+                .for_each(|at| prefetch_index(bytes_of(&self.newest), at)),
+            None => warm(&self.newest),
+        }
+        self.warm_log();
+    }
+
+    #[inline]
+    pub(crate) fn warm_log(&self) {
+        prefetch_index(&self.log, self.log.len().saturating_sub(TRAILER));
+        prefetch_index(&self.log, self.log.len() + 48);
     }
 
     /// The newest version that `sees` accepts, or else the oldest.
     #[inline]
     pub(crate) fn get(&self, sees: impl Fn(Stamp) -> bool) -> Value {
-        if self.is_flushed() || sees(self.stamp) {
+        if self.log.is_empty() || sees(self.stamp) {
             return self.newest.clone();
         }
         let mut found = false;
         let way_back = self.older().take_while(|older| !std::mem::replace(&mut found, sees(older.stamp)));
-        value_of(&patch::apply_all(bytes_of(&self.newest), way_back.map(|older| older.patch)).expect(OWN_PATCH))
+        patch::applied(bytes_of(&self.newest), way_back.map(|older| older.patch)).expect(FITS)
     }
 
-    /// Adds a version. `scratch` is a buffer to reuse.
+    /// Adds the version that `patch` makes of `parent`. No one will read an era before `floor`.
     #[inline]
-    pub(crate) fn push(&mut self, stamp: Stamp, value: Value, scratch: &mut Vec<u8>) {
-        scratch.clear();
-        patch::diff(bytes_of(&value), bytes_of(&self.newest), scratch);
-        let len = scratch.len() as u32;
-        scratch.extend(self.stamp.era.to_le_bytes());
-        scratch.extend(self.stamp.serial.to_le_bytes());
-        scratch.extend(len.to_le_bytes());
-        self.log.extend_from_slice(scratch);
-        (self.newest, self.stamp) = (value, stamp);
+    pub(crate) fn push(&mut self, stamp: Stamp, parent: Value, patch: &[u8], floor: u64) {
+        self.make_room(patch.len(), floor);
+        // After a fork, the newest version is another block's and not the parent's.
+        if self.newest.as_ref().map(Arc::as_ptr) != parent.as_ref().map(Arc::as_ptr) {
+            return self.push_value(stamp, patch::applied(bytes_of(&parent), [patch]).expect(FITS));
+        }
+        drop(parent);
+        self.log_newest(stamp, |newest, log| patch::invert(newest, patch, log).expect(FITS));
+        match patch::start_if_in_place(patch).and(self.newest.as_mut()).and_then(Arc::get_mut) {
+            Some(unshared) => patch::apply_in_place(unshared, patch).expect(FITS),
+            None => self.newest = patch::applied(bytes_of(&self.newest), [patch]).expect(FITS),
+        }
     }
 
-    /// Removes the version of an abandoned block.
+    fn push_value(&mut self, stamp: Stamp, value: Value) {
+        self.log_newest(stamp, |newest, log| patch::diff(bytes_of(&value), newest, log));
+        self.newest = value;
+    }
+
+    /// Moves the newest version to the log, as the patch that `write` appends, to make way for `stamp`'s.
+    #[inline]
+    fn log_newest(&mut self, stamp: Stamp, write: impl FnOnce(&[u8], &mut Vec<u8>)) {
+        let (start, Stamp { era, serial }) = (self.log.len(), std::mem::replace(&mut self.stamp, stamp));
+        write(bytes_of(&self.newest), &mut self.log);
+        let len = (self.log.len() - start) as u32;
+        self.log.extend(era.to_le_bytes());
+        self.log.extend(serial.to_le_bytes());
+        self.log.extend(len.to_le_bytes());
+    }
+
+    /// Grows the log only if dropping what the canonical era `floor` has replaced is not enough.
+    #[inline]
+    fn make_room(&mut self, patch_len: usize, floor: u64) {
+        if self.log.capacity() - self.log.len() < patch_len + TRAILER {
+            self.starts_on_disk &= self.log.drain(..self.replaced_by(floor)).len() == 0;
+            // The walk over the log must stay rare.
+            self.log.reserve(patch_len + TRAILER + self.log.len() / 4);
+        }
+    }
+
+    /// Removes the version of an abandoned block, if there is one.
     pub(crate) fn remove(&mut self, stamp: Stamp) {
+        if self.stamps().all(|own| own != stamp) {
+            return;
+        }
         let mut later = Vec::new();
-        while self.stamp != stamp && !self.is_flushed() {
+        while self.stamp != stamp && !self.log.is_empty() {
             later.push((self.stamp, self.newest.clone()));
             self.pop();
         }
         self.pop();
-        let mut scratch = Vec::new();
-        later.into_iter().rev().for_each(|(stamp, value)| self.push(stamp, value, &mut scratch));
+        later.into_iter().rev().for_each(|(stamp, value)| self.push_value(stamp, value));
     }
 
     fn pop(&mut self) {
         let Some(Older { stamp, patch, end }) = self.older().next() else { return };
         let start = end - TRAILER - patch.len();
-        (self.newest, self.stamp) =
-            (value_of(&patch::apply_all(bytes_of(&self.newest), [patch]).expect(OWN_PATCH)), stamp);
+        (self.newest, self.stamp) = (patch::applied(bytes_of(&self.newest), [patch]).expect(FITS), stamp);
         self.log.truncate(start);
     }
 
-    /// Each change up to the canonical `era` that is not on disk, newest first: its era, and the patch that undoes it.
+    /// The era of the last change up to the canonical `era`.
+    pub(crate) fn last_change(&self, era: u64) -> u64 {
+        self.stamps().find(|stamp| stamp.era <= era).map_or(0, |stamp| stamp.era)
+    }
+
+    /// Newest first.
+    fn stamps(&self) -> impl Iterator<Item = Stamp> {
+        std::iter::once(self.stamp).chain(self.older().map(|older| older.stamp))
+    }
+
+    /// Each change up to the canonical `era` that can still be undone, newest first: its era, and the patch that undoes it.
     pub(crate) fn undos(&self, era: u64) -> impl Iterator<Item = (u64, &[u8])> {
         let mut made_in = self.stamp.era;
         let undos = self.older().map(move |older| (std::mem::replace(&mut made_in, older.stamp.era), older.patch));
@@ -104,11 +170,19 @@ impl Versions {
 
     /// Forgets the versions that were replaced by the canonical `era`, which is now on disk.
     pub(crate) fn trim(&mut self, era: u64) {
-        let flushed = self.older().find(|older| older.stamp.era <= era).filter(|_| self.stamp.era > era);
-        let start = flushed.map_or(self.log.len(), |older| older.end - TRAILER - older.patch.len());
+        self.starts_on_disk = true;
+        let start = self.replaced_by(era);
         if start > 0 {
             self.log = self.log[start..].to_vec();
         }
+    }
+
+    /// The length of the log's versions that the canonical `era` or an earlier one replaced.
+    fn replaced_by(&self, era: u64) -> usize {
+        if self.stamp.era <= era {
+            return self.log.len();
+        }
+        self.older().find(|older| older.stamp.era <= era).map_or(0, |older| older.end - TRAILER - older.patch.len())
     }
 
     /// Newest first.

@@ -127,8 +127,9 @@ impl<'a> Table<'a> {
     fn ingest(mut self, db: &DB, family: &ColumnFamily) -> io::Result<()> {
         self.writer.finish().map_err(io_error)?;
         // RocksDB has just evicted the file from the page cache, and its C interface cannot turn that off. These are
-        // the newest values, and one sequential read is far cheaper than fetching them at random.
-        io::copy(&mut BufReader::with_capacity(1 << 20, File::open(&self.path)?), &mut io::sink())?;
+        // the newest values, and one sequential read is far cheaper than fetching them at random. No one waits for it.
+        let mut file = BufReader::with_capacity(1 << 20, File::open(&self.path)?);
+        drop(std::thread::Builder::new().spawn(move || io::copy(&mut file, &mut io::sink())));
         // Ingestion is durable at once, so everything before it has to be.
         db.flush_wal(true).map_err(io_error)?;
         let mut settings = IngestExternalFileOptions::default();

@@ -4,7 +4,7 @@ use crate::StateDB;
 use crate::bloom::Fingerprint;
 use crate::columns::{CODE, PREIMAGES};
 use alloy_primitives::{Address, B256, Bytes, U256};
-use erastate_account_state::{Account, Backend, Commit, Error, Result};
+use erastate_account_state::{Account, Backend, Commit, Error, Result, SlotKey};
 use erastate_journaldb::JournalDB;
 use erastate_trie::paged::PageNodes;
 use erastate_trie::{NodeSource, Owner, TrieRef};
@@ -120,16 +120,18 @@ impl Backend for StateDB {
     #[inline]
     fn get_cached_storage(&self, address: Address, slot: U256) -> Option<U256> {
         let writes = Some(&self.block_cache.writes).filter(|writes| !writes.overflowed)?;
-        writes.slot(&(address, slot)).or_else(|| self.shared.cache.slot(self.ticket?, &(address, slot)))
+        writes
+            .slot(&SlotKey { address, slot })
+            .or_else(|| self.shared.cache.slot(self.ticket?, &SlotKey { address, slot }))
     }
 
     #[inline]
     fn add_to_storage_cache(&self, address: Address, slot: U256, value: U256) {
-        self.block_cache.note_read(|reads| reads.slots.push(((address, slot), value)));
+        self.block_cache.note_read(|reads| reads.slots.push((SlotKey { address, slot }, value)));
     }
 
     fn get_cached_code(&self, hash: B256) -> Option<Bytes> {
-        self.shared.cache.code.get(&hash, |code| Some(code.clone()))
+        self.shared.cache.code.get(hash)
     }
 
     fn cache_code(&self, hash: B256, code: &Bytes) {

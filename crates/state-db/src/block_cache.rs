@@ -2,16 +2,13 @@
 
 use alloy_primitives::map::{AddressMap, AddressSet, HashMap};
 use alloy_primitives::{Address, U256};
-use erastate_account_state::{Account, Commit};
+use erastate_account_state::{Account, Commit, SlotKey};
 use parking_lot::Mutex;
 
 /// A block that writes more entries than this, such as a genesis, is not tracked and empties the shared cache.
 const MAX_WRITES: usize = 1 << 18;
 /// Reads past this many are not offered to the shared cache.
 const MAX_READS: usize = 1 << 18;
-
-/// A slot of an account.
-pub(crate) type SlotKey = (Address, U256);
 
 #[derive(Default)]
 pub(crate) struct BlockCache {
@@ -69,17 +66,18 @@ impl Writes {
         self.slots.reserve(slots);
         let cleared: AddressSet = commit.accounts().iter().filter(|c| c.storage_cleared).map(|c| c.address).collect();
         if !cleared.is_empty() {
-            self.slots.retain(|(owner, _), _| !cleared.contains(owner));
+            self.slots.retain(|key, _| !cleared.contains(&key.address));
             self.cleared.extend(cleared);
         }
         for change in commit.accounts() {
             self.accounts.insert(change.address, change.after);
-            self.slots.extend(change.slots.iter().map(|&(slot, value)| ((change.address, slot), value)));
+            self.slots
+                .extend(change.slots.iter().map(|&(slot, value)| (SlotKey { address: change.address, slot }, value)));
         }
     }
 
     #[inline]
     pub(crate) fn slot(&self, key: &SlotKey) -> Option<U256> {
-        self.slots.get(key).copied().or_else(|| self.cleared.contains(&key.0).then_some(U256::ZERO))
+        self.slots.get(key).copied().or_else(|| self.cleared.contains(&key.address).then_some(U256::ZERO))
     }
 }

@@ -33,8 +33,9 @@
 mod backend;
 mod block_cache;
 mod bloom;
+mod clock_cache;
+mod code_cache;
 mod handle;
-mod sharded;
 mod shared_cache;
 
 pub use erastate_journaldb::{Error, Result};

@@ -3,11 +3,12 @@
 //! A handle on the head takes a [`Ticket`]. Moving the head voids all tickets before any entry changes,
 //! and a reader checks its ticket after the look-up, so it never takes an entry of another block.
 
-use crate::block_cache::{BlockCache, Reads, SlotKey, Writes};
-use crate::sharded::{ShardedLru, Weigh};
+use crate::block_cache::{BlockCache, Reads, Writes};
+use crate::clock_cache::ClockCache;
+use crate::code_cache::CodeCache;
 use alloy_primitives::map::DefaultHashBuilder;
-use alloy_primitives::{Address, B256, Bytes, U256};
-use erastate_account_state::Account;
+use alloy_primitives::{Address, B256, U256};
+use erastate_account_state::{Account, SlotKey};
 use parking_lot::{Mutex, RwLock};
 use std::collections::VecDeque;
 use std::hash::BuildHasher;
@@ -33,6 +34,32 @@ pub struct CacheStats {
     pub code_misses: u64,
 }
 
+/// The size of one cache, and how it has done.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub(crate) bytes: usize,
+    pub(crate) hits: u64,
+    pub(crate) misses: u64,
+}
+
+impl Tally {
+    #[inline]
+    pub(crate) fn count<T>(&mut self, found: Option<T>) -> Option<T> {
+        *if found.is_some() { &mut self.hits } else { &mut self.misses } += 1;
+        found
+    }
+}
+
+impl std::iter::Sum for Tally {
+    fn sum<I: Iterator<Item = Self>>(shards: I) -> Self {
+        shards.fold(Self::default(), |sum, shard| Self {
+            bytes: sum.bytes + shard.bytes,
+            hits: sum.hits + shard.hits,
+            misses: sum.misses + shard.misses,
+        })
+    }
+}
+
 /// The right to read the cache until its head moves.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Ticket(u64);
@@ -53,19 +80,10 @@ pub(crate) struct Route<'a> {
     pub(crate) retracted: &'a [B256],
 }
 
-#[derive(Clone)]
 struct CachedSlot {
     value: U256,
     /// Its account's wipe counter when it was cached.
     wipes: u32,
-}
-
-impl Weigh for Option<Account> {}
-impl Weigh for CachedSlot {}
-impl Weigh for Bytes {
-    fn heap_bytes(&self) -> usize {
-        self.len()
-    }
 }
 
 /// The keys that a recent block changed, for when a reorg passes through it.
@@ -86,10 +104,9 @@ impl Footprint {
 
 pub(crate) struct SharedCache {
     pub(crate) budget: usize,
-    accounts: ShardedLru<Address, Option<Account>>,
-    slots: ShardedLru<SlotKey, CachedSlot>,
-    /// Code never changes under its hash, so any handle may use this.
-    pub(crate) code: ShardedLru<B256, Bytes>,
+    accounts: ClockCache<Address, Option<Account>>,
+    slots: ClockCache<SlotKey, CachedSlot>,
+    pub(crate) code: CodeCache,
     /// Counting one up drops all slots of the accounts that hash to it, without finding them.
     wipes: Box<[AtomicU32]>,
     hasher: DefaultHashBuilder,
@@ -105,9 +122,9 @@ impl SharedCache {
     pub(crate) fn new(budget: usize, head: Option<B256>) -> Self {
         Self {
             budget,
-            accounts: ShardedLru::new(budget / 4),
-            slots: ShardedLru::new(budget / 2),
-            code: ShardedLru::new(budget / 8),
+            accounts: ClockCache::new(budget / 4),
+            slots: ClockCache::new(budget / 2),
+            code: CodeCache::new(budget / 8),
             wipes: (0..WIPE_COUNTERS).map(|_| AtomicU32::new(0)).collect(),
             hasher: DefaultHashBuilder::default(),
             generation: AtomicU64::new(0),
@@ -127,7 +144,7 @@ impl SharedCache {
 
     #[inline]
     pub(crate) fn slot(&self, ticket: Ticket, key: &SlotKey) -> Option<U256> {
-        let is_live = |slot: &CachedSlot| slot.wipes == self.wipe_counter(key.0).load(SeqCst);
+        let is_live = |slot: &CachedSlot| slot.wipes == self.wipe_counter(key.address).load(SeqCst);
         self.slots.get(key, |slot| (is_live(slot) && self.honours(ticket)).then_some(slot.value))
     }
 
@@ -180,15 +197,16 @@ impl SharedCache {
     }
 
     fn enter(&self, reads: Reads, writes: Writes) {
-        let put_slot = |(key, value): (SlotKey, U256)| {
-            self.slots.insert(key, CachedSlot { value, wipes: self.wipe_counter(key.0).load(SeqCst) });
+        let Writes { accounts, cleared, slots, .. } = writes;
+        let stamped = |(key, value): (SlotKey, U256)| {
+            (key, CachedSlot { value, wipes: self.wipe_counter(key.address).load(SeqCst) })
         };
-        for (address, account) in reads.accounts.into_iter().chain(writes.accounts) {
-            self.accounts.insert(address, account);
-        }
-        reads.slots.into_iter().for_each(put_slot);
-        writes.cleared.into_iter().for_each(|address| self.wipe(address));
-        writes.slots.into_iter().for_each(put_slot);
+        // What was read before a wipe is stamped before it too, and so is dead on arrival.
+        let mut all_slots: Vec<_> = reads.slots.into_iter().map(stamped).collect();
+        cleared.into_iter().for_each(|address| self.wipe(address));
+        all_slots.extend(slots.into_iter().map(stamped));
+        self.accounts.extend(reads.accounts.into_iter().chain(accounts));
+        self.slots.extend(all_slots.into_iter());
     }
 
     fn wipe(&self, address: Address) {

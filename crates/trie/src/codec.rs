@@ -16,6 +16,9 @@ pub const EMPTY_ROOT: B256 = b256!("0x56e81f171bcc55a6ff8345e692c0f86e5b48e01b99
 pub(crate) const NULL_NODE: &[u8] = &rlp::NULL_RLP;
 /// A child whose encoding has this many bytes or more is referred to by hash.
 pub(crate) const HASH_LEN: usize = 32;
+/// RLP's empty string, to which a short string's length is added.
+pub(crate) const STRING: u8 = 0x80;
+pub(crate) const HASH_START: u8 = STRING + HASH_LEN as u8;
 /// Flags in the first byte of a hex-prefix path.
 pub(crate) const ODD: u8 = 0x10;
 pub(crate) const LEAF: u8 = 0x20;

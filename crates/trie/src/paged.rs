@@ -37,8 +37,7 @@ mod source;
 pub use lookup::Lookup;
 pub use nodes::PageNodes;
 pub use page::BUCKET_LEAVES;
-pub use repack::repack;
-pub use source::{MemoryPages, PageBytes, PageId, PageSource, PageWrite};
+pub use source::{MemoryPages, PageBytes, PageId, PageSink, PageSource, PageWrite};
 
 use crate::{CommitMethod, Error, NodeView, TrieUpdate};
 use alloy_primitives::B256;
@@ -46,17 +45,21 @@ use alloy_primitives::B256;
 /// What a commit comes to.
 #[derive(Debug, Default)]
 #[non_exhaustive]
-pub struct Commit {
+pub struct Commit<K> {
     /// The new root of each update, in their order.
     pub roots: Vec<B256>,
-    /// The pages to write, in order: a cleared trie's page is deleted before it is written anew.
-    pub writes: Vec<PageWrite>,
+    /// The pages written. None is written twice, except that a cleared trie's are first deleted.
+    pub writes: Vec<K>,
 }
 
 /// Applies `updates`, each to a different trie in `source`.
 ///
 /// An update's root must be the one that `source` holds for its owner.
-pub fn commit<S: PageSource>(source: &S, updates: &[TrieUpdate], method: CommitMethod) -> Result<Commit, S::Error> {
+pub fn commit<S: PageSource, K: PageSink>(
+    source: &S,
+    updates: &[TrieUpdate],
+    method: CommitMethod,
+) -> Result<Commit<K>, S::Error> {
     let mut owners: Vec<_> = updates.iter().map(|update| update.trie().owner).collect();
     owners.sort_unstable();
     if owners.windows(2).any(|pair| pair[0] == pair[1]) {
@@ -69,7 +72,7 @@ pub fn commit<S: PageSource>(source: &S, updates: &[TrieUpdate], method: CommitM
     for update in updates {
         let mut nodes = NodeView::new(PageNodes::new(source, update.trie().owner));
         let root = nodes.update(update)?;
-        commit.writes.extend(repack(source, update.trie(), &nodes, root)?);
+        commit.writes.push(repack::repack(source, update.trie(), &nodes, root)?);
         commit.roots.push(root);
     }
     Ok(commit)

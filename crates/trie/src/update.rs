@@ -91,12 +91,13 @@ impl TrieUpdate {
         self.changes.len()
     }
 
-    /// Whether the update neither changes a key nor clears the trie.
+    /// Whether no change is recorded. The update may still clear the trie.
     pub fn is_empty(&self) -> bool {
-        self.changes.is_empty() && !self.cleared
+        self.changes.is_empty()
     }
 
-    pub(crate) fn is_cleared(&self) -> bool {
+    /// Whether [`clear`](Self::clear) was called.
+    pub fn is_cleared(&self) -> bool {
         self.cleared
     }
 

@@ -83,10 +83,10 @@ impl Subject {
     }
 }
 
-fn apply(pages: &mut MemoryPages, writes: Vec<PageWrite>) {
-    for write in writes {
+fn apply(pages: &mut MemoryPages, writes: Vec<Vec<PageWrite>>) {
+    for write in writes.into_iter().flatten() {
         assert_eq!(pages.page(&write.id).unwrap(), write.old, "{} names what it replaces", write.id);
-        pages.apply([write]);
+        pages.apply(vec![vec![write]]);
     }
 }
 
@@ -157,7 +157,7 @@ fn a_lost_page_is_an_error_and_never_an_absent_key() {
     let (mut pages, model) = (MemoryPages::default(), hashed_model(200));
     let trie = load(&mut pages, Owner::Top, &model);
     let (key, id) = (model.keys().last().unwrap(), *pages.iter().last().unwrap().0);
-    pages.apply([PageWrite { id, old: None, new: None }]);
+    pages.apply(vec![vec![PageWrite { id, old: None, new: None }]]);
     for depth in 0..4 {
         let found = Lookup::new(trie, key).depth_hint(&AtomicU8::new(depth)).run(&pages, |_| ());
         assert_eq!(found, Err(Error::MissingPage(id)));
@@ -165,7 +165,7 @@ fn a_lost_page_is_an_error_and_never_an_absent_key() {
     let mut update = TrieUpdate::new(trie);
     update.remove(key);
     for method in [CommitMethod::Batch, CommitMethod::TrieDb] {
-        assert!(paged::commit(&pages, std::slice::from_ref(&update), method).is_err());
+        assert!(paged::commit::<_, Vec<_>>(&pages, std::slice::from_ref(&update), method).is_err());
     }
 }
 
@@ -181,11 +181,11 @@ fn damaged_pages_cause_no_panic_and_no_false_node() {
         bytes[rng.usize(..span)] ^= 1 << rng.u8(..8);
         bytes.truncate(if rng.u8(..8) == 0 { rng.usize(..span) } else { usize::MAX });
         let mut pages = sound.clone();
-        pages.apply([PageWrite { id, old: None, new: Some(bytes.into()) }]);
+        pages.apply(vec![vec![PageWrite { id, old: None, new: Some(bytes.into()) }]]);
 
         let mut update = TrieUpdate::new(trie);
         model.keys().filter(|_| rng.bool()).for_each(|key| update.remove(key));
-        let _ = paged::commit(&pages, &[update], CommitMethod::Batch);
+        let _ = paged::commit::<_, Vec<_>>(&pages, &[update], CommitMethod::Batch);
         if let Ok(entries) = NodeView::new(PageNodes::new(&pages, Owner::Top)).entries(trie.root, &[], 100) {
             assert_eq!(entries.into_iter().map(|e| (e.key, e.value)).collect::<Model>(), model);
         }
@@ -202,7 +202,11 @@ fn keys_of_mixed_or_excessive_length_are_refused() {
     {
         let mut update = TrieUpdate::new(trie);
         update.insert(key, b"value");
-        assert_eq!(paged::commit(&pages, &[update], method).unwrap_err(), Error::KeyLength, "{key:?} {method:?}");
+        assert_eq!(
+            paged::commit::<_, Vec<_>>(&pages, &[update], method).unwrap_err(),
+            Error::KeyLength,
+            "{key:?} {method:?}"
+        );
     }
 }
 

@@ -4,7 +4,7 @@ use super::State;
 use crate::account::decode_slot;
 use crate::cache::CachedAccount;
 use crate::commit::account_trie_key;
-use crate::{Account, Backend, Error, Result};
+use crate::{Account, Backend, Error, Result, SlotKey};
 use alloy_primitives::{Address, B256, U256};
 use erastate_trie::{EMPTY_ROOT, Owner, TrieRef};
 
@@ -99,11 +99,11 @@ impl<B: Backend> State<B> {
     }
 
     fn cached_slot(&self, address: Address, slot: U256) -> Option<U256> {
-        if let Some(&local) = self.cache.lock().storage_cache.get(&(address, slot)) {
+        if let Some(&local) = self.cache.lock().storage_cache.get(&SlotKey { address, slot }) {
             return Some(local);
         }
         let shared = self.backend.get_cached_storage(address, slot)?;
-        self.cache.lock().insert_slot(address, slot, shared);
+        self.cache.lock().insert_slot(SlotKey { address, slot }, shared);
         Some(shared)
     }
 
@@ -111,7 +111,7 @@ impl<B: Backend> State<B> {
         let found = self.backend.value(trie, key, decode_slot)?;
         let value = found.unwrap_or(Some(U256::ZERO)).ok_or_else(|| Error::MalformedEntry(B256::from_slice(key)))?;
         self.backend.add_to_storage_cache(address, slot, value);
-        self.cache.lock().insert_slot(address, slot, value);
+        self.cache.lock().insert_slot(SlotKey { address, slot }, value);
         Ok(value)
     }
 }

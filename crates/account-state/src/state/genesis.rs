@@ -53,7 +53,7 @@ impl<B: Backend> State<B> {
                 recording.note_new_account(change.address, change.slots.iter().map(|&(slot, _)| slot));
             }
         }
-        self.clear_caches();
+        self.cache.get_mut().leave_root();
         Ok(self.backend.root())
     }
 }

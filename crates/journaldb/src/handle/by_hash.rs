@@ -2,7 +2,7 @@
 
 use super::JournalDB;
 use crate::key::{Value, hash_key};
-use crate::record::Change;
+use crate::overlay::{Part, Repeats};
 use crate::{Error, Result};
 use erastate_trie::{EMPTY_ROOT, KeccakHasher, NodeSource, Owner};
 use hash_db::{AsHashDB, HashDB, HashDBRef, Hasher, Prefix};
@@ -42,8 +42,10 @@ impl JournalDB {
         let Some(old) = old.filter(|_| *hash != EMPTY_ROOT) else { return };
         let (count, bytes) = split(&old).unwrap_or((0, added.unwrap_or_default()));
         let count = if added.is_some() { count.saturating_add(1) } else { count.saturating_sub(1) };
-        let new = (count > 0).then(|| [&count.to_le_bytes(), bytes].concat().into());
-        self.set_values([(key, Change { old, new })].into_iter());
+        let new = if count > 0 { [&count.to_le_bytes(), bytes].concat() } else { Vec::new() };
+        let mut part = Part::default();
+        part.push(key, old, &new);
+        Arc::make_mut(&mut self.overlay).extend(vec![part], Repeats::None);
     }
 }
 

@@ -6,6 +6,7 @@ use crate::columns::JOURNAL;
 use crate::eras::Summary;
 use crate::journal::{Mark, NewBlock, Tree, Writer};
 use crate::record::{self, record_key};
+use crate::warm_up::WarmUp;
 use crate::{Error, Result};
 use alloy_primitives::B256;
 use erastate_kv::DBTransaction;
@@ -50,7 +51,7 @@ impl JournalDB {
                 } else if tree.layers.contains_key(&id) || BlockState::by_id(&**self.store(), id)?.is_some() {
                     return Err(Error::AlreadyJournaled(id));
                 }
-                let record = record::encode(state, parent.id, &self.overlay);
+                let record = record::encode(state, parent.id, Arc::make_mut(&mut self.overlay).merged());
                 pending.record_bytes = record.len();
                 batch.put_vec(JOURNAL, &record_key(era, id), record);
             }
@@ -121,6 +122,7 @@ impl JournalDB {
         let (shared, writer) = (&journal.shared, &mut *journal.writer.lock());
         let pending = self.pending.take();
         journal.keep_flushing(writer)?;
+        writer.warm_up = writer.warm_up.take().or_else(|| WarmUp::start_if_due(shared));
         let write = |batch| shared.write(|| Ok(shared.store.write(batch)?));
         let Some(Pending { revision, block, record_bytes, marks, earliest }) = pending else { return write(batch) };
         let canonical = match journal.tree.read() {
@@ -128,8 +130,11 @@ impl JournalDB {
             _ => return Err(Error::Conflict),
         };
         let overlay = &mut self.overlay;
-        let mut new_block =
-            |state| NewBlock { state, changes: Arc::unwrap_or_clone(std::mem::take(overlay)), record_bytes };
+        let mut new_block = |state| NewBlock {
+            state,
+            parts: Arc::unwrap_or_clone(std::mem::take(overlay)).into_merged(),
+            record_bytes,
+        };
         if let (Some(first), None) = (block, canonical) {
             self.block = Some(shared.write(|| journal.write_first(new_block(first), batch))?);
             return Ok(());
@@ -183,9 +188,9 @@ impl JournalDB {
         Summary { epoch: summary.epoch + 1, rewinding_to: Some(era), ..summary }.put(&mut batch);
         shared.write(|| {
             shared.store.write(batch)?;
+            *writer = Writer::default();
             shared.epoch.store(summary.epoch + 1, SeqCst);
             shared.cache.clear();
-            *writer = Writer::default();
             // A half-replayed tree must not serve readers.
             journal.load(writer, tree).inspect_err(|_| shared.epoch.store(u64::MAX, SeqCst))
         })

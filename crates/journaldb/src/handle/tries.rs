@@ -2,12 +2,13 @@
 
 use super::JournalDB;
 use crate::key::page_key;
-use crate::record::Change;
+use crate::overlay::{Part, Repeats};
 use crate::{Error, Result};
 use alloy_primitives::B256;
 use alloy_primitives::map::HashSet;
-use erastate_trie::paged::{self, Lookup, PageBytes, PageId, PageNodes, PageSource, PageWrite};
+use erastate_trie::paged::{self, Lookup, PageBytes, PageId, PageNodes, PageSource};
 use erastate_trie::{CommitMethod, EMPTY_ROOT, NodeView, Owner, Path, TrieRef, TrieUpdate};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 impl JournalDB {
@@ -51,7 +52,13 @@ impl JournalDB {
 
     /// Begins updates in several rounds, for when the top trie holds the roots of others.
     pub fn stage(&mut self) -> StagedUpdates<'_> {
-        StagedUpdates { root: self.root, db: self, writes: Vec::new(), owners: HashSet::default() }
+        StagedUpdates {
+            root: self.root,
+            db: self,
+            parts: Vec::new(),
+            repeats: Repeats::None,
+            owners: HashSet::default(),
+        }
     }
 
     #[inline]
@@ -78,7 +85,8 @@ impl JournalDB {
 pub struct StagedUpdates<'a> {
     db: &'a mut JournalDB,
     root: B256,
-    writes: Vec<Vec<PageWrite>>,
+    parts: Vec<Part>,
+    repeats: Repeats,
     owners: HashSet<Owner>,
 }
 
@@ -95,16 +103,16 @@ impl StagedUpdates<'_> {
         if let Some(top) = updates.iter().position(|update| update.trie().owner == Owner::Top) {
             self.root = commit.roots[top];
         }
-        self.writes.push(commit.writes);
+        if updates.iter().any(TrieUpdate::is_cleared) {
+            self.repeats = Repeats::Possible;
+        }
+        self.parts.extend(commit.writes);
         Ok(commit.roots)
     }
 
     /// Makes the updates part of the handle's changes.
     pub fn apply(self) {
-        for writes in self.writes {
-            self.db
-                .set_values(writes.into_iter().map(|PageWrite { id, old, new }| (page_key(&id), Change { old, new })));
-        }
+        Arc::make_mut(&mut self.db.overlay).extend(self.parts, self.repeats);
         self.db.root = self.root;
     }
 }

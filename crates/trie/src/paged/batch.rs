@@ -4,43 +4,41 @@
 use super::descent::{CHANGES_PER_JOB, Task, Visit, descend};
 use super::forest::{Forest, Node};
 use super::nodes::branch_under;
-use super::page::{BUCKET_LEAVES, Bucket, Index, IndexBuilder, MANY, NodeRef, Page, check_key_lengths, compare};
+use super::page::{
+    BUCKET_LEAVES, Bucket, Index, IndexBuilder, Leaves, MANY, NodeRef, Page, check_key_lengths, compare,
+};
 use super::source::{delete_subtree, required};
-use super::{Commit, PageBytes, PageId, PageSource, PageWrite};
+use super::{Commit, PageBytes, PageId, PageSink, PageSource, PageWrite};
 use crate::path::nibble;
 use crate::update::Leaf;
 use crate::{EMPTY_ROOT, Error, Path, TrieUpdate};
 use rayon::prelude::*;
 use smallvec::SmallVec;
 use std::cell::RefCell;
-use std::sync::Arc;
+use std::ops::Range;
 
-pub(super) fn commit<S: PageSource>(source: &S, updates: &[TrieUpdate]) -> Result<Commit, S::Error> {
+pub(super) fn commit<S: PageSource, K: PageSink>(source: &S, updates: &[TrieUpdate]) -> Result<Commit<K>, S::Error> {
     let mut commit = Commit::default();
-    for trie in updates.iter().filter(|update| update.is_cleared()).map(TrieUpdate::trie) {
-        if trie.root != EMPTY_ROOT {
-            delete_subtree(source, PageId::root(trie.owner), &mut commit.writes)?;
-        }
+    for update in updates.iter().filter(|update| update.is_cleared() && update.trie().root != EMPTY_ROOT) {
+        delete_subtree(source, PageId::root(update.trie().owner), commit.writes.push_mut(K::default()))?;
     }
-    let parts = in_jobs(updates, TrieUpdate::len, |updates| commit_together(source, updates))?;
-    commit.writes.reserve(parts.iter().map(|part| part.writes.len()).sum());
-    for part in parts {
+    for part in in_jobs(updates, TrieUpdate::len, |updates| commit_together(source, updates))? {
         commit.roots.extend(part.roots);
         commit.writes.extend(part.writes);
     }
     Ok(commit)
 }
 
-fn commit_together<S: PageSource>(source: &S, updates: &[TrieUpdate]) -> Result<Commit, S::Error> {
+fn commit_together<S: PageSource, K: PageSink>(source: &S, updates: &[TrieUpdate]) -> Result<Commit<K>, S::Error> {
     let changes: Vec<_> = updates.iter().map(TrieUpdate::sorted).collect();
     let mut tasks = Vec::with_capacity(updates.len());
     for (update, changes) in updates.iter().zip(&changes).filter(|(_, changes)| !changes.is_empty()) {
         check_key_lengths(changes.iter().map(|leaf| leaf.key.len()))?;
         tasks.push(Task { id: PageId::root(update.trie().owner), exists: update.base_root() != EMPTY_ROOT, changes });
     }
-    let Done { subtrees, writes } = Job::run(source, &tasks)?;
+    let Done { subtrees, sinks, .. } = Job::run(source, &tasks)?;
     let mut subtrees = subtrees.into_iter();
-    let root = |update: &TrieUpdate| match (update.len() > 0).then(|| subtrees.next()).flatten() {
+    let root = |update: &TrieUpdate| match (!update.is_empty()).then(|| subtrees.next()).flatten() {
         None => update.base_root(),
         Some(Subtree { node: None, .. }) => EMPTY_ROOT,
         // A root is hashed however short it is.
@@ -48,7 +46,7 @@ fn commit_together<S: PageSource>(source: &S, updates: &[TrieUpdate]) -> Result<
             node.as_hash().copied().unwrap_or_else(|| erastate_keccak::keccak256(node.as_bytes())).into()
         }
     };
-    Ok(Commit { roots: updates.iter().map(root).collect(), writes })
+    Ok(Commit { roots: updates.iter().map(root).collect(), writes: sinks })
 }
 
 /// Cuts `items` into runs of about [`CHANGES_PER_JOB`] changes and works on them in parallel.
@@ -88,58 +86,89 @@ impl<N> Subtree<N> {
 /// The rebuilt children of an index, by nibble.
 type Rebuilt = SmallVec<[(u8, Subtree<Node>); 16]>;
 
-struct Done {
+struct Done<K> {
     subtrees: Vec<Subtree<Option<NodeRef>>>,
-    writes: Vec<PageWrite>,
+    sinks: Vec<K>,
+    /// The top pages of tasks under a root, which their parent may yet merge.
+    tops: Vec<PageWrite>,
 }
 
-/// A slot of an index among a job's writes that waits for a hash.
+/// A page that a job has written.
+struct Draft {
+    id: PageId,
+    old: Option<PageBytes>,
+    /// In the job's bytes; empty for a deletion.
+    new: Range<usize>,
+}
+
+/// A slot of a drafted index that waits for a hash.
 struct Hole {
-    write: usize,
+    page_start: usize,
     nibble: u8,
     node: Node,
 }
 
-struct Job<'s, S> {
-    source: &'s S,
+/// A job's working memory.
+#[derive(Default)]
+struct Desk {
     forest: Forest,
-    writes: Vec<PageWrite>,
+    drafts: Vec<Draft>,
+    bytes: Vec<u8>,
     holes: Vec<Hole>,
-    buffer: Vec<u8>,
+}
+
+impl Desk {
+    fn draft(&mut self, id: PageId, old: Option<PageBytes>, write: impl FnOnce(&mut Vec<u8>)) {
+        let start = self.bytes.len();
+        write(&mut self.bytes);
+        self.drafts.push(Draft { id, old, new: start..self.bytes.len() });
+    }
 }
 
 thread_local! {
-    /// Forests whose memory is warm in this core's cache. Jobs nest, so there may be several.
-    static SPARE_FORESTS: RefCell<Vec<Forest>> = const { RefCell::new(Vec::new()) };
+    /// Desks whose memory is warm in this core's cache. Jobs nest, so there may be several.
+    static SPARE_DESKS: RefCell<Vec<Desk>> = const { RefCell::new(Vec::new()) };
 }
 
-impl<'s, S: PageSource> Job<'s, S> {
-    fn run(source: &'s S, tasks: &[Task]) -> Result<Done, S::Error> {
+struct Job<'s, S, K> {
+    source: &'s S,
+    desk: Desk,
+    /// Those of the jobs that this one shared its work with.
+    sinks: Vec<K>,
+}
+
+impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
+    /// `tasks` are all at one depth.
+    fn run(source: &'s S, tasks: &[Task]) -> Result<Done<K>, S::Error> {
         let visits = descend(source, tasks)?;
-        let forest = SPARE_FORESTS.with_borrow_mut(Vec::pop).unwrap_or_default();
-        let writes = Vec::with_capacity(visits.len());
-        let mut job = Self { source, forest, writes, holes: Vec::with_capacity(visits.len()), buffer: Vec::new() };
+        let desk = SPARE_DESKS.with_borrow_mut(Vec::pop).unwrap_or_default();
+        let mut job = Self { source, desk, sinks: Vec::new() };
         let subtrees: Result<Vec<_>, _> = visits[..tasks.len()].iter().map(|top| job.rebuild(top, &visits)).collect();
         let subtrees = subtrees?;
 
-        let Self { mut forest, mut writes, holes, .. } = job;
-        forest.hash();
-        for holes in holes.chunk_by(|a, b| a.write == b.write) {
-            let page = writes[holes[0].write].new.as_mut().and_then(Arc::get_mut).expect("the job made this index");
-            for hole in holes {
-                let node = forest.reference(hole.node);
-                IndexBuilder::fill(page, hole.nibble, node.as_ref().and_then(NodeRef::as_hash).expect("it is hashed"));
-            }
+        let Self { mut desk, mut sinks, .. } = job;
+        desk.forest.hash();
+        for Hole { page_start, nibble, node } in desk.holes.drain(..) {
+            let node = desk.forest.reference(node);
+            let hash = node.as_ref().and_then(NodeRef::as_hash).expect("a waiting node has been hashed");
+            IndexBuilder::fill(&mut desk.bytes[page_start..], nibble, hash);
         }
-        let subtrees = subtrees.into_iter().map(|subtree| subtree.map(|node| forest.reference(node))).collect();
-        forest.clear();
-        SPARE_FORESTS.with_borrow_mut(|spare| spare.push(forest));
-        Ok(Done { subtrees, writes })
+        let (sink, mut tops) = (sinks.push_mut(K::default()), Vec::new());
+        for Draft { id, old, new } in desk.drafts.drain(..).filter(|draft| draft.old.is_some() || !draft.new.is_empty())
+        {
+            let new = Some(&desk.bytes[new]).filter(|new| !new.is_empty());
+            let is_top = !id.path.is_empty() && id.path.len() == tasks[0].id.path.len();
+            if is_top { tops.write(id, old, new) } else { sink.write(id, old, new) }
+        }
+        let subtrees = subtrees.into_iter().map(|subtree| subtree.map(|node| desk.forest.reference(node))).collect();
+        desk.forest.clear();
+        desk.bytes.clear();
+        SPARE_DESKS.with_borrow_mut(|spare| spare.push(desk));
+        Ok(Done { subtrees, sinks, tops })
     }
 
     fn rebuild(&mut self, visit: &Visit, visits: &[Visit]) -> Result<Subtree<Node>, S::Error> {
         let Visit { task, page, .. } = visit;
-        let mut kept = Vec::new();
         match page.as_deref().map(|bytes| Page::parse(task.id, bytes)).transpose()? {
             Some(Page::Index(index)) => {
                 let mut children = Rebuilt::new();
@@ -150,18 +179,30 @@ impl<'s, S: PageSource> Job<'s, S> {
                     let nibble = nibble(child.task.changes[0].key, task.id.path.len());
                     children.push((nibble, self.rebuild(child, visits)?));
                 }
-                return self.join(*task, page.clone(), Some(index), children);
+                self.join(*task, page.clone(), Some(index), children)
             }
-            Some(Page::Bucket(bucket)) => {
-                kept.reserve(BUCKET_LEAVES);
-                bucket.read_into(&mut kept)?;
-            }
-            None if task.changes.iter().all(|leaf| !leaf.value.is_empty()) => {
-                return self.pack(task.id, None, task.changes);
-            }
-            None => {}
+            Some(Page::Bucket(bucket)) => self.merge(*task, page.clone(), Some(bucket)),
+            None if task.changes.iter().all(|leaf| !leaf.value.is_empty()) => self.pack(task.id, None, task.changes),
+            None => self.merge(*task, None, None),
         }
-        self.pack(task.id, page.clone(), &merge(&kept, task.changes))
+    }
+
+    /// Applies a task to the leaves of a bucket, or to none.
+    fn merge(&mut self, task: Task, old: Option<PageBytes>, bucket: Option<Bucket>) -> Result<Subtree<Node>, S::Error> {
+        let (mut kept, mut merged) = (Leaves::new(), Leaves::new());
+        bucket.map(|bucket| bucket.read_into(&mut kept)).transpose()?;
+        let mut kept = &kept[..];
+        for change in task.changes {
+            let before = kept.iter().take_while(|leaf| compare(leaf.key, change.key).is_lt()).count();
+            merged.extend_from_slice(&kept[..before]);
+            let replaced = kept.get(before).is_some_and(|leaf| leaf.key == change.key);
+            kept = &kept[before + usize::from(replaced)..];
+            if !change.value.is_empty() {
+                merged.push(*change);
+            }
+        }
+        merged.extend_from_slice(kept);
+        self.pack(task.id, old, &merged)
     }
 
     /// Rebuilds the children of a large task as jobs of their own.
@@ -170,21 +211,25 @@ impl<'s, S: PageSource> Job<'s, S> {
         let source = self.source;
         let mut subtrees = Vec::new();
         for done in in_jobs(&tasks, |task| task.changes.len(), |tasks| Job::run(source, tasks))? {
-            self.writes.extend(done.writes);
+            for PageWrite { id, old, new } in done.tops {
+                self.desk.draft(id, old, |bytes| bytes.extend_from_slice(new.as_deref().unwrap_or_default()));
+            }
+            self.sinks.extend(done.sinks);
             subtrees.extend(done.subtrees);
         }
         let nibbles = tasks.iter().map(|child| nibble(child.changes[0].key, task.id.path.len()));
-        Ok(nibbles.zip(subtrees.into_iter().map(|subtree| subtree.map(|node| self.forest.known(node)))).collect())
+        Ok(nibbles.zip(subtrees.into_iter().map(|subtree| subtree.map(|node| self.desk.forest.known(node)))).collect())
     }
 
     /// Writes `leaves` as the whole subtree at `id`, where no page lies deeper than `old`.
     fn pack(&mut self, id: PageId, old: Option<PageBytes>, leaves: &[Leaf]) -> Result<Subtree<Node>, S::Error> {
         if leaves.len() <= BUCKET_LEAVES {
-            let new = (!leaves.is_empty()).then(|| Bucket::encode(leaves, &mut self.buffer));
-            if old.is_some() || new.is_some() {
-                self.writes.push(PageWrite { id, old, new });
-            }
-            let node = self.forest.subtree(leaves, id.path.len());
+            self.desk.draft(id, old, |bytes| {
+                if !leaves.is_empty() {
+                    Bucket::encode(leaves, bytes)
+                }
+            });
+            let node = self.desk.forest.subtree(leaves, id.path.len());
             return Ok(Subtree { leaves: leaves.len() as u8, node, extends_to: None });
         }
         let task = Task { id, exists: false, changes: leaves };
@@ -210,34 +255,34 @@ impl<'s, S: PageSource> Job<'s, S> {
     ) -> Result<Subtree<Node>, S::Error> {
         let mut builder = IndexBuilder::new(changes[0].key.len(), old_index);
         for (nibble, child) in &rebuilt {
-            builder.set(*nibble, child.leaves, self.forest.reference(child.node));
+            builder.set(*nibble, child.leaves, self.desk.forest.reference(child.node));
         }
         let index = builder.as_index();
         if (0..16).map(|nibble| usize::from(index.leaves(nibble))).sum::<usize>() <= BUCKET_LEAVES {
             return self.collapse(id, old, index, &rebuilt);
         }
-        let mut children = self.forest.children(index);
         for &(nibble, Subtree { node, .. }) in &rebuilt {
-            children[usize::from(nibble)] = node;
             if matches!(node, Node::Waiting { .. }) {
-                self.holes.push(Hole { write: self.writes.len(), nibble, node });
+                self.desk.holes.push(Hole { page_start: self.desk.bytes.len(), nibble, node });
             }
         }
-        self.writes.push(PageWrite { id, old, new: Some(builder.finish()) });
+        self.desk.draft(id, old, |bytes| bytes.extend_from_slice(builder.as_bytes()));
 
         let mut occupied = index.occupied();
         let (Some(only), None) = (occupied.next(), occupied.next()) else {
-            return Ok(Subtree { leaves: MANY, node: self.forest.branch(&children), extends_to: None });
+            let node =
+                self.desk.forest.index_branch(index, rebuilt.iter().map(|(nibble, child)| (*nibble, child.node)));
+            return Ok(Subtree { leaves: MANY, node, extends_to: None });
         };
         let (end, branch) = match rebuilt.into_iter().find(|(nibble, _)| *nibble == only) {
             Some((_, Subtree { extends_to: Some(end), .. })) => *end,
             Some((_, Subtree { node, .. })) => (id.child(only)?.path, node),
             None => {
                 let (end, branch) = branch_under(self.source, id, index)?;
-                (end, self.forest.known(Some(branch)))
+                (end, self.desk.forest.known(Some(branch)))
             }
         };
-        let node = self.forest.extension(end.packed(), id.path.len()..end.len(), branch);
+        let node = self.desk.forest.extension(end.packed(), id.path.len()..end.len(), branch);
         Ok(Subtree { leaves: MANY, node, extends_to: Some(Box::new((end, branch))) })
     }
 
@@ -253,16 +298,16 @@ impl<'s, S: PageSource> Job<'s, S> {
         for nibble in index.occupied() {
             let child = id.child(nibble)?;
             let bytes = if rebuilt.iter().any(|(changed, _)| *changed == nibble) {
-                let write = self.writes.iter_mut().rfind(|write| write.id == child);
-                write.and_then(|write| write.new.take()).ok_or(Error::MissingPage(child))?
+                let draft = self.desk.drafts.iter_mut().rfind(|draft| draft.id == child);
+                self.desk.bytes[std::mem::take(&mut draft.ok_or(Error::MissingPage(child))?.new)].into()
             } else {
                 let bytes = required(self.source, child)?;
-                self.writes.push(PageWrite { id: child, old: Some(bytes.clone()), new: None });
+                self.desk.draft(child, Some(bytes.clone()), |_| ());
                 bytes
             };
             buckets.push((child, bytes));
         }
-        let (mut leaves, key_len) = (Vec::new(), Page::Index(index).key_len());
+        let (mut leaves, key_len) = (Leaves::new(), Page::Index(index).key_len());
         for (child, bytes) in &buckets {
             match Page::parse(*child, bytes)? {
                 page if page.key_len() != key_len => return Err(Error::MalformedPage(*child).into()),
@@ -272,20 +317,4 @@ impl<'s, S: PageSource> Job<'s, S> {
         }
         self.pack(id, old, &leaves)
     }
-}
-
-/// Applies sorted `changes` to sorted `leaves`.
-fn merge<'a>(mut leaves: &[Leaf<'a>], changes: &[Leaf<'a>]) -> Vec<Leaf<'a>> {
-    let mut merged = Vec::with_capacity(leaves.len() + changes.len());
-    for change in changes {
-        let before = leaves.iter().take_while(|leaf| compare(leaf.key, change.key).is_lt()).count();
-        merged.extend_from_slice(&leaves[..before]);
-        let replaced = leaves.get(before).is_some_and(|leaf| leaf.key == change.key);
-        leaves = &leaves[before + usize::from(replaced)..];
-        if !change.value.is_empty() {
-            merged.push(*change);
-        }
-    }
-    merged.extend_from_slice(leaves);
-    merged
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 /// About how many changes one thread takes at a time: enough to fill the vector lanes at every
 /// height, and few enough for their nodes to stay in the core's own cache.
-pub(super) const CHANGES_PER_JOB: usize = 128;
+pub(super) const CHANGES_PER_JOB: usize = 64;
 
 /// Changes to the subtree at `id`.
 #[derive(Clone, Copy)]
@@ -23,7 +23,7 @@ pub(super) struct Task<'a> {
 impl<'a> Task<'a> {
     /// Whether the tasks under this one are worth sharing among threads.
     pub(super) fn is_large(&self) -> bool {
-        self.changes.len() > 2 * CHANGES_PER_JOB
+        self.changes.len() > 3 * CHANGES_PER_JOB
     }
 
     /// The same changes, by child.

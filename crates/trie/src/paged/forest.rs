@@ -4,13 +4,12 @@
 //! with holes, which are filled when the level below has been hashed.
 
 use super::page::{Index, NodeRef, by_nibble};
-use crate::codec::{HASH_LEN, LEAF, ODD};
+use crate::codec::{HASH_LEN, HASH_START, LEAF, ODD, STRING};
 use crate::path::nibble;
 use crate::update::Leaf;
 use erastate_keccak::Hash;
 use std::ops::Range;
 
-const STRING: u8 = 0x80;
 const LIST: u8 = 0xc0;
 const MAX_SHORT_PAYLOAD: usize = 55;
 
@@ -66,12 +65,6 @@ impl Forest {
         Node::Known(self.known.len() as u32 - 1)
     }
 
-    /// The children that `index` records.
-    #[inline]
-    pub(super) fn children(&mut self, index: Index) -> [Node; 16] {
-        std::array::from_fn(|nibble| self.known(index.child(nibble as u8)))
-    }
-
     /// The nodes of sorted, distinct `leaves` that agree in their first `depth` nibbles.
     pub(super) fn subtree(&mut self, leaves: &[Leaf], depth: usize) -> Node {
         let (first, last) = match leaves {
@@ -83,11 +76,13 @@ impl Forest {
         while nibble(first, fork) == nibble(last, fork) {
             fork += 1;
         }
-        let mut children = [Node::Empty; 16];
+        let (mut children, mut count) = ([(0, Node::Empty); 16], 0);
         for (nibble, group) in by_nibble(leaves, fork) {
-            children[usize::from(nibble)] = self.subtree(group, fork + 1);
+            children[count] =
+                (nibble, if let [leaf] = group { self.leaf(leaf, fork + 1) } else { self.subtree(group, fork + 1) });
+            count += 1;
         }
-        let branch = self.branch(&children);
+        let branch = self.branch(&children[..count]);
         if fork == depth { branch } else { self.extension(first, depth..fork, branch) }
     }
 
@@ -118,12 +113,41 @@ impl Forest {
         })
     }
 
-    pub(super) fn branch(&mut self, children: &[Node; 16]) -> Node {
-        let height = children.iter().fold(0, |height, &child| height_above(child).max(height));
-        let payload = children.iter().map(|&child| self.reference_len(child)).sum::<usize>() + 1;
+    /// A branch of `children`, by ascending nibble.
+    fn branch(&mut self, children: &[(u8, Node)]) -> Node {
+        let height = children.iter().fold(0, |height, &(_, child)| height_above(child).max(height));
+        let payload = children.iter().map(|&(_, child)| self.reference_len(child) - 1).sum::<usize>() + 17;
         self.add(height, payload, |level, known| {
-            children.iter().for_each(|&child| level.push_reference(child, known));
-            level.bytes.push(STRING);
+            let mut next = 0;
+            for &(nibble, child) in children {
+                level.push_empty(nibble - next);
+                level.push_reference(child, known);
+                next = nibble + 1;
+            }
+            level.push_empty(17 - next);
+        })
+    }
+
+    /// The branch that `index` stands for. The hashes of its `waiting` children are yet to come.
+    pub(super) fn index_branch(&mut self, index: Index, waiting: impl Iterator<Item = (u8, Node)> + Clone) -> Node {
+        let height = waiting.clone().fold(0, |height, (_, child)| height_above(child).max(height));
+        let (mut items, mut starts, mut len) = ([STRING; 17 * (1 + HASH_LEN)], [0; 16], 0);
+        for nibble in 0..16 {
+            starts[usize::from(nibble)] = len;
+            len += index.write_item(nibble, &mut items[len..]);
+        }
+        items[len] = STRING;
+        self.add(height, len + 1, |level, _| {
+            for (nibble, child) in waiting {
+                if let Node::Waiting { height, index } = child {
+                    level.holes.push(Hole {
+                        offset: level.bytes.len() + starts[usize::from(nibble)] + 1,
+                        height,
+                        index,
+                    });
+                }
+            }
+            level.bytes.extend_from_slice(&items[..=len]);
         })
     }
 
@@ -195,18 +219,28 @@ impl Forest {
 }
 
 impl Level {
+    /// Writes a fixed length and takes the excess back, which needs neither a call nor a branch.
     #[inline]
+    fn push_empty(&mut self, items: u8) {
+        let len = self.bytes.len() + usize::from(items);
+        self.bytes.extend_from_slice(&[STRING; 16]);
+        self.bytes.truncate(len);
+    }
+
+    #[inline(always)]
     fn push_reference(&mut self, node: Node, known: &[NodeRef]) {
-        let mut hashed = [STRING + HASH_LEN as u8; 1 + HASH_LEN];
         match node {
-            Node::Empty => return self.bytes.push(STRING),
-            Node::Known(index) => match known[index as usize].as_hash() {
-                Some(hash) => hashed[1..].copy_from_slice(hash),
-                None => return self.bytes.extend_from_slice(known[index as usize].as_bytes()),
-            },
-            Node::Waiting { height, index } => self.holes.push(Hole { offset: self.bytes.len() + 1, height, index }),
+            Node::Waiting { height, index } => {
+                self.holes.push(Hole { offset: self.bytes.len() + 1, height, index });
+                self.bytes.extend_from_slice(&[HASH_START; 1 + HASH_LEN]);
+            }
+            Node::Known(index) => {
+                let reference = &known[index as usize];
+                self.bytes.extend(reference.as_hash().map(|_| HASH_START));
+                self.bytes.extend_from_slice(reference.as_bytes());
+            }
+            Node::Empty => self.bytes.push(STRING),
         }
-        self.bytes.extend_from_slice(&hashed);
     }
 }
 

@@ -1,7 +1,7 @@
 //! A paged trie's nodes, rebuilt on demand.
 
 use super::forest::Forest;
-use super::page::{Index, NodeRef, Page};
+use super::page::{Index, Leaves, NodeRef, Page};
 use super::source::required;
 use super::{PageBytes, PageId, PageSource};
 use crate::{Error, NodeSource, Owner, Path};
@@ -49,7 +49,7 @@ impl<S: PageSource> NodeSource for PageNodes<'_, S> {
         let node = match Page::parse(id, &bytes)? {
             Page::Bucket(bucket) => {
                 *self.last_bucket.lock() = Some((id, bytes.clone()));
-                let mut leaves = Vec::new();
+                let mut leaves = Leaves::new();
                 bucket.read_into(&mut leaves)?;
                 leaves.retain(|leaf| path.leads_to(leaf.key));
                 forest.subtree(&leaves, path.len())
@@ -60,10 +60,7 @@ impl<S: PageSource> NodeSource for PageNodes<'_, S> {
                 let branch = forest.known(Some(branch));
                 forest.extension(end.packed(), path.len()..end.len(), branch)
             }
-            Page::Index(index) => {
-                let children = forest.children(index);
-                forest.branch(&children)
-            }
+            Page::Index(index) => forest.index_branch(index, std::iter::empty()),
         };
         forest.hash();
         let encoding = forest.encoding(node);

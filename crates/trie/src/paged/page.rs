@@ -7,10 +7,11 @@
 //!
 //! A change to one leaf or slot is thus a change to one run of bytes.
 
-use super::{PageBytes, PageId};
-use crate::codec::HASH_LEN;
+use super::PageId;
+use crate::codec::{HASH_LEN, HASH_START, STRING};
 use crate::update::{Leaf, head};
 use crate::{Error, Path};
+use smallvec::SmallVec;
 use std::cmp::Ordering;
 
 /// The most leaves in a bucket. This is part of the stored format.
@@ -56,6 +57,9 @@ impl NodeRef {
     }
 }
 
+/// Holds a bucket's leaves, and a few more, without allocating.
+pub(super) type Leaves<'a> = SmallVec<[Leaf<'a>; BUCKET_LEAVES + 4]>;
+
 pub(super) enum Page<'a> {
     Bucket(Bucket<'a>),
     Index(Index<'a>),
@@ -90,19 +94,21 @@ pub(super) struct Bucket<'a> {
 }
 
 impl<'a> Bucket<'a> {
-    /// Encodes `leaves`, which are not empty. `buffer` is scratch space.
-    pub(super) fn encode(leaves: &[Leaf], buffer: &mut Vec<u8>) -> PageBytes {
-        buffer.clear();
+    /// Appends the bucket of `leaves`, which are not empty.
+    pub(super) fn encode(leaves: &[Leaf], buffer: &mut Vec<u8>) {
         buffer.extend([BUCKET, leaves[0].key.len() as u8]);
         for Leaf { key, value } in leaves {
-            buffer.extend_from_slice(key);
+            // A copy of fixed length needs no call.
+            match <&[u8; HASH_LEN]>::try_from(*key) {
+                Ok(hashed) => buffer.extend_from_slice(hashed),
+                Err(_) => buffer.extend_from_slice(key),
+            }
             match u8::try_from(value.len()) {
                 Ok(len) if len != LONG_VALUE => buffer.push(len),
                 _ => buffer.extend([LONG_VALUE].into_iter().chain((value.len() as u64).to_le_bytes())),
             }
             buffer.extend_from_slice(value);
         }
-        buffer[..].into()
     }
 
     #[inline]
@@ -119,7 +125,7 @@ impl<'a> Bucket<'a> {
     }
 
     /// Appends the leaves, having checked that they are in order and belong at this path.
-    pub(super) fn read_into(mut self, leaves: &mut Vec<Leaf<'a>>) -> Result<(), Error> {
+    pub(super) fn read_into(mut self, leaves: &mut Leaves<'a>) -> Result<(), Error> {
         let start = leaves.len();
         while !self.body.is_empty() {
             leaves.push(self.take_leaf().ok_or(Error::MalformedPage(self.id))?);
@@ -200,6 +206,22 @@ impl Index<'_> {
         let len = if count & INLINE == 0 { HASH_LEN as u8 } else { 1 + (bytes[0] & 0x1f).min(30) };
         (count & !INLINE > 0).then_some(NodeRef { len, bytes })
     }
+
+    /// Writes the child as an item of its branch node, and returns its length. `out` has room for a hash's.
+    #[inline]
+    pub(super) fn write_item(&self, nibble: u8, out: &mut [u8]) -> usize {
+        let slot = &self.slots[usize::from(nibble)];
+        if slot[0] & INLINE != 0
+            && let Some(inline) = self.child(nibble)
+        {
+            out[..inline.as_bytes().len()].copy_from_slice(inline.as_bytes());
+            return inline.as_bytes().len();
+        }
+        out[..SLOT_LEN].copy_from_slice(slot);
+        let len;
+        (out[0], len) = if self.leaves(nibble) == 0 { (STRING, 1) } else { (HASH_START, SLOT_LEN) };
+        len
+    }
 }
 
 /// An index page being written.
@@ -232,11 +254,11 @@ impl IndexBuilder {
         Index { key_len: self.0[1].into(), slots }
     }
 
-    pub(super) fn finish(&self) -> PageBytes {
-        self.0[..].into()
+    pub(super) fn as_bytes(&self) -> &[u8] {
+        &self.0
     }
 
-    /// Fills in a hash that was not known when `page` was finished.
+    /// Fills in a hash that was not known when `page` was built.
     #[inline]
     pub(super) fn fill(page: &mut [u8], nibble: u8, hash: &[u8; HASH_LEN]) {
         page[HEADER_LEN + usize::from(nibble) * SLOT_LEN + 1..][..HASH_LEN].copy_from_slice(hash);

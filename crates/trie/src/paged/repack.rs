@@ -2,7 +2,7 @@
 
 use super::page::{BUCKET_LEAVES, Bucket, IndexBuilder, MANY, NodeRef, Page, check_key_lengths};
 use super::source::{delete_subtree, required};
-use super::{PageId, PageSource, PageWrite};
+use super::{PageId, PageSink, PageSource, PageWrite};
 use crate::update::Leaf;
 use crate::{EMPTY_ROOT, Entry, Error, KeccakHasher, NodeSource, Path, RlpCodec, TrieRef};
 use alloy_primitives::B256;
@@ -13,7 +13,7 @@ use trie_db::{ChildReference, NibbleSlice, NodeCodec};
 /// The writes that turn the trie `old` in `pages` into the trie with `new_root`.
 ///
 /// `nodes` must give every node under the new root. Subtrees whose hashes did not change are not rewritten.
-pub fn repack<S, N>(pages: &S, old: TrieRef, nodes: &N, new_root: B256) -> Result<Vec<PageWrite>, S::Error>
+pub(super) fn repack<S, N, K: PageSink>(pages: &S, old: TrieRef, nodes: &N, new_root: B256) -> Result<K, S::Error>
 where
     S: PageSource,
     N: NodeSource<Error = S::Error>,
@@ -26,7 +26,9 @@ where
         let root = repack.fetch(NodeRef::hash(new_root.0), Path::ROOT)?;
         repack.subtree(id, &root, existed)?;
     }
-    Ok(repack.writes)
+    let mut sink = K::default();
+    repack.writes.into_iter().for_each(|PageWrite { id, old, new }| sink.write(id, old, new.as_deref()));
+    Ok(sink)
 }
 
 struct Repack<'a, S, N> {
@@ -71,9 +73,13 @@ impl<S: PageSource, N: NodeSource<Error = S::Error>> Repack<'_, S, N> {
             }
         }
         let leaves: Vec<_> = entries.iter().map(|Entry { key, value }| Leaf { key, value }).collect();
-        let new =
-            if leaves.len() > BUCKET_LEAVES { builder.finish() } else { Bucket::encode(&leaves, &mut Vec::new()) };
-        self.writes.push(PageWrite { id, old, new: Some(new) });
+        let mut new = Vec::new();
+        if leaves.len() > BUCKET_LEAVES {
+            new.extend(builder.as_bytes())
+        } else {
+            Bucket::encode(&leaves, &mut new)
+        }
+        self.writes.write(id, old, Some(&new));
         Ok(leaves.len().min(MANY.into()) as u8)
     }
 

@@ -47,6 +47,20 @@ pub struct PageWrite {
     pub new: Option<PageBytes>,
 }
 
+/// Takes the pages that a commit writes. Each thread fills sinks of its own.
+///
+/// A sink is handed a page while both versions are still in the processor's cache.
+pub trait PageSink: Default + Send {
+    /// The page at `id` was `old` and is now `new`.
+    fn write(&mut self, id: PageId, old: Option<PageBytes>, new: Option<&[u8]>);
+}
+
+impl PageSink for Vec<PageWrite> {
+    fn write(&mut self, id: PageId, old: Option<PageBytes>, new: Option<&[u8]>) {
+        self.push(PageWrite { id, old, new: new.map(PageBytes::from) });
+    }
+}
+
 /// The pages of one state.
 pub trait PageSource: Sync {
     /// The source's own faults, and the trie's.
@@ -72,11 +86,7 @@ pub(super) fn required<S: PageSource>(source: &S, id: PageId) -> Result<PageByte
 }
 
 /// Deletes the page at `top` and all under it, a level at a time.
-pub(super) fn delete_subtree<S: PageSource>(
-    source: &S,
-    top: PageId,
-    writes: &mut Vec<PageWrite>,
-) -> Result<(), S::Error> {
+pub(super) fn delete_subtree<S: PageSource>(source: &S, top: PageId, sink: &mut impl PageSink) -> Result<(), S::Error> {
     let mut level = vec![top];
     while !level.is_empty() {
         let pages = source.pages(&level)?;
@@ -87,7 +97,7 @@ pub(super) fn delete_subtree<S: PageSource>(
                     level.push(id.child(nibble)?);
                 }
             }
-            writes.push(PageWrite { id, old: Some(page), new: None });
+            sink.write(id, Some(page), None);
         }
     }
     Ok(())
@@ -98,9 +108,9 @@ pub(super) fn delete_subtree<S: PageSource>(
 pub struct MemoryPages(BTreeMap<PageId, PageBytes>);
 
 impl MemoryPages {
-    /// Carries out `writes`.
-    pub fn apply(&mut self, writes: impl IntoIterator<Item = PageWrite>) {
-        for PageWrite { id, new, .. } in writes {
+    /// Carries out a commit's writes.
+    pub fn apply(&mut self, writes: Vec<Vec<PageWrite>>) {
+        for PageWrite { id, new, .. } in writes.into_iter().flatten() {
             match new {
                 Some(page) => self.0.insert(id, page),
                 None => self.0.remove(&id),
