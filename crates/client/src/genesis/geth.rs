@@ -17,7 +17,7 @@ const FORKS: &[(Fork, &[&str])] = &[
     (Fork::Dao, &["daoForkBlock"]),
     (Fork::TangerineWhistle, &["eip150Block"]),
     (Fork::Eip155, &["eip155Block"]),
-    (Fork::SpuriousDragon, &["eip158Block"]),
+    (Fork::SpuriousDragon, &["eip158Block", "eip160Block", "eip161Block", "eip170Block"]),
     (Fork::Byzantium, &["byzantiumBlock"]),
     (Fork::Constantinople, &["constantinopleBlock"]),
     (Fork::Petersburg, &["petersburgBlock", "constantinopleFixBlock"]),
@@ -27,7 +27,7 @@ const FORKS: &[(Fork, &[&str])] = &[
     (Fork::London, &["londonBlock"]),
     (Fork::ArrowGlacier, &["arrowGlacierBlock"]),
     (Fork::GrayGlacier, &["grayGlacierBlock"]),
-    (Fork::Paris, &["mergeNetsplitBlock", "mergeForkBlock", "preMergeForkBlock", "parisBlock"]),
+    (Fork::Paris, &["mergeNetsplitBlock", "mergeForkBlock", "preMergeForkBlock", "mergeBlock", "parisBlock"]),
     (Fork::Shanghai, &["shanghaiTime"]),
     (Fork::Cancun, &["cancunTime"]),
     (Fork::Prague, &["pragueTime"]),
@@ -50,6 +50,9 @@ const NETWORK_SETTINGS: &[&str] = &[
     "discovery",
     "checkpoint",
 ];
+
+/// Trial runs of Berlin on networks that are gone. Files still carry them, and no client reads them.
+const RETIRED_FORKS: &[&str] = &["yoloV1Block", "yoloV2Block", "yoloV3Block"];
 
 fn path_of(fork: Fork) -> String {
     let keys = FORKS.iter().find(|&&(listed, _)| listed == fork);
@@ -88,7 +91,9 @@ pub(super) fn read(mut config: Fields, top: &mut Fields, warnings: &mut Warnings
     config.expect("fixedBaseFee", value::flag, false)?;
     schedule::note_limit(&mut config, "contractSizeLimit", 24_576, warnings)?;
     schedule::note_limit(&mut config, "evmStackSize", 1024, warnings)?;
+    config.expect("frontierBlock", value::small_quantity, 0)?;
     config.ignore(NETWORK_SETTINGS);
+    config.ignore(RETIRED_FORKS);
     if let Some(key) = config.key_ending_in(&["Block", "Time"]) {
         return Err(config.refuse(&key, schedule::UNKNOWN_FORK));
     }

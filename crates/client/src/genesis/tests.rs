@@ -148,6 +148,8 @@ fn rules_that_cannot_be_run_are_refused_with_their_path() {
         (r#""berlinBlock": 0, "terminalTotalDifficulty": 0"#, "londonBlock"),
         (r#""petersburgBlock": 1, "constantinopleFixBlock": 2"#, "constantinopleFixBlock"),
         (r#""amsterdamTime": 5"#, "amsterdamTime"),
+        (r#""eip158Block": 0, "eip160Block": 5"#, "eip160Block"),
+        (r#""frontierBlock": 5"#, "frontierBlock"),
         (r#""qbft": {}"#, "qbft"),
         (r#""ethash": {}, "clique": {}"#, "clique"),
         (r#""zeroBaseFee": true"#, "zeroBaseFee"),
@@ -156,6 +158,18 @@ fn rules_that_cannot_be_run_are_refused_with_their_path() {
         (r#""withdrawalRequestContractAddress": "0x1""#, "withdrawalRequestContractAddress"),
     ] {
         assert_eq!(refused_at(&with_config(config)), format!("config.{field}"));
+    }
+}
+
+#[test]
+fn fork_keys_that_add_nothing_are_accepted() {
+    let plain = r#""eip158Block": 3, "londonBlock": 33, "terminalTotalDifficulty": 4357120"#;
+    for extra in [
+        r#""frontierBlock": 0, "mergeBlock": 33"#,
+        r#""yolov2Block": 0, "yolov3Block": 0"#,
+        r#""eip160Block": 3, "eip161Block": 3, "eip170Block": 3"#,
+    ] {
+        assert_eq!(read(&with_config(&format!("{plain}, {extra}"))).rules, read(&with_config(plain)).rules);
     }
 }
 
