@@ -1,10 +1,8 @@
-//! Everything that changes the chain: importing a block, choosing the head, marking and rewinding.
+//! One block's way into the chain: validation, execution, the fork choice and the write.
 
-use std::{
-    fmt,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+mod head;
+
+use std::{fmt, sync::Arc, time::Instant};
 
 use alloy_consensus::Header;
 use alloy_primitives::B256;
@@ -14,71 +12,14 @@ use erastate_state_db::StateDB;
 use parking_lot::MutexGuard;
 
 use crate::{
-    BlockId, Client, Error, Result, Violation,
+    Client, Error, ImportStats, Imported, Outcome, Result, Violation,
     block_store::{BlockStore, Entry},
-    client::View,
     decoded::{DecodedBlock, RecoveredBlock, Summary},
     route::Route,
     tip::Tip,
     validation::{self, MAX_BLOCK_SIZE, OMMER_GENERATIONS},
+    view::View,
 };
-
-/// What importing a block did to the chain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Outcome {
-    /// Nothing: the block had been imported before.
-    Known,
-    /// The block is the new head, and descends from the old one.
-    Extended,
-    /// The block is stored, on a fork that is not the best.
-    SideChain,
-    /// The block is the new head, and its fork replaced the end of the canonical chain.
-    Reorganized {
-        /// How many blocks left the canonical chain.
-        retracted: usize,
-        /// How many joined it, this one included.
-        enacted: usize,
-    },
-}
-
-/// A block that the chain has taken.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Imported {
-    /// Its number.
-    pub number: u64,
-    /// Its hash.
-    pub hash: B256,
-    /// How many transactions it has.
-    pub transactions: usize,
-    /// The gas that they used.
-    pub gas_used: u64,
-    /// What it did to the chain.
-    pub outcome: Outcome,
-}
-
-/// What one [`Importer`] has done so far.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct ImportStats {
-    /// Blocks executed and stored.
-    pub imported: u64,
-    /// Blocks that had been imported before.
-    pub skipped: u64,
-    /// Transactions in the imported blocks.
-    pub transactions: u64,
-    /// Gas used by the imported blocks.
-    pub gas: u64,
-    /// Imports that retracted blocks.
-    pub reorgs: u64,
-    /// Time spent executing, with the reads that execution makes.
-    pub evm_time: Duration,
-    /// Time spent computing state roots.
-    pub root_time: Duration,
-    /// Time spent journaling, writing and updating the caches.
-    pub write_time: Duration,
-}
 
 /// A block after all the work that can be done ahead of its turn.
 pub(crate) struct Prepared {
@@ -121,46 +62,6 @@ impl<'a> Importer<'a> {
     /// Before the merge it becomes the head if its total difficulty is the highest; after the merge, always.
     pub fn import(&mut self, rlp: &[u8]) -> Result<Imported> {
         self.import_prepared(Prepared::new(self.client, rlp)?)
-    }
-
-    /// Makes an imported block the head, within the reorg depth.
-    pub fn set_head(&mut self, hash: B256) -> Result<()> {
-        let view = self.client.view();
-        let block = self.client.resolve(&view, BlockId::Hash(hash))?;
-        let route = self.route_to(&view, block.clone())?;
-        self.move_head(&view, view.db.at(hash)?, DBTransaction::new(), block, &route).map(drop)
-    }
-
-    /// Marks a canonical block as safe. The finalized marker falls back to it if it was higher.
-    pub fn set_safe(&mut self, hash: B256) -> Result<()> {
-        let view = self.client.view();
-        self.write_markers(&view, view.tip.with_safe(self.canonical(&view, hash)?))
-    }
-
-    /// Marks a canonical block as finalized. The safe marker rises to it if it was lower.
-    pub fn set_finalized(&mut self, hash: B256) -> Result<()> {
-        let view = self.client.view();
-        self.write_markers(&view, view.tip.with_finalized(self.canonical(&view, hash)?))
-    }
-
-    /// Goes back to a canonical block whose state is kept, and forgets every block above it on any fork.
-    /// Rewinding to the head changes nothing.
-    pub fn rewind(&mut self, number: u64) -> Result<()> {
-        let view = self.client.view();
-        let target = self.client.resolve(&view, BlockId::Number(number))?;
-        if number == view.tip.head.number() {
-            return Ok(());
-        }
-        view.check_kept(number, self.client.settings())?;
-        let mut tip = view.tip.moved(target.clone(), &target);
-        tip.rewinds.record(number);
-        let mut batch = DBTransaction::new();
-        tip.write(&mut batch);
-        let journal = view.db.journal_db().clone();
-        journal.rewind(batch, number)?;
-        let db = StateDB::new(journal, self.client.options.state_cache_bytes())?;
-        self.client.publish(View { tip, db });
-        Ok(())
     }
 
     pub(crate) fn import_prepared(&mut self, Prepared { summary, block }: Prepared) -> Result<Imported> {
@@ -262,75 +163,10 @@ impl<'a> Importer<'a> {
         let head_rules = self.client.rules().at(head.number(), head.header.timestamp, before_head);
         block.total_difficulty > head.total_difficulty && !head_rules.is_active(Fork::Paris)
     }
-
-    /// The way to `block`, if it leaves the canonical chain late enough to be followed.
-    fn route_to(&self, view: &View, block: Arc<Entry>) -> Result<Route<'a>> {
-        let route = Route::to(block, &view.tip.head, &self.client.blocks)?;
-        let (head, fork) = (view.tip.head.number(), route.fork.number());
-        // The journal's canonical era never falls when the head does, so there may be less room than the setting gives.
-        let limit = head.saturating_sub(settled(view)).min(self.client.settings().reorg_depth());
-        match head - fork {
-            depth if depth > limit => Err(Error::ReorgTooDeep { fork, depth, limit }),
-            _ => Ok(route),
-        }
-    }
-
-    /// Writes `batch` along with all that makes `head`, the end of `route`, the head. `db` is pinned to that block.
-    fn move_head(
-        &self,
-        view: &View,
-        mut db: StateDB,
-        mut batch: DBTransaction,
-        head: Arc<Entry>,
-        route: &Route<'_>,
-    ) -> Result<Outcome> {
-        let (enacted, retracted) = (&route.branch, route.retracted(&view.tip.head)?);
-        for (number, &hash) in (route.fork.number() + 1..).zip(enacted) {
-            BlockStore::set_canonical(&mut batch, number, hash);
-        }
-        for era in settled(view) + 1..=head.number().saturating_sub(self.client.settings().reorg_depth()) {
-            db.mark_canonical(&mut batch, era, route.hash_at(era)?)?;
-        }
-        let tip = view.tip.moved(head, &route.fork);
-        tip.write(&mut batch);
-        db.commit(batch)?;
-        db.sync_cache(enacted, &retracted, true);
-        self.client.publish(View { tip, db });
-        Ok(match retracted.len() {
-            0 => Outcome::Extended,
-            retracted => Outcome::Reorganized { retracted, enacted: enacted.len() },
-        })
-    }
-
-    fn canonical(&self, view: &View, hash: B256) -> Result<Arc<Entry>> {
-        let block = self.client.resolve(view, BlockId::Hash(hash))?;
-        self.client.is_canonical(&view.tip, &block)?.then_some(block).ok_or(Error::NotCanonical(hash))
-    }
-
-    /// Moves both markers to a block, or to its newest canonical ancestor.
-    pub(crate) fn mark_both(&self, hash: B256) -> Result<()> {
-        let view = self.client.view();
-        let block = self.client.resolve(&view, BlockId::Hash(hash))?;
-        let marked = Route::to(block, &view.tip.head, &self.client.blocks)?.fork;
-        self.write_markers(&view, view.tip.with_safe(marked.clone()).with_finalized(marked))
-    }
-
-    fn write_markers(&self, view: &View, tip: Tip) -> Result<()> {
-        let (mut db, mut batch) = (view.db.at(tip.head.hash())?, DBTransaction::new());
-        tip.write(&mut batch);
-        db.commit(batch)?;
-        self.client.publish(View { tip, db });
-        Ok(())
-    }
 }
 
 impl fmt::Debug for Importer<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Importer").field("stats", &self.stats).finish_non_exhaustive()
     }
-}
-
-/// The newest block that no reorg can retract.
-fn settled(view: &View) -> u64 {
-    view.db.journal_db().canonical_era().unwrap_or(0)
 }

@@ -1,0 +1,62 @@
+//! What an import tells of each block, and of all so far.
+
+use std::time::Duration;
+
+use alloy_primitives::B256;
+
+/// What importing a block did to the chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// Nothing: the block had been imported before.
+    Known,
+    /// The block is the new head, and descends from the old one.
+    Extended,
+    /// The block is stored, on a fork that is not the best.
+    SideChain,
+    /// The block is the new head, and its fork replaced the end of the canonical chain.
+    Reorganized {
+        /// How many blocks left the canonical chain.
+        retracted: usize,
+        /// How many joined it, this one included.
+        enacted: usize,
+    },
+}
+
+/// A block that the chain has taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Imported {
+    /// Its number.
+    pub number: u64,
+    /// Its hash.
+    pub hash: B256,
+    /// How many transactions it has.
+    pub transactions: usize,
+    /// The gas that they used.
+    pub gas_used: u64,
+    /// What it did to the chain.
+    pub outcome: Outcome,
+}
+
+/// What one [`Importer`] has done so far.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct ImportStats {
+    /// Blocks executed and stored.
+    pub imported: u64,
+    /// Blocks that had been imported before.
+    pub skipped: u64,
+    /// Transactions in the imported blocks.
+    pub transactions: u64,
+    /// Gas used by the imported blocks.
+    pub gas: u64,
+    /// Imports that retracted blocks.
+    pub reorgs: u64,
+    /// Time spent executing, with the reads that execution makes.
+    pub evm_time: Duration,
+    /// Time spent computing state roots.
+    pub root_time: Duration,
+    /// Time spent journaling, writing and updating the caches.
+    pub write_time: Duration,
+}
