@@ -10,9 +10,6 @@ use erastate_kv_rocksdb::{self as rocksdb, Access, RocksStore, StockStore, Workl
 
 use crate::typed;
 
-const TRIE_PAGES: u32 = 0;
-const JOURNAL: u32 = 1;
-
 /// The parts that a store is run with. None of them changes what is stored.
 #[derive(clap::Args)]
 pub(crate) struct Stack {
@@ -104,8 +101,8 @@ impl Database<'_> {
         let options = rocksdb::Options::new(COLUMNS)
             .access(access)
             .cache_bytes(self.stack.client_options().backend_cache_bytes())
-            .column(TRIE_PAGES, Workload::PointReads)
-            .column(JOURNAL, Workload::Queue)
+            .column(column::PAGES, Workload::PointReads)
+            .column(column::JOURNAL, Workload::Queue)
             .column(column::HEADERS, Workload::PointReads);
         let store = match self.stack.backend {
             Backend::Rocksdb => RocksStore::open(self.folder, &options).map(|store| Arc::new(store) as _),

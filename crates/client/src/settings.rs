@@ -93,8 +93,8 @@ impl Default for Options {
 }
 
 impl Options {
-    /// Sets the budget of all caches: three quarters go to the journal's pages, an eighth to accounts, slots and
-    /// code, and the rest is [left for the backend](Self::backend_cache_bytes).
+    /// Sets the budget of all caches: 1/32 goes to accounts, slots and code, 1/32 is
+    /// [left for the backend](Self::backend_cache_bytes), 1/64 goes to analysed code, and the rest to the journal's pages.
     #[must_use]
     pub fn cache_bytes(self, cache_bytes: usize) -> Self {
         Self { cache_bytes, ..self }
@@ -108,7 +108,7 @@ impl Options {
 
     /// The part of the budget that the client does not use, for whoever opens the store to give to it.
     pub fn backend_cache_bytes(&self) -> usize {
-        self.cache_bytes - self.journal_cache_bytes() - self.eighth()
+        self.cache_bytes / 32
     }
 
     pub(crate) fn journal(&self, settings: &Settings) -> erastate_journaldb::Options {
@@ -126,18 +126,14 @@ impl Options {
     }
 
     pub(crate) fn state_cache_bytes(&self) -> usize {
-        self.eighth() - self.analysis_cache_bytes()
+        self.cache_bytes / 32
     }
 
     pub(crate) fn analysis_cache_bytes(&self) -> usize {
-        self.eighth() / 8
+        self.cache_bytes / 64
     }
 
     fn journal_cache_bytes(&self) -> usize {
-        self.eighth() * 6
-    }
-
-    fn eighth(&self) -> usize {
-        self.cache_bytes / 8
+        self.cache_bytes - self.backend_cache_bytes() - self.state_cache_bytes() - self.analysis_cache_bytes()
     }
 }
