@@ -15,7 +15,7 @@ pub enum Error {
     #[error(transparent)]
     Trie(#[from] erastate_trie::Error),
     /// An account names code that the backend lacks.
-    #[error("the code with hash {0} is missing")]
+    #[error("the state is incomplete: the code with hash {0} is missing")]
     MissingCode(B256),
     /// A trie holds something other than an account, a slot's value or its key.
     #[error("the trie entry with key {0} is malformed")]
@@ -60,4 +60,22 @@ pub enum Error {
     /// A diff was asked for and none is being recorded.
     #[error("no diff is being recorded; call record_diff first")]
     NotRecording,
+    /// A proof does not hold under the root that it was checked against.
+    #[error("invalid proof: {field} {reason}")]
+    InvalidProof {
+        /// The first field that is wrong, by its name in JSON, such as `storageProof[0].proof[2]`.
+        field: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// Text is not a [`StorageKey`](crate::StorageKey).
+    #[error("a storage key must be hex, of at most 32 bytes")]
+    InvalidStorageKey,
+}
+
+impl Error {
+    /// Whether the backend lacks a node or code that was needed, as one that holds a part of a state may.
+    pub fn is_incomplete(&self) -> bool {
+        matches!(self, Self::Trie(erastate_trie::Error::MissingNode(_)) | Self::MissingCode(_))
+    }
 }

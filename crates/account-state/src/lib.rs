@@ -1,7 +1,7 @@
 //! Ethereum's accounts, code and storage under a Merkle root.
 //!
 //! A [`State`] holds changes over a [`Backend`], which holds the tries. [`MemoryBackend`] needs no
-//! disk; `erastate-state-db` has the persistent one.
+//! disk; `erastate-state-db` has the persistent one. [`State::prove`] gives an [`AccountProof`] (EIP-1186).
 //!
 //! - A read sees every change made so far, committed or not. What cannot see them, such as the root
 //!   or a listing, is an error until they are committed.
@@ -32,6 +32,7 @@ mod commit;
 mod error;
 mod memory;
 mod options;
+mod proof;
 mod state;
 
 pub use account::{Account, AccountInfo, EMPTY_CODE_HASH, SlotKey};
@@ -43,6 +44,9 @@ pub use erastate_trie::{CommitMethod, EMPTY_ROOT, TrieFactory, TrieSpec};
 pub use error::{Error, Result};
 pub use memory::MemoryBackend;
 pub use options::StateOptions;
+pub use proof::key::StorageKey;
+pub use proof::multi::{MultiProof, ProofTarget};
+pub use proof::{AccountProof, ProvenAccount, StorageProof};
 pub use state::diff::{AccountDiff, SlotDiff, StateDiff};
 pub use state::genesis::GenesisAccount;
 pub use state::listing::{ListedAccount, ListedSlot, Listing};

@@ -6,6 +6,7 @@ mod committed;
 pub(crate) mod diff;
 pub(crate) mod genesis;
 pub(crate) mod listing;
+mod proving;
 mod storage;
 
 use crate::cache::LocalCache;

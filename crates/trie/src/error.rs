@@ -1,3 +1,4 @@
+use crate::ProofFault;
 use crate::paged::PageId;
 use alloy_primitives::B256;
 
@@ -15,6 +16,14 @@ pub enum Error {
         hash: B256,
         /// What is wrong with it.
         reason: String,
+    },
+    /// A proof does not show what its key holds.
+    #[error("node {index} of the proof {fault}")]
+    BadProof {
+        /// The position of the first node that is wrong, from 0.
+        index: usize,
+        /// What is wrong with it.
+        fault: ProofFault,
     },
     /// A page that its parent counts leaves in is not there.
     #[error("{0} is missing")]

@@ -5,7 +5,8 @@
 //! - The **paged** form ([`paged`]) packs a trie of equal-length keys into few records. One look-up
 //!   finds a value, and a batch of changes is hashed on all vector lanes and cores.
 //!
-//! A [`TrieFactory`] says how keys are hashed and which form computes a commit.
+//! A [`TrieFactory`] says how keys are hashed and which form computes a commit. [`NodeView::prove`] and
+//! [`verify_proof`] make and check proofs, and [`UntrustedNodes`] holds a part of a trie that came from elsewhere.
 //!
 //! No value is empty: writing an empty value removes its key. Nothing here writes to a store;
 //! a commit returns the nodes or pages that its caller should keep.
@@ -27,8 +28,11 @@
 mod codec;
 mod error;
 mod factory;
+mod leaf;
 pub mod paged;
 mod path;
+mod proof;
+mod untrusted;
 mod update;
 mod view;
 
@@ -37,5 +41,7 @@ pub use error::Error;
 pub use factory::{CommitMethod, TrieFactory, TrieSpec};
 pub use keccak_hasher::KeccakHasher;
 pub use path::Path;
+pub use proof::{Proof, ProofFault, ProofReader, verify_proof};
+pub use untrusted::UntrustedNodes;
 pub use update::{Owner, TrieRef, TrieUpdate};
 pub use view::{Entry, HashDbSource, NodeSource, NodeView};

@@ -80,10 +80,10 @@ impl<S: NodeSource> NodeView<S> {
     /// Insertions go first, so that no node is read only to collapse a branch that fills again.
     pub fn update(&mut self, update: &TrieUpdate) -> Result<B256, S::Error> {
         let mut root = update.base_root().0;
-        let (removals, insertions): (Vec<_>, Vec<_>) = update.sorted().into_iter().partition(|l| l.value.is_empty());
+        let (removals, insertions): (Vec<_>, Vec<_>) = update.sorted().into_iter().partition(|l| l.is_removal());
         let mut trie =
             TrieDBMutBuilder::<EthereumLayout>::from_existing(self, &mut root).disable_commit_on_drop().build();
-        let applied = insertions.iter().chain(&removals).try_for_each(|l| trie.insert(l.key, l.value).map(drop));
+        let applied = insertions.iter().chain(&removals).try_for_each(|l| l.with_value(|value| trie.insert(l.key, value).map(drop)));
         let new_root = applied.map(|()| *trie.root());
         drop(trie);
         self.explain(new_root).map(B256::from)
@@ -99,7 +99,7 @@ impl<S: NodeSource> NodeView<S> {
         self.error.lock().take()
     }
 
-    fn explain<T>(&self, result: TrieDbResult<T>) -> Result<T, S::Error> {
+    pub(crate) fn explain<T>(&self, result: TrieDbResult<T>) -> Result<T, S::Error> {
         let malformed = |hash: Hash, reason: String| Error::MalformedNode { hash: hash.into(), reason };
         if let Some(fault) = self.take_error() {
             return Err(fault);

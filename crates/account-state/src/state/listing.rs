@@ -92,7 +92,7 @@ impl<B: Backend> State<B> {
         Ok(self.backend.preimage(key)?.and_then(|bytes| bytes.try_into().ok()))
     }
 
-    fn require_committed(&self) -> Result<()> {
+    pub(super) fn require_committed(&self) -> Result<()> {
         if self.changes.is_empty() { Ok(()) } else { Err(Error::Uncommitted) }
     }
 

@@ -1,0 +1,95 @@
+//! Nodes from elsewhere, made safe for `trie-db`.
+//!
+//! The codec refuses a node that is wrong in itself. What is left is a node in the wrong place, such as the links of
+//! an endless chain of extensions, which `trie-db` would follow by recursion.
+
+use crate::codec::HASH_LEN;
+use crate::{Error, NodeSource, Path, RlpCodec};
+use alloy_primitives::map::{B256Map, B256Set};
+use alloy_primitives::{B256, Bytes};
+use hash_db::Prefix;
+use trie_db::NodeCodec;
+use trie_db::node::{Node, NodeHandle};
+
+/// Some nodes of tries with 32-byte keys, from a source that is not trusted.
+///
+/// A node is found only by its own hash, and only at a place where such a trie can have it. So a walk is at most 64
+/// nodes deep, and yields what its root commits to or an error.
+#[derive(Clone, Debug, Default)]
+pub struct UntrustedNodes {
+    by_hash: B256Map<Bytes>,
+    under_extensions: B256Set,
+}
+
+impl UntrustedNodes {
+    /// The longest node of a state: a branch with sixteen hashes.
+    pub const MAX_NODE_LEN: usize = 3 + 16 * (1 + HASH_LEN) + 1;
+
+    /// Adds a node, unless it is too long or not a canonical node.
+    pub fn insert(&mut self, node: Bytes) -> Result<(), Error> {
+        let hash = erastate_keccak::keccak256(&node).into();
+        if node.len() > Self::MAX_NODE_LEN {
+            return Err(malformed(hash, format!("it has {} bytes, more than any node of a state", node.len())));
+        }
+        let decoded = RlpCodec::decode(&node).map_err(|reason| malformed(hash, reason))?;
+        if let Node::Extension(_, NodeHandle::Hash(child)) = decoded {
+            self.under_extensions.insert(B256::from_slice(child));
+        }
+        self.by_hash.insert(hash, node);
+        Ok(())
+    }
+
+    /// Adds all of `other`.
+    pub fn append(&mut self, other: Self) {
+        self.by_hash.extend(other.by_hash);
+        self.under_extensions.extend(other.under_extensions);
+    }
+}
+
+impl NodeSource for UntrustedNodes {
+    type Error = Error;
+
+    fn node(&self, hash: B256, (bytes, odd): Prefix) -> Result<Option<Vec<u8>>, Error> {
+        let Some(node) = self.by_hash.get(&hash) else { return Ok(None) };
+        let depth = bytes.len() * 2 + usize::from(odd.is_some());
+        if depth > 0 && node.len() < HASH_LEN {
+            return Err(malformed(hash, "a short node is referred to by hash"));
+        }
+        let place = Place { depth, under_extension: self.under_extensions.contains(&hash) };
+        place.check(node).map_err(|reason| malformed(hash, reason))?;
+        Ok(Some(node.to_vec()))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Place {
+    /// In nibbles.
+    depth: usize,
+    under_extension: bool,
+}
+
+impl Place {
+    /// Checks `node` and those inline in it, each of which is shorter than its parent.
+    fn check(self, node: &[u8]) -> Result<(), &'static str> {
+        let inline = |child, nibbles, under_extension| match child {
+            NodeHandle::Inline(node) => Self { depth: self.depth + nibbles, under_extension }.check(node),
+            NodeHandle::Hash(_) => Ok(()),
+        };
+        match RlpCodec::decode(node).map_err(|_| "it does not decode")? {
+            Node::Branch(children, None) if self.depth < Path::MAX_LEN => {
+                children.into_iter().flatten().try_for_each(|child| inline(child, 1, false))
+            }
+            Node::Leaf(..) | Node::Extension(..) if self.under_extension => {
+                Err("an extension leads to something other than a branch")
+            }
+            Node::Leaf(path, _) if self.depth + path.len() == Path::MAX_LEN => Ok(()),
+            Node::Extension(path, child) if self.depth + path.len() < Path::MAX_LEN => inline(child, path.len(), true),
+            Node::Empty => Ok(()),
+            _ => Err("it holds a key that is not 32 bytes long"),
+        }
+    }
+}
+
+fn malformed(hash: B256, reason: impl ToString) -> Error {
+    Error::MalformedNode { hash, reason: reason.to_string() }
+}
