@@ -41,7 +41,7 @@ fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
         Command::Account { address, at } => query::account(global.database(), address, at.block, format)?,
         Command::Storage { address, slot, at } => query::storage(global.database(), address, slot, at.block, format)?,
         Command::Rewind { block } => rewind::run(global.database(), block, format)?,
-        Command::Blocktest { paths, verbose } => return blocktest::run(&paths, verbose, format),
+        Command::Blocktest { paths, verbose } => return blocktest::run(&global.stack, &paths, verbose, format),
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -41,12 +41,19 @@ enum Commit {
 }
 
 impl Stack {
-    pub(crate) fn client_options(&self) -> Options {
-        let commit = match self.commit {
+    pub(crate) fn is_stock_backend(&self) -> bool {
+        matches!(self.backend, Backend::KvdbRocksdb)
+    }
+
+    pub(crate) fn commit_method(&self) -> CommitMethod {
+        match self.commit {
             Commit::Batch => CommitMethod::Batch,
             Commit::TrieDb => CommitMethod::TrieDb,
-        };
-        Options::default().cache_bytes(self.cache_mib << 20).commit(commit)
+        }
+    }
+
+    fn client_options(&self) -> Options {
+        Options::default().cache_bytes(self.cache_mib << 20).commit(self.commit_method())
     }
 }
 

@@ -20,6 +20,7 @@ use parking_lot::Mutex;
 use serde_json::value::RawValue;
 
 use self::{case::Case, files::TestFile};
+use crate::CommitMethod;
 
 /// How a case ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -63,7 +64,7 @@ impl fmt::Display for Summary {
 
 /// Runs every case in `paths`, which are JSON files, folders of them, or `.tar.xz` archives, on all cores.
 /// `report` hears of each case as it ends, in no fixed order.
-pub fn run(paths: &[PathBuf], report: impl Fn(&CaseReport) + Sync) -> Summary {
+pub fn run(paths: &[PathBuf], commit: CommitMethod, report: impl Fn(&CaseReport) + Sync) -> Summary {
     let summary = Mutex::new(Summary::default());
     let record = |file: &Path, name: String, verdict: Verdict| {
         match verdict {
@@ -80,7 +81,7 @@ pub fn run(paths: &[PathBuf], report: impl Fn(&CaseReport) + Sync) -> Summary {
         let receiver = Arc::new(Mutex::new(receiver));
         for receiver in iter::repeat_n(receiver, workers) {
             let next = move || receiver.lock().recv().ok();
-            scope.spawn(|| iter::from_fn(next).for_each(|file| run_file(file, &record)));
+            scope.spawn(|| iter::from_fn(next).for_each(|file| run_file(file, commit, &record)));
         }
         for path in paths {
             files::read(path, &mut |file| drop(sender.send(file)));
@@ -89,7 +90,7 @@ pub fn run(paths: &[PathBuf], report: impl Fn(&CaseReport) + Sync) -> Summary {
     summary.into_inner()
 }
 
-fn run_file(TestFile { path, contents }: TestFile, record: &impl Fn(&Path, String, Verdict)) {
+fn run_file(TestFile { path, contents }: TestFile, commit: CommitMethod, record: &impl Fn(&Path, String, Verdict)) {
     let fail = |reason| record(&path, String::new(), Verdict::Failed(reason));
     let json = match contents {
         Ok(json) => json,
@@ -101,7 +102,7 @@ fn run_file(TestFile { path, contents }: TestFile, record: &impl Fn(&Path, Strin
         Ok(cases) => {
             for (name, json) in cases {
                 let verdict = match serde_json::from_str::<Case>(json.get()) {
-                    Ok(case) => case.run(&name),
+                    Ok(case) => case.run(&name, commit),
                     Err(error) => Verdict::Failed(format!("not a blockchain test: {error}")),
                 };
                 record(&path, name, verdict);

@@ -7,15 +7,21 @@ use erastate_client::blocktest::{self, CaseReport, Verdict};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
-use crate::output::{self, Format};
+use crate::{
+    output::{self, Format},
+    store::Stack,
+};
 
 /// The count is the last line even when cases fail, so they show in the status and not as an error.
-pub(crate) fn run(paths: &[PathBuf], verbose: bool, format: Format) -> Result<ExitCode> {
+pub(crate) fn run(stack: &Stack, paths: &[PathBuf], verbose: bool, format: Format) -> Result<ExitCode> {
+    if stack.is_stock_backend() {
+        output::warning("--backend has no effect on blocktest, which runs in memory");
+    }
     let style =
         ProgressStyle::with_template("{spinner} {human_pos} cases in {elapsed}").expect("the template is valid");
     let bar = ProgressBar::no_length().with_style(style);
     let listed = Mutex::new(Vec::new());
-    let summary = blocktest::run(paths, |CaseReport { file, name, verdict, .. }| {
+    let summary = blocktest::run(paths, stack.commit_method(), |CaseReport { file, name, verdict, .. }| {
         bar.inc(1);
         let (verdict, reason) = match verdict {
             Verdict::Failed(reason) => ("failed", reason.clone()),

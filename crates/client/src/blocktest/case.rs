@@ -13,7 +13,7 @@ use erastate_state_db::StateDB;
 use serde::{Deserialize, de::IgnoredAny};
 
 use super::{Verdict, network};
-use crate::{BlockId, COLUMNS, Client, Importer, Options, Settings, genesis::ChainSpec};
+use crate::{BlockId, COLUMNS, Client, CommitMethod, Importer, Options, Settings, genesis::ChainSpec};
 
 /// Tests whose one bad block is bad only in its proof of work.
 const SEAL_TESTS: [&str; 2] = ["nonceWrong", "wrongMixHash"];
@@ -71,18 +71,18 @@ struct TestBlock {
 }
 
 impl Case {
-    pub(super) fn run(&self, name: &str) -> Verdict {
+    pub(super) fn run(&self, name: &str, commit: CommitMethod) -> Verdict {
         if network::needs_eip_1283(&self.network) {
             return Verdict::Skipped("Constantinople's EIP-1283 never reached mainnet, and revm does not have it");
         }
         if self.seal_engine.as_deref() == Some("Ethash") && SEAL_TESTS.iter().any(|test| name.contains(test)) {
             return Verdict::Skipped("it tests the Ethash seal, which is not checked");
         }
-        self.check().map_or_else(|error| Verdict::Failed(error.to_string()), |()| Verdict::Passed)
+        self.check(commit).map_or_else(|error| Verdict::Failed(error.to_string()), |()| Verdict::Passed)
     }
 
-    fn check(&self) -> Result<(), BoxError> {
-        let client = self.client()?;
+    fn check(&self, commit: CommitMethod) -> Result<(), BoxError> {
+        let client = self.client(commit)?;
         let mut importer = client.importer()?;
         for (index, block) in self.blocks.iter().enumerate() {
             block.check(&mut importer).map_err(|error| format!("blocks[{index}]: {error}"))?;
@@ -100,14 +100,14 @@ impl Case {
         expect("the state root", root.or(self.post_state_hash).ok_or("the case has no post state")?, state.root()?)
     }
 
-    fn client(&self) -> Result<Client, BoxError> {
+    fn client(&self, commit: CommitMethod) -> Result<Client, BoxError> {
         let genesis: Block<Transaction> = alloy_rlp::decode_exact(&self.genesis_rlp)?;
         let root = genesis.header.state_root;
         let alloc = self.pre.iter().map(|(&address, account)| (address, account.in_genesis()));
         let spec = ChainSpec::new(self.rules()?, genesis.header, alloc);
         // A case may fork at any depth.
         let settings = Settings::default().with_reorg_depth(self.blocks.len() as u64);
-        let options = Options::default().cache_bytes(CACHE_BYTES);
+        let options = Options::default().cache_bytes(CACHE_BYTES).commit(commit);
         let client = Client::init(erastate_kv::in_memory(COLUMNS), &spec, settings, options)?;
         expect("the genesis state root", root, client.head().state_root)?;
         Ok(client)

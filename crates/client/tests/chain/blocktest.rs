@@ -4,7 +4,7 @@ use std::fs;
 
 use alloy_primitives::{B256, hex};
 use erastate_client::{
-    BlockId, Settings,
+    BlockId, CommitMethod, Settings,
     blocktest::{self, Summary},
 };
 use erastate_evm::Fork;
@@ -57,7 +57,10 @@ fn run(contents: &str) -> Summary {
     fs::write(folder.path().join("case.json"), contents).unwrap();
     fs::create_dir(folder.path().join(".meta")).unwrap();
     fs::write(folder.path().join(".meta/index.json"), "[]").unwrap();
-    blocktest::run(&[folder.path().to_owned()], |case| println!("{case:?}"))
+    let run = |commit| blocktest::run(&[folder.path().to_owned()], commit, |case| println!("{case:?}"));
+    let summary = run(CommitMethod::Batch);
+    assert_eq!(run(CommitMethod::TrieDb), summary);
+    summary
 }
 
 #[test]
@@ -95,5 +98,5 @@ fn what_cannot_be_read_is_a_failure() {
     }
     let folder = tempfile::tempdir().unwrap();
     let paths = ["", "missing.json", "missing.tar.xz"].map(|name| folder.path().join(name));
-    assert_eq!(blocktest::run(&paths, |_| {}), Summary { failed: 3, ..Summary::default() });
+    assert_eq!(blocktest::run(&paths, CommitMethod::Batch, |_| {}), Summary { failed: 3, ..Summary::default() });
 }
