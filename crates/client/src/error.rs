@@ -47,6 +47,11 @@ pub enum Error {
          to take it, first run `erastate rewind --block {fork}`"
     )]
     ReorgTooDeep { fork: u64, depth: u64, limit: u64 },
+    #[error(
+        "the chain forks at block {fork}, too deep for a reorg, and `erastate rewind` reaches only back to block \
+         {oldest}; to take it, import it into a new store"
+    )]
+    ForkPruned { fork: u64, oldest: u64 },
 
     #[error("there is no block {number}: the head is block {head}")]
     BeyondHead { number: u64, head: u64 },

@@ -61,9 +61,10 @@ impl<'a> Importer<'a> {
         let (head, fork) = (view.tip.head.number(), route.fork.number());
         // The journal's canonical era never falls when the head does, so there may be less room than the setting gives.
         let limit = head.saturating_sub(view.settled()).min(self.client.settings().reorg_depth());
-        match head - fork {
-            depth if depth > limit => Err(Error::ReorgTooDeep { fork, depth, limit }),
-            _ => Ok(route),
+        match (head - fork, view.oldest_state(self.client.settings())) {
+            (depth, _) if depth <= limit => Ok(route),
+            (_, oldest) if fork < oldest => Err(Error::ForkPruned { fork, oldest }),
+            (depth, _) => Err(Error::ReorgTooDeep { fork, depth, limit }),
         }
     }
 

@@ -84,6 +84,22 @@ fn a_reorg_that_is_too_deep_works_after_the_rewind_that_it_asks_for() {
 }
 
 #[test]
+fn a_rewind_is_asked_for_only_if_it_would_work() {
+    let tree = Tree::new(Fork::Cancun);
+    let main = tree.branch(tree.genesis(), 1..=8);
+    for (history, fork) in (0..=6).flat_map(|history| (1..=5).map(move |fork| (history, fork))) {
+        let (client, _) = tree.client(Settings::default().with_reorg_depth(2).with_history(history));
+        import_each(&client, &main);
+        let refusal = import(&client, &tree.call(main[fork as usize - 1].hash_slow(), REGISTER, 99)).unwrap_err();
+        match (refusal, client.importer().unwrap().rewind(fork)) {
+            (Error::ReorgTooDeep { .. }, Ok(())) => {}
+            (Error::ForkPruned { oldest, .. }, Err(Error::Pruned { .. })) => assert_eq!(oldest, 8 - history),
+            other => panic!("history {history}, fork {fork}: {other:?}"),
+        }
+    }
+}
+
+#[test]
 fn markers_fall_back_with_a_reorg_or_a_rewind() {
     let tree = Tree::new(Fork::Cancun);
     let main = tree.branch(tree.genesis(), 1..=5);

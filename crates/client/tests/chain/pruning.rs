@@ -117,7 +117,8 @@ fn random_imports_rewinds_and_reopenings_match_a_model() {
                     } else if !imported.iter().any(|&parent| hash(&chains[parent]) == block.parent_hash) {
                         assert!(result.unwrap_err().is_bad_block(), "seed {seed}");
                     } else if shared < settled {
-                        assert!(matches!(result, Err(Error::ReorgTooDeep { .. })), "seed {seed}");
+                        let is_refused = matches!(result, Err(Error::ReorgTooDeep { .. } | Error::ForkPruned { .. }));
+                        assert!(is_refused, "seed {seed}");
                     } else {
                         result.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
                         imported.insert(index);
