@@ -43,7 +43,7 @@ impl Prepared {
 /// trace. After a failed write every later change is refused, until the store is opened again.
 pub struct Importer<'a> {
     pub(crate) client: &'a Client,
-    stats: ImportStats,
+    pub(crate) stats: ImportStats,
     _exclusive: MutexGuard<'a, ()>,
 }
 
@@ -149,11 +149,13 @@ impl<'a> Importer<'a> {
         let (number, hash) = (block.header.number, block.header.hash());
         let mut state = self.client.state_on(view.db.boxed_clone_canon(block.header.parent_hash)?);
         state.prefetch(&block.addresses())?;
+        let prefetch_time = started.elapsed();
         let output = self.client.vms.execute_block(&mut state, route, rules, block.input());
         let output = output.map_err(|error| Error::from_execution(error, number, hash))?;
         output.verify(&block.header).map_err(|cause| Violation::from(cause).in_block(number, hash))?;
         self.stats.root_time += output.root_time;
-        self.stats.evm_time += started.elapsed().saturating_sub(output.root_time);
+        self.stats.read_time += prefetch_time + output.read_time;
+        self.stats.evm_time += started.elapsed().saturating_sub(prefetch_time + output.read_time + output.root_time);
         Ok(state.into_backend())
     }
 

@@ -53,10 +53,14 @@ pub struct ImportStats {
     pub gas: u64,
     /// Imports that retracted blocks.
     pub reorgs: u64,
-    /// Time spent executing, with the reads that execution makes.
+    /// Time spent executing and checking receipts, without reads and state roots.
     pub evm_time: Duration,
+    /// Time spent reading accounts, slots and code, ahead of execution or during it.
+    pub read_time: Duration,
     /// Time spent computing state roots.
     pub root_time: Duration,
     /// Time spent journaling, writing and updating the caches.
     pub write_time: Duration,
+    /// Time spent waiting for blocks to be read and decoded, and for their senders to be recovered.
+    pub wait_time: Duration,
 }

@@ -2,8 +2,13 @@
 
 use std::{
     ops::ControlFlow,
-    sync::mpsc::{self, Receiver, SyncSender},
+    panic,
+    sync::{
+        atomic::{AtomicBool, Ordering},
+        mpsc::{self, Receiver, RecvTimeoutError, SyncSender},
+    },
     thread,
+    time::{Duration, Instant},
 };
 
 use alloy_primitives::B256;
@@ -14,8 +19,14 @@ use crate::{Client, Error, ImportStats, Imported, Importer, Result, importer::Pr
 /// Blocks are prepared in chunks of at most this many,
 const CHUNK_BLOCKS: usize = 128;
 
-/// which end early with the block that brings them to this size.
+/// which end early with the block that brings them to this size,
 const CHUNK_BYTES: usize = 1 << 20;
+
+/// or after this long, even if they are empty.
+const CHUNK_WAIT: Duration = Duration::from_millis(20);
+
+/// How many blocks may wait to join a chunk.
+const BLOCKS_AHEAD: usize = 8;
 
 /// How many prepared chunks may wait for the importer.
 const CHUNKS_AHEAD: usize = 2;
@@ -43,57 +54,85 @@ pub enum StreamError<T, E> {
 type Chunk<T, E> = Vec<Result<(T, Result<Prepared>), E>>;
 
 impl Importer<'_> {
-    /// [Imports](Self::import) RLP-encoded blocks in order, until they end, one fails, or `progress` says to stop.
+    /// [Imports](Self::import) RLP-encoded blocks in order, until they end, one fails, or `stop` is set.
     ///
-    /// `progress` is called after each block, on this thread. The result is `Break` if it stopped the import. However
+    /// `progress` is called after each block, on this thread. The result is `Break` if `stop` ended the import. However
     /// the import ends, the safe and finalized markers move to the last good block, or to its newest canonical
     /// ancestor if it is on a side chain.
-    pub fn import_all<T: AsRef<[u8]> + Send, E: Send>(
+    ///
+    /// An import that ends early does not wait for `blocks`, which may be a silent pipe. They are dropped on another
+    /// thread once they yield again.
+    pub fn import_all<T: AsRef<[u8]> + Send + 'static, E: Send + 'static>(
         &mut self,
-        blocks: impl Iterator<Item = Result<T, E>> + Send,
-        progress: impl FnMut(&T, &Imported, &ImportStats) -> ControlFlow<()>,
+        blocks: impl Iterator<Item = Result<T, E>> + Send + 'static,
+        stop: &AtomicBool,
+        progress: impl FnMut(&T, &Imported, &ImportStats),
     ) -> Result<ControlFlow<()>, StreamError<T, E>> {
-        let no_thread = |cause: String| StreamError::Client(Error::Thread(cause));
+        let no_thread = |cause: &dyn ToString| StreamError::Client(Error::Thread(cause.to_string()));
+        let named = |name: &str| thread::Builder::new().name(name.into());
         // A pool of its own, or the state root would wait in the global one behind a whole chunk of signatures.
         let pool = ThreadPoolBuilder::new().thread_name(|index| format!("senders-{index}")).build();
-        let pool = pool.map_err(|error| no_thread(error.to_string()))?;
+        let pool = pool.map_err(|error| no_thread(&error))?;
+        let (sender, items) = mpsc::sync_channel(BLOCKS_AHEAD);
+        let reader = named("blocks").spawn(|| read(blocks, sender)).map_err(|error| no_thread(&error))?;
+
         let (client, mut last) = (self.client, None);
         let ended = thread::scope(|scope| {
-            let (sender, receiver) = mpsc::sync_channel(CHUNKS_AHEAD);
-            let reader = thread::Builder::new().name("blocks".into());
-            let started = reader.spawn_scoped(scope, || read_ahead(client, blocks, &pool, sender));
-            started.map_err(|error| no_thread(error.to_string()))?;
-            self.drain(receiver, &mut last, progress)
+            let (sender, chunks) = mpsc::sync_channel(CHUNKS_AHEAD);
+            let started = named("chunks").spawn_scoped(scope, || prepare_chunks(client, items, &pool, sender));
+            started.map_err(|error| no_thread(&error))?;
+            self.drain(chunks, stop, &mut last, progress)
         });
+        // A source that panics must not pass for one that has ended.
+        if matches!(ended, Ok(ControlFlow::Continue(()))) {
+            reader.join().unwrap_or_else(|cause| panic::resume_unwind(cause));
+        }
         let marked = last.map_or(Ok(()), |hash| self.mark_both(hash));
         ended.and_then(|flow| marked.map(|()| flow).map_err(StreamError::Client))
     }
 
-    /// Returning drops `chunks`, which ends the reader.
+    /// Returning drops `chunks`, which ends the threads that fill it.
     fn drain<T, E>(
         &mut self,
         chunks: Receiver<Chunk<T, E>>,
+        stop: &AtomicBool,
         last: &mut Option<B256>,
-        mut progress: impl FnMut(&T, &Imported, &ImportStats) -> ControlFlow<()>,
+        mut progress: impl FnMut(&T, &Imported, &ImportStats),
     ) -> Result<ControlFlow<()>, StreamError<T, E>> {
-        for next in chunks.into_iter().flatten() {
-            let (item, prepared) = next.map_err(StreamError::Source)?;
-            let imported = match prepared.and_then(|prepared| self.import_prepared(prepared)) {
-                Ok(imported) => imported,
-                Err(error) => return Err(StreamError::Block { item, error }),
-            };
-            *last = Some(imported.hash);
-            if progress(&item, &imported, self.stats()).is_break() {
-                return Ok(ControlFlow::Break(()));
+        while !stop.load(Ordering::Relaxed) {
+            let started = Instant::now();
+            let Ok(chunk) = chunks.recv() else { return Ok(ControlFlow::Continue(())) };
+            self.stats.wait_time += started.elapsed();
+            for next in chunk {
+                if stop.load(Ordering::Relaxed) {
+                    return Ok(ControlFlow::Break(()));
+                }
+                let (item, prepared) = next.map_err(StreamError::Source)?;
+                let imported = match prepared.and_then(|prepared| self.import_prepared(prepared)) {
+                    Ok(imported) => imported,
+                    Err(error) => return Err(StreamError::Block { item, error }),
+                };
+                *last = Some(imported.hash);
+                progress(&item, &imported, self.stats());
             }
         }
-        Ok(ControlFlow::Continue(()))
+        Ok(ControlFlow::Break(()))
     }
 }
 
-fn read_ahead<T: AsRef<[u8]> + Send, E: Send>(
+/// Passes on the source's items, up to its first error.
+fn read<T, E>(blocks: impl Iterator<Item = Result<T, E>>, items: SyncSender<Result<T, E>>) {
+    for item in blocks {
+        let is_last = item.is_err();
+        if items.send(item).is_err() || is_last {
+            return;
+        }
+    }
+}
+
+fn prepare_chunks<T: AsRef<[u8]> + Send, E: Send>(
     client: &Client,
-    mut blocks: impl Iterator<Item = Result<T, E>>,
+    items: Receiver<Result<T, E>>,
     pool: &ThreadPool,
     chunks: SyncSender<Chunk<T, E>>,
 ) {
@@ -101,18 +140,26 @@ fn read_ahead<T: AsRef<[u8]> + Send, E: Send>(
         let prepared = Prepared::new(client, item.as_ref());
         (item, prepared)
     };
-    let mut ended = false;
-    while !ended {
-        let (mut items, mut bytes) = (Vec::new(), 0);
-        while !ended && items.len() < CHUNK_BLOCKS && bytes < CHUNK_BYTES {
-            let next = blocks.next();
-            match &next {
-                Some(Ok(item)) => bytes += item.as_ref().len(),
-                Some(Err(_)) | None => ended = true,
-            }
-            items.extend(next);
+    while let Some(gathered) = gather(&items) {
+        let chunk = pool.install(|| gathered.into_par_iter().map(|item| item.map(prepare)).collect());
+        if chunks.send(chunk).is_err() {
+            return;
         }
-        let chunk = pool.install(|| items.into_par_iter().map(|item| item.map(prepare)).collect());
-        ended |= chunks.send(chunk).is_err();
     }
+}
+
+/// The items of the next chunk, or `None` once the source has ended.
+fn gather<T: AsRef<[u8]>, E>(items: &Receiver<Result<T, E>>) -> Option<Vec<Result<T, E>>> {
+    let (deadline, mut gathered, mut bytes) = (Instant::now() + CHUNK_WAIT, Vec::new(), 0);
+    while gathered.len() < CHUNK_BLOCKS && bytes < CHUNK_BYTES {
+        match items.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+            Ok(item) => {
+                bytes += item.as_ref().map_or(0, |block| block.as_ref().len());
+                gathered.push(item);
+            }
+            Err(RecvTimeoutError::Disconnected) if gathered.is_empty() => return None,
+            Err(_) => break,
+        }
+    }
+    Some(gathered)
 }

@@ -42,6 +42,8 @@ pub struct BlockOutput {
     pub blob_gas_used: Option<u64>,
     /// The requests to the beacon chain, from Prague on.
     pub requests: Option<Requests>,
+    /// How much of the execution went into the EVM's reads of accounts, slots and code.
+    pub read_time: Duration,
     /// How much of the execution went into computing state roots.
     pub root_time: Duration,
 }
@@ -134,6 +136,7 @@ impl<B: Backend> Execution<'_, B> {
             self.output.requests = Some(system::requests(&mut self.vm, &self.rules, &self.output.receipts)?);
         }
         self.output.state_root = self.commit()?;
+        self.output.read_time = self.vm.read_time();
         Ok(self.output)
     }
 

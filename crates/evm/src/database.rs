@@ -1,6 +1,9 @@
 //! A `State` as revm's database.
 
-use std::fmt;
+use std::{
+    fmt,
+    time::{Duration, Instant},
+};
 
 use alloy_primitives::{
     Address, B256, KECCAK256_EMPTY, U256,
@@ -35,6 +38,7 @@ impl<F: Fn(u64) -> Result<B256, BoxError>> BlockHashes for F {
 pub struct StateDatabase<'a, B: Backend> {
     pub(crate) state: &'a mut State<B>,
     pub(crate) rules: BlockRules,
+    pub(crate) read_time: Duration,
     hashes: &'a dyn BlockHashes,
     /// `BLOCKHASH` is too cheap for each call to reach a disk.
     seen_hashes: HashMap<u64, B256>,
@@ -49,7 +53,8 @@ impl<'a, B: Backend> StateDatabase<'a, B> {
         rules: BlockRules,
         analysis: &'a AnalysisCache,
     ) -> Self {
-        Self { state, rules, hashes, seen_hashes: HashMap::default(), analysis, failed_commit: None }
+        let (read_time, seen_hashes) = (Duration::ZERO, HashMap::default());
+        Self { state, rules, read_time, hashes, seen_hashes, analysis, failed_commit: None }
     }
 
     /// The state, with every committed transaction applied.
@@ -99,6 +104,13 @@ impl<'a, B: Backend> StateDatabase<'a, B> {
         Ok(())
     }
 
+    fn timed<T>(&mut self, read: impl FnOnce(&Self) -> T) -> T {
+        let started = Instant::now();
+        let value = read(self);
+        self.read_time += started.elapsed();
+        value
+    }
+
     fn intact_state(&self) -> Result<&State<B>> {
         match &self.failed_commit {
             None => Ok(self.state),
@@ -145,15 +157,15 @@ impl<B: Backend> Database for StateDatabase<'_, B> {
     type Error = Error;
 
     fn basic(&mut self, address: Address) -> Result<Option<vm::AccountInfo>> {
-        self.basic_ref(address)
+        self.timed(|db| db.basic_ref(address))
     }
 
     fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode> {
-        self.code_by_hash_ref(hash)
+        self.timed(|db| db.code_by_hash_ref(hash))
     }
 
     fn storage(&mut self, address: Address, slot: U256) -> Result<U256> {
-        self.storage_ref(address, slot)
+        self.timed(|db| db.storage_ref(address, slot))
     }
 
     fn block_hash(&mut self, number: u64) -> Result<B256> {

@@ -1,6 +1,6 @@
 //! The virtual machine for one block, and the factory that makes it.
 
-use std::{fmt, sync::Arc};
+use std::{fmt, sync::Arc, time::Duration};
 
 use alloy_consensus::Header;
 use alloy_evm::IntoTxEnv;
@@ -112,6 +112,10 @@ impl<'a, B: Backend, I> Vm<'a, B, I> {
 
     pub(crate) fn state_mut(&mut self) -> &mut State<B> {
         self.evm.0.ctx.db_mut().state
+    }
+
+    pub(crate) fn read_time(&self) -> Duration {
+        self.evm.0.ctx.db().read_time
     }
 
     /// Calls `contract` from the system address, with no fee, nonce or gas accounting.

@@ -3,7 +3,7 @@
 use std::{
     fs::File,
     path::{Path, PathBuf},
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use alloy_consensus::{Transaction, transaction::SignerRecoverable};
@@ -153,7 +153,6 @@ impl Story {
         let Self {
             main: Report { stats, time, .. }, old_head, new_head, retracted, enacted, cache, oldest_state, ..
         } = self;
-        let share = |part: Duration| format!("{:.0}%", 100.0 * part.div_duration_f64(*time));
         let rate = |name: &str, hits: u64, misses: u64| {
             format!(
                 "{name:<9}{:5.1}% of {} look-ups",
@@ -173,12 +172,7 @@ impl Story {
                 units::speed(stats.imported, stats.gas, *time),
                 count(units::per_second(stats.transactions, *time) as u64)
             ),
-            format!(
-                "           of that time: EVM {}, state roots {}, writing {}",
-                share(stats.evm_time),
-                share(stats.root_time),
-                share(stats.write_time)
-            ),
+            format!("           {}", self.main.shares()),
             String::new(),
             format!("Reorg      a heavier side fork replaced {retracted} blocks with its {enacted}"),
             format!("  before   block {} {:#}, state root {:#}", old_head.number, old_head.hash, old_head.state_root),

@@ -1,7 +1,6 @@
 //! `import`.
 
 use std::{
-    ops::ControlFlow,
     path::PathBuf,
     time::{Duration, Instant},
 };
@@ -10,12 +9,21 @@ use anyhow::{Result, anyhow, bail};
 use erastate_client::{BlockId, Client, ImportStats, Imported, StreamError, block_file::BlockFile};
 
 use super::query::BlockSummary;
-use crate::{interrupt::Interrupt, output::Format, progress::Progress, store::Database, units};
+use crate::{
+    interrupt::Interrupt,
+    output::{self, Format},
+    progress::Progress,
+    store::Database,
+    units,
+};
+
+const WORTH_A_BREAKDOWN: Duration = Duration::from_secs(1);
 
 pub(crate) fn run(database: Database, files: &[PathBuf], format: Format) -> Result<()> {
     let interrupt = Interrupt::catch()?;
-    let (Report { stats, time, interrupted }, head) = database
+    let (report, head) = database
         .write(|client| Ok((import(client, files, &interrupt, |_| {})?, BlockSummary::of(client, BlockId::Latest)?)))?;
+    let Report { stats, time, interrupted } = report;
     if interrupted {
         bail!("interrupted with the head at block {}; run the same command again to go on", head.number);
     }
@@ -39,13 +47,31 @@ pub(crate) fn run(database: Database, files: &[PathBuf], format: Format) -> Resu
     json["gas"] = stats.gas.into();
     json["reorgs"] = stats.reorgs.into();
     json["seconds"] = time.as_secs_f64().into();
+    json["secondsIn"] = report.phases().map(|(name, time)| (name, time.as_secs_f64())).into_iter().collect();
+    if stats.imported > 0 && time >= WORTH_A_BREAKDOWN {
+        output::note(&format!("Time went to {}.", report.shares()));
+    }
     format.print(&head.lines_under(format!("{done}. The head is:")), &json)
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Report {
     pub(crate) stats: ImportStats,
     pub(crate) time: Duration,
     pub(crate) interrupted: bool,
+}
+
+impl Report {
+    fn phases(&self) -> [(&'static str, Duration); 5] {
+        let ImportStats { evm_time, read_time, root_time, write_time, wait_time, .. } = self.stats;
+        [("evm", evm_time), ("reads", read_time), ("roots", root_time), ("writes", write_time), ("waiting", wait_time)]
+    }
+
+    /// Each phase's share of the time.
+    pub(crate) fn shares(&self) -> String {
+        let share = |(name, time): (&str, Duration)| format!("{name} {:.0}%", 100.0 * time.div_duration_f64(self.time));
+        format!("{} for blocks and their senders", self.phases().map(share).join(", "))
+    }
 }
 
 /// Imports files with progress on show, and tells `observe` of each block.
@@ -59,10 +85,9 @@ pub(crate) fn import(
     let blocks = BlockFile::open_all(files);
     let mut progress = Progress::new(blocks.total_bytes());
     let mut importer = client.importer()?;
-    let outcome = importer.import_all(blocks, |raw, block, stats| {
+    let outcome = importer.import_all(blocks, interrupt.flag(), |raw, block, stats| {
         progress.update(block.number, raw.progress, stats);
         observe(block);
-        if interrupt.is_requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     let interrupted = match outcome {
         Ok(flow) => flow.is_break() || interrupt.is_requested(),

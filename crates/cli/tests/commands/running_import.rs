@@ -17,7 +17,6 @@ use crate::{
     summary, with_store,
 };
 
-/// More blocks than the importer gathers before it executes any.
 const FED: usize = 200;
 const BLOCKS: usize = 600;
 
@@ -26,13 +25,13 @@ fn long_chain() -> (Sandbox, Chain) {
     with_store(Options::default().blocks(BLOCKS as u64).senders(1).transactions_per_block(1))
 }
 
-/// Starts an import, feeds it the first blocks, and returns once another process sees one of them.
+/// Starts an import, feeds it the first blocks, and returns once another process sees them all.
 fn start(sandbox: &Sandbox, chain: &Chain, stack: &[&str]) -> Child {
     let mut command = sandbox.command(&[&["import", "/dev/stdin"], stack].concat());
     let child = command.stdin(Stdio::piped()).spawn().unwrap();
     child.stdin.as_ref().unwrap().write_all(&encoded(&chain.blocks[..FED])).unwrap();
     let deadline = Instant::now() + Duration::from_secs(60);
-    while sandbox.json(&[&["head"], stack].concat())["number"] == 0 {
+    while sandbox.json(&[&["head"], stack].concat())["number"] != FED {
         assert!(Instant::now() < deadline, "the blocks never appeared");
         thread::sleep(Duration::from_millis(10));
     }
@@ -75,20 +74,18 @@ fn every_answer_during_an_import_is_that_of_the_block_it_names() {
 fn a_signal_stops_at_a_block_boundary_and_the_next_run_resumes() {
     for signal in [Signal::INT, Signal::TERM, Signal::KILL] {
         let (sandbox, chain) = long_chain();
-        let import = start(&sandbox, &chain, TUNED);
+        let mut import = start(&sandbox, &chain, TUNED);
+        // The pipe stays open and silent, in the middle of a block.
+        let mut pipe = import.stdin.take().unwrap();
+        pipe.write_all(&encoded(&chain.blocks[FED..])[..100]).unwrap();
         kill_process(Pid::from_child(&import), signal).unwrap();
-        // The import may have gone already, and the pipe with it.
-        let _ = import.stdin.as_ref().unwrap().write_all(&encoded(&chain.blocks[FED..]));
         let output = import.wait_with_output().unwrap();
 
-        let head = sandbox.json(&["head"]);
-        let reached = head["number"].as_u64().unwrap() as usize;
-        assert!((1..BLOCKS).contains(&reached));
-        assert_eq!(head, summary(&chain.blocks[reached - 1]));
+        assert_eq!(sandbox.json(&["head"]), summary(&chain.blocks[FED - 1]));
         if signal != Signal::KILL {
-            assert_refused(&output, &["interrupted", &format!("block {reached}")]);
+            assert_refused(&output, &["interrupted", &format!("block {FED}")]);
         }
-        assert_eq!(sandbox.json(&["import", "chain.rlp"])["imported"], BLOCKS - reached);
+        assert_eq!(sandbox.json(&["import", "chain.rlp"])["imported"], BLOCKS - FED);
         assert_eq!(sandbox.json(&["head"]), summary(&chain.blocks[BLOCKS - 1]));
     }
 }
