@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use alloy_primitives::{Address, U256};
+use alloy_primitives::{Address, B256, U256};
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum, error::ErrorKind};
+use erastate_account_state::StorageKey;
 use erastate_client::BlockId;
 
 use crate::{
@@ -64,6 +65,46 @@ pub(crate) enum Command {
         #[command(flatten)]
         at: At,
     },
+    /// Show what a block changed
+    Diff {
+        /// Only this account, in hex
+        #[arg(value_parser = typed::address)]
+        address: Option<Address>,
+        /// The same as ADDRESS
+        #[arg(long = "address", value_name = "ADDRESS", value_parser = typed::address, conflicts_with = "address")]
+        named: Option<Address>,
+        #[command(flatten)]
+        at: At,
+    },
+    /// Prove an account and its slots, in the JSON of eth_getProof
+    Proof {
+        /// The account, in hex
+        #[arg(value_parser = typed::address)]
+        address: Address,
+        /// Slots, in decimal or hex
+        #[arg(value_name = "SLOT", value_parser = typed::storage_key)]
+        slots: Vec<StorageKey>,
+        #[command(flatten)]
+        at: At,
+    },
+    /// Check a proof against a state root, with no store
+    VerifyProof {
+        /// A state root that you trust
+        #[arg(long, value_name = "HASH", value_parser = typed::hash)]
+        root: B256,
+        /// A proof, or a whole reply to eth_getProof; - is standard input
+        #[arg(value_parser = typed::input)]
+        file: PathBuf,
+    },
+    /// Print all that executing a block needs, in the JSON of debug_executionWitness
+    Witness {
+        #[command(flatten)]
+        at: At,
+    },
+    /// Validate and execute a block on its witness alone, with no store
+    VerifyBlock(VerifyBlock),
+    /// Write canonical blocks to a file, as RLP
+    Export(Export),
     /// Make an earlier block the head, and forget every block above it
     Rewind {
         /// A block whose state is kept: a number, a hash, safe, finalized or earliest
@@ -71,14 +112,45 @@ pub(crate) enum Command {
         block: BlockId,
     },
     /// Run Ethereum blockchain tests, in memory
-    Blocktest {
-        /// JSON files, folders of them, or .tar.xz archives
-        #[arg(value_name = "PATH", required = true)]
-        paths: Vec<PathBuf>,
-        /// List the skipped cases too, with their reasons
-        #[arg(short, long)]
-        verbose: bool,
-    },
+    Blocktest(Blocktest),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Blocktest {
+    /// JSON files, folders of them, or .tar.xz archives
+    #[arg(value_name = "PATH", required = true)]
+    pub(crate) paths: Vec<PathBuf>,
+    /// List the skipped cases too, with their reasons
+    #[arg(short, long)]
+    pub(crate) verbose: bool,
+    /// Also execute each good block on its witness alone
+    #[arg(long)]
+    pub(crate) stateless: bool,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct VerifyBlock {
+    /// The chain's genesis file, for its rules
+    #[arg(long, value_name = "FILE")]
+    pub(crate) genesis: PathBuf,
+    /// A witness, or a whole reply to debug_executionWitness; - is standard input
+    #[arg(long, value_name = "FILE", value_parser = typed::input)]
+    pub(crate) witness: PathBuf,
+    /// The block, as import reads it; of several, the one that the witness is for
+    #[arg(value_name = "BLOCK_FILE")]
+    pub(crate) block: PathBuf,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Export {
+    /// The first block [default: 1]
+    #[arg(long, value_name = "BLOCK", value_parser = typed::block)]
+    pub(crate) from: Option<BlockId>,
+    /// The last block
+    #[arg(long, value_name = "BLOCK", default_value = "latest", value_parser = typed::block)]
+    pub(crate) to: BlockId,
+    /// Where to write; a name that ends in .gz is gzipped
+    pub(crate) file: PathBuf,
 }
 
 #[derive(clap::Args)]

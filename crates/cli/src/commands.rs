@@ -2,7 +2,11 @@
 
 pub(crate) mod blocktest;
 pub(crate) mod demo;
+pub(crate) mod diff;
+pub(crate) mod export;
 pub(crate) mod import;
 pub(crate) mod init;
+pub(crate) mod proof;
 pub(crate) mod query;
 pub(crate) mod rewind;
+pub(crate) mod witness;

@@ -18,7 +18,7 @@ use clap::Parser;
 
 use crate::{
     args::{Args, Command},
-    commands::{blocktest, demo, import, init, query, rewind},
+    commands::{blocktest, demo, diff, export, import, init, proof, query, rewind, witness},
 };
 
 #[global_allocator]
@@ -40,8 +40,14 @@ fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
         Command::Head { at } => query::head(global.database(), at.block, format)?,
         Command::Account { address, at } => query::account(global.database(), address, at.block, format)?,
         Command::Storage { address, slot, at } => query::storage(global.database(), address, slot, at.block, format)?,
+        Command::Diff { address, named, at } => diff::run(global.database(), address.or(named), at.block, format)?,
+        Command::Proof { address, slots, at } => proof::prove(global.database(), address, &slots, at.block, format)?,
+        Command::VerifyProof { root, file } => proof::verify(root, &file, format)?,
+        Command::Witness { at } => witness::make(global.database(), at.block, format)?,
+        Command::VerifyBlock(args) => witness::verify(&args, format)?,
+        Command::Export(args) => export::run(global.database(), &args, format)?,
         Command::Rewind { block } => rewind::run(global.database(), block, format)?,
-        Command::Blocktest { paths, verbose } => return blocktest::run(&global.stack, &paths, verbose, format),
+        Command::Blocktest(args) => return blocktest::run(&global.stack, &args, format),
     }
     Ok(ExitCode::SUCCESS)
 }

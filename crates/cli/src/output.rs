@@ -19,6 +19,14 @@ impl Format {
             Self::Json => print(&json.to_string()),
         }
     }
+
+    /// Prints a result that is JSON in either form, and has no text of the user's in it.
+    pub(crate) fn print_document(self, document: &impl serde::Serialize) -> Result<()> {
+        print(&match self {
+            Self::Text => serde_json::to_string_pretty(document)?,
+            Self::Json => serde_json::to_string(document)?,
+        })
+    }
 }
 
 /// A reader that has gone, such as `head`, has seen what it wanted. That is no failure.

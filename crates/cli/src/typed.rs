@@ -1,6 +1,9 @@
 //! Addresses, slots and blocks, as people type and paste them.
 
-use alloy_primitives::{Address, U256};
+use std::path::PathBuf;
+
+use alloy_primitives::{Address, B256, U256};
+use erastate_account_state::StorageKey;
 use erastate_client::BlockId;
 
 type Parsed<T> = Result<T, &'static str>;
@@ -25,6 +28,20 @@ pub(crate) fn mebibytes(text: &str) -> Parsed<usize> {
 
 pub(crate) fn slot(text: &str) -> Parsed<U256> {
     word(text, &[WORD_DIGITS]).ok_or("expected a number of at most 32 bytes, in decimal or hex")
+}
+
+/// A slot that is typed whole comes back whole in a proof.
+pub(crate) fn storage_key(text: &str) -> Parsed<StorageKey> {
+    slot(text).map(|slot| hash(text).map_or(slot.into(), StorageKey::from))
+}
+
+pub(crate) fn hash(text: &str) -> Parsed<B256> {
+    let digits = strip_0x(text.trim()).unwrap_or(text.trim());
+    hex(digits).filter(|_| digits.len() == WORD_DIGITS).map(B256::from).ok_or("expected a hash of 64 hex digits")
+}
+
+pub(crate) fn input(text: &str) -> Parsed<PathBuf> {
+    Ok(if text == "-" { "/dev/stdin" } else { text }.into())
 }
 
 pub(crate) fn address(text: &str) -> Parsed<Address> {
@@ -82,8 +99,6 @@ fn digits(text: &str, radix: u32) -> Option<U256> {
 
 #[cfg(test)]
 mod tests {
-    use alloy_primitives::B256;
-
     use super::*;
 
     #[test]

@@ -22,6 +22,27 @@ use serde_json::value::RawValue;
 use self::{case::Case, files::TestFile};
 use crate::CommitMethod;
 
+/// How the cases are run.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    commit: CommitMethod,
+    stateless: bool,
+}
+
+impl Options {
+    /// What computes state roots.
+    #[must_use]
+    pub fn commit(self, commit: CommitMethod) -> Self {
+        Self { commit, ..self }
+    }
+
+    /// Whether each good block must also pass [`verify_block`](crate::verify_block), on its witness alone.
+    #[must_use]
+    pub fn stateless(self, stateless: bool) -> Self {
+        Self { stateless, ..self }
+    }
+}
+
 /// How a case ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Verdict {
@@ -64,7 +85,7 @@ impl fmt::Display for Summary {
 
 /// Runs every case in `paths`, which are JSON files, folders of them, or `.tar.xz` archives, on all cores.
 /// `report` hears of each case as it ends, in no fixed order.
-pub fn run(paths: &[PathBuf], commit: CommitMethod, report: impl Fn(&CaseReport) + Sync) -> Summary {
+pub fn run(paths: &[PathBuf], options: Options, report: impl Fn(&CaseReport) + Sync) -> Summary {
     let summary = Mutex::new(Summary::default());
     let record = |file: &Path, name: String, verdict: Verdict| {
         match verdict {
@@ -81,7 +102,7 @@ pub fn run(paths: &[PathBuf], commit: CommitMethod, report: impl Fn(&CaseReport)
         let receiver = Arc::new(Mutex::new(receiver));
         for receiver in iter::repeat_n(receiver, workers) {
             let next = move || receiver.lock().recv().ok();
-            scope.spawn(|| iter::from_fn(next).for_each(|file| run_file(file, commit, &record)));
+            scope.spawn(|| iter::from_fn(next).for_each(|file| run_file(file, options, &record)));
         }
         for path in paths {
             files::read(path, &mut |file| drop(sender.send(file)));
@@ -90,7 +111,7 @@ pub fn run(paths: &[PathBuf], commit: CommitMethod, report: impl Fn(&CaseReport)
     summary.into_inner()
 }
 
-fn run_file(TestFile { path, contents }: TestFile, commit: CommitMethod, record: &impl Fn(&Path, String, Verdict)) {
+fn run_file(TestFile { path, contents }: TestFile, options: Options, record: &impl Fn(&Path, String, Verdict)) {
     let fail = |reason| record(&path, String::new(), Verdict::Failed(reason));
     let json = match contents {
         Ok(json) => json,
@@ -102,7 +123,7 @@ fn run_file(TestFile { path, contents }: TestFile, commit: CommitMethod, record:
         Ok(cases) => {
             for (name, json) in cases {
                 let verdict = match serde_json::from_str::<Case>(json.get()) {
-                    Ok(case) => case.run(&name, commit),
+                    Ok(case) => case.run(&name, options),
                     Err(error) => Verdict::Failed(format!("not a blockchain test: {error}")),
                 };
                 record(&path, name, verdict);

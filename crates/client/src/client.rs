@@ -1,6 +1,8 @@
 //! Reading a chain's blocks and states.
 
+mod export;
 mod opening;
+mod replay;
 
 use std::{fmt, sync::Arc, thread, time::Duration};
 

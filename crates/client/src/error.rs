@@ -64,6 +64,15 @@ pub enum Error {
     #[error("the state of block {0} is pruned: it is on a fork that the chain has left behind")]
     AbandonedFork(B256),
 
+    #[error("block 0 is the genesis, which is given and not executed")]
+    GenesisNotExecuted,
+    #[error("incomplete witness: {0}")]
+    IncompleteWitness(String),
+    #[error("invalid witness: {0}")]
+    InvalidWitness(String),
+    #[error("cannot write the blocks: {0}")]
+    Output(io::Error),
+
     #[error("the store is damaged: {0}")]
     Corrupt(String),
     #[error("the store failed: {0}")]

@@ -2,6 +2,7 @@
 //!
 //! A [`Client`] is a chain in a store, and its [`Importer`] the one way to change it. [`genesis`] and [`block_file`]
 //! read the input, [`generate`] makes some up, and [`blocktest`] runs Ethereum's blockchain tests.
+//! [`verify_block`] needs no store: only the block's [witness](Client::witness), which [`reply`] reads from a file.
 //!
 //! - Everything about a block is validated except its seal.
 //! - A block, its state and the move of the head are one atomic write. Readers see none of it before that write, and a
@@ -39,10 +40,13 @@ pub mod generate;
 pub mod genesis;
 mod importer;
 mod manifest;
+pub mod reply;
 mod report;
 mod route;
 mod settings;
+mod stateless;
 mod stream;
+mod text;
 mod tip;
 mod validation;
 mod view;
@@ -52,9 +56,11 @@ pub use client::{BlockId, Client};
 pub use column::COLUMNS;
 pub use erastate_state_db::CacheStats;
 pub use erastate_trie::CommitMethod;
+pub use erastate_witness::ExecutionWitness;
 pub use error::{Error, Result};
 pub use importer::Importer;
 pub use report::{ImportStats, Imported, Outcome};
 pub use settings::{Options, Pruning, Settings};
+pub use stateless::{verify_block, witnessed_parent};
 pub use stream::StreamError;
 pub use validation::Violation;

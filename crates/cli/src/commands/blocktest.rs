@@ -1,6 +1,6 @@
 //! `blocktest`.
 
-use std::{path::PathBuf, process::ExitCode, sync::Mutex};
+use std::{process::ExitCode, sync::Mutex};
 
 use anyhow::Result;
 use erastate_client::blocktest::{self, CaseReport, Verdict};
@@ -8,12 +8,13 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
 use crate::{
+    args::Blocktest,
     output::{self, Format},
     store::Stack,
 };
 
 /// The count is the last line even when cases fail, so they show in the status and not as an error.
-pub(crate) fn run(stack: &Stack, paths: &[PathBuf], verbose: bool, format: Format) -> Result<ExitCode> {
+pub(crate) fn run(stack: &Stack, args: &Blocktest, format: Format) -> Result<ExitCode> {
     if stack.is_stock_backend() {
         output::warning("--backend has no effect on blocktest, which runs in memory");
     }
@@ -21,11 +22,12 @@ pub(crate) fn run(stack: &Stack, paths: &[PathBuf], verbose: bool, format: Forma
         ProgressStyle::with_template("{spinner} {human_pos} cases in {elapsed}").expect("the template is valid");
     let bar = ProgressBar::no_length().with_style(style);
     let listed = Mutex::new(Vec::new());
-    let summary = blocktest::run(paths, stack.commit_method(), |CaseReport { file, name, verdict, .. }| {
+    let options = blocktest::Options::default().commit(stack.commit_method()).stateless(args.stateless);
+    let summary = blocktest::run(&args.paths, options, |CaseReport { file, name, verdict, .. }| {
         bar.inc(1);
         let (verdict, reason) = match verdict {
             Verdict::Failed(reason) => ("failed", reason.clone()),
-            Verdict::Skipped(reason) if verbose => ("skipped", reason.to_string()),
+            Verdict::Skipped(reason) if args.verbose => ("skipped", reason.to_string()),
             _ => return,
         };
         let case = Case { verdict, file: file.display().to_string(), name: name.clone(), reason };

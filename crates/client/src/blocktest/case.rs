@@ -13,7 +13,7 @@ use erastate_state_db::StateDB;
 use serde::{Deserialize, de::IgnoredAny};
 
 use super::{Verdict, network};
-use crate::{BlockId, COLUMNS, Client, CommitMethod, Importer, Options, Settings, genesis::ChainSpec};
+use crate::{BlockId, COLUMNS, Client, CommitMethod, Importer, Options, Settings, genesis::ChainSpec, verify_block};
 
 /// Tests whose one bad block is bad only in its proof of work.
 const SEAL_TESTS: [&str; 2] = ["nonceWrong", "wrongMixHash"];
@@ -71,21 +71,24 @@ struct TestBlock {
 }
 
 impl Case {
-    pub(super) fn run(&self, name: &str, commit: CommitMethod) -> Verdict {
+    pub(super) fn run(&self, name: &str, options: super::Options) -> Verdict {
         if network::needs_eip_1283(&self.network) {
             return Verdict::Skipped("Constantinople's EIP-1283 never reached mainnet, and revm does not have it");
         }
         if self.seal_engine.as_deref() == Some("Ethash") && SEAL_TESTS.iter().any(|test| name.contains(test)) {
             return Verdict::Skipped("it tests the Ethash seal, which is not checked");
         }
-        self.check(commit).map_or_else(|error| Verdict::Failed(error.to_string()), |()| Verdict::Passed)
+        self.check(options).map_or_else(|error| Verdict::Failed(error.to_string()), |()| Verdict::Passed)
     }
 
-    fn check(&self, commit: CommitMethod) -> Result<(), BoxError> {
-        let client = self.client(commit)?;
+    fn check(&self, options: super::Options) -> Result<(), BoxError> {
+        let client = self.client(options.commit)?;
         let mut importer = client.importer()?;
         for (index, block) in self.blocks.iter().enumerate() {
-            block.check(&mut importer).map_err(|error| format!("blocks[{index}]: {error}"))?;
+            let imported = block.check(&mut importer).map_err(|error| format!("blocks[{index}]: {error}"))?;
+            if let Some(hash) = imported.filter(|_| options.stateless) {
+                check_stateless(&client, hash).map_err(|error| format!("blocks[{index}], on its witness: {error}"))?;
+            }
         }
         expect("the head", self.last_block_hash, client.head().hash())?;
 
@@ -106,7 +109,8 @@ impl Case {
         let alloc = self.pre.iter().map(|(&address, account)| (address, account.in_genesis()));
         let spec = ChainSpec::new(self.rules()?, genesis.header, alloc);
         // A case may fork at any depth.
-        let settings = Settings::default().with_reorg_depth(self.blocks.len() as u64);
+        let depth = self.blocks.len() as u64;
+        let settings = Settings::default().with_reorg_depth(depth).with_history(depth);
         let options = Options::default().cache_bytes(CACHE_BYTES).commit(commit);
         let client = Client::init(erastate_kv::in_memory(COLUMNS), &spec, settings, options)?;
         expect("the genesis state root", root, client.head().state_root)?;
@@ -128,17 +132,18 @@ impl Case {
 }
 
 impl TestBlock {
-    fn check(&self, importer: &mut Importer<'_>) -> Result<(), BoxError> {
+    /// Returns the hash of a good block.
+    fn check(&self, importer: &mut Importer<'_>) -> Result<Option<B256>, BoxError> {
         // Older files name the exception under a key for each network, but no bad block of theirs has a header.
         let exception = self.expect_exception.as_deref().or(self.block_header.is_none().then_some("no header"));
         let rlp = match hex::decode(&self.rlp) {
-            Err(_) if exception.is_some() => return Ok(()),
+            Err(_) if exception.is_some() => return Ok(None),
             rlp => rlp?,
         };
         match (importer.import(&rlp), exception) {
-            (Ok(_), None) => Ok(()),
+            (Ok(imported), None) => Ok(Some(imported.hash)),
             (Ok(_), Some(exception)) => Err(format!("it was accepted, but is invalid ({exception:?})").into()),
-            (Err(error), Some(_)) if error.is_bad_block() => Ok(()),
+            (Err(error), Some(_)) if error.is_bad_block() => Ok(None),
             (Err(error), _) => Err(error.into()),
         }
     }
@@ -174,6 +179,11 @@ impl Account {
             expect(format_args!("slot {slot:#x}"), value, state.storage(address, slot)?)
         })
     }
+}
+
+fn check_stateless(client: &Client, hash: B256) -> Result<(), BoxError> {
+    let id = BlockId::Hash(hash);
+    expect("its hash", hash, verify_block(client.rules(), &client.block_rlp(id)?, &client.witness(id)?)?.hash())
 }
 
 fn expect<T: PartialEq + fmt::Display>(what: impl fmt::Display, expected: T, found: T) -> Result<(), BoxError> {

@@ -7,8 +7,6 @@ use std::{
 };
 
 use alloy_primitives::{Address, U256};
-use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use erastate_account_state::GenesisAccount;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
@@ -18,6 +16,7 @@ use super::{
     fields::{Fields, same_name, shorten, unexpected},
     value,
 };
+use crate::text::as_utf8;
 
 type Alloc = Vec<(Address, GenesisAccount)>;
 
@@ -40,19 +39,6 @@ impl Document {
             Err(error) => Err(notes.refusal.unwrap_or(GenesisError::Json(error))),
         }
     }
-}
-
-/// JSON opens with an ASCII character, so UTF-16 shows itself even without a byte order mark.
-fn as_utf8(mut reader: impl Read) -> Result<impl Read> {
-    let mut opening = Vec::new();
-    reader.by_ref().take(2).read_to_end(&mut opening)?;
-    let encoding = match opening[..] {
-        [0, _] => UTF_16BE,
-        [_, 0] => UTF_16LE,
-        _ => UTF_8,
-    };
-    let bytes = std::io::Cursor::new(opening).chain(reader);
-    Ok(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).bom_override(true).strip_bom(true).build(bytes))
 }
 
 struct Notes<'a> {

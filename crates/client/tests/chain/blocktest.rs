@@ -57,7 +57,8 @@ fn run(contents: &str) -> Summary {
     fs::write(folder.path().join("case.json"), contents).unwrap();
     fs::create_dir(folder.path().join(".meta")).unwrap();
     fs::write(folder.path().join(".meta/index.json"), "[]").unwrap();
-    let run = |commit| blocktest::run(&[folder.path().to_owned()], commit, |case| println!("{case:?}"));
+    let options = blocktest::Options::default().stateless(true);
+    let run = |commit| blocktest::run(&[folder.path().to_owned()], options.commit(commit), |case| println!("{case:?}"));
     let summary = run(CommitMethod::Batch);
     assert_eq!(run(CommitMethod::TrieDb), summary);
     summary
@@ -98,5 +99,5 @@ fn what_cannot_be_read_is_a_failure() {
     }
     let folder = tempfile::tempdir().unwrap();
     let paths = ["", "missing.json", "missing.tar.xz"].map(|name| folder.path().join(name));
-    assert_eq!(blocktest::run(&paths, CommitMethod::Batch, |_| {}), Summary { failed: 3, ..Summary::default() });
+    assert_eq!(blocktest::run(&paths, Default::default(), |_| {}), Summary { failed: 3, ..Summary::default() });
 }

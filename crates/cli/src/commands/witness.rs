@@ -1,0 +1,56 @@
+//! `witness` and `verify-block`.
+
+use std::path::Path;
+
+use alloy_consensus::Header;
+use alloy_primitives::{B256, Bytes};
+use alloy_rlp::Decodable;
+use anyhow::{Context, Result, bail};
+use erastate_client::{BlockId, block_file::BlockFile, genesis::ChainSpec, reply, verify_block, witnessed_parent};
+
+use super::query::BlockSummary;
+use crate::{
+    args::VerifyBlock,
+    output::{self, Format},
+    store::Database,
+};
+
+pub(crate) fn make(database: Database, block: BlockId, format: Format) -> Result<()> {
+    format.print_document(&database.follow()?.witness(block)?)
+}
+
+pub(crate) fn verify(VerifyBlock { genesis, witness: file, block }: &VerifyBlock, format: Format) -> Result<()> {
+    let spec = ChainSpec::from_file(genesis).with_context(|| genesis.display().to_string())?;
+    for warning in &spec.warnings {
+        output::warning(&format!("{}: {warning}", genesis.display()));
+    }
+    let witness = reply::read_witness(file).with_context(|| file.display().to_string())?;
+    let parent = witnessed_parent(&witness).with_context(|| file.display().to_string())?;
+    let header = verify_block(&spec.rules, &child_of(parent, block)?, &witness)?;
+
+    let block = BlockSummary { number: header.number, hash: header.hash(), state_root: header.state_root };
+    let mut json = block.json();
+    json["valid"] = true.into();
+    json["parentHash"] = parent.to_string().into();
+    format.print(&block.lines_under(format!("The block is a valid child of {parent}.")), &json)
+}
+
+/// The only block in a file or, of many, the only child of `parent`.
+fn child_of(parent: B256, file: &Path) -> Result<Bytes> {
+    let (mut blocks, mut first, mut child) = (0_u64, None, None::<Bytes>);
+    for block in BlockFile::open(file)? {
+        let rlp = block?.rlp;
+        blocks += 1;
+        if parent_hash(&rlp) == Some(parent) && child.replace(rlp.clone()).is_some_and(|other| other != rlp) {
+            bail!("{} has several children of the witness's parent {parent}; give one of them", file.display());
+        }
+        first.get_or_insert(rlp);
+    }
+    child.or(first.filter(|_| blocks == 1)).with_context(|| {
+        format!("none of the {blocks} blocks in {} is a child of the witness's parent {parent}", file.display())
+    })
+}
+
+fn parent_hash(mut block: &[u8]) -> Option<B256> {
+    alloy_rlp::Header::decode(&mut block).and_then(|_| Header::decode(&mut block)).ok().map(|header| header.parent_hash)
+}

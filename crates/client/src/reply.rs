@@ -1,0 +1,151 @@
+//! Reads proofs and witnesses from JSON files: bare, or inside the JSON-RPC reply that brought them.
+//!
+//! The text may be UTF-8 or UTF-16. An error gives the path of the field, such as `storageProof[0].key`.
+
+mod witness;
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
+
+use alloy_primitives::B256;
+use erastate_account_state::{self as state, AccountProof, ProvenAccount};
+use serde::{Deserialize, Deserializer, de::IgnoredAny};
+use serde_json::{Value, value::RawValue};
+
+pub use self::witness::read_witness;
+use crate::text::as_utf8;
+
+/// The most text that a file may hold. The witness of a mainnet block takes some tens of megabytes.
+pub const MAX_FILE_BYTES: u64 = 256 << 20;
+
+/// Why a file was refused. The caller knows the file's name; these messages do not repeat it.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages describe the variants")]
+pub enum ReplyError {
+    #[error("cannot read it: {0}")]
+    Io(#[from] io::Error),
+    #[error("it holds more than {} MiB", MAX_FILE_BYTES >> 20)]
+    TooLarge,
+    #[error("not JSON: {0}")]
+    Json(#[from] serde_json::Error),
+    #[error("it must hold one JSON object, or a batch of one reply")]
+    NotOneObject,
+    #[error("the node replied with an error: {0}")]
+    Refusal(String),
+    #[error("the node's reply has no result")]
+    NoResult,
+    #[error("{path}: {reason}")]
+    Field { path: String, reason: String },
+}
+
+type Result<T, E = ReplyError> = std::result::Result<T, E>;
+
+/// The result of `eth_getProof`, with what its file says beside it.
+#[derive(Clone, Debug)]
+pub struct ProofFile {
+    proof: AccountProof,
+    state_root: Option<B256>,
+    exists: Option<bool>,
+}
+
+/// A bare proof, or one under `proof` with notes beside it, as test suites keep them.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Annotated<'a> {
+    account_proof: Option<IgnoredAny>,
+    #[serde(borrow)]
+    proof: Option<&'a RawValue>,
+    state_root: Option<B256>,
+    exists: Option<bool>,
+}
+
+impl ProofFile {
+    /// Reads a file. Nothing is verified yet.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let text = read_text(path.as_ref())?;
+        let result = result_of(&text)?;
+        let Annotated { account_proof, proof, state_root, exists } = parse(result)?;
+        let proof = match proof.filter(|_| account_proof.is_none()) {
+            Some(inner) => result_of(inner.get())?,
+            None => result,
+        };
+        Ok(Self { proof: parse(proof)?, state_root, exists })
+    }
+
+    /// The proof.
+    pub fn proof(&self) -> &AccountProof {
+        &self.proof
+    }
+
+    /// Checks all that the file claims against a state root that the caller trusts.
+    pub fn verify(&self, root: B256) -> state::Result<ProvenAccount> {
+        let invalid = |field: &str, reason| Err(state::Error::InvalidProof { field: field.into(), reason });
+        let proven = self.proof.verify(root)?;
+        if let Some(other) = self.state_root.filter(|claimed| *claimed != root) {
+            return invalid("stateRoot", format!("is {other}, but the nodes have the root {root}"));
+        }
+        match self.exists.filter(|claimed| *claimed != proven.account.is_some()) {
+            Some(claimed) => invalid("exists", format!("is {claimed}, but the nodes prove otherwise")),
+            None => Ok(proven),
+        }
+    }
+}
+
+fn read_text(path: &Path) -> Result<String> {
+    let mut text = String::new();
+    let reader = as_utf8(File::open(path)?)?;
+    match reader.take(MAX_FILE_BYTES + 1).read_to_string(&mut text)? as u64 {
+        ..=MAX_FILE_BYTES => Ok(text),
+        _ => Err(ReplyError::TooLarge),
+    }
+}
+
+/// The result, if `text` is a JSON-RPC reply, or else the object itself.
+fn result_of(text: &str) -> Result<&RawValue> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Reply<'a> {
+        jsonrpc: Option<IgnoredAny>,
+        #[serde(borrow)]
+        result: Option<&'a RawValue>,
+        error: Option<Value>,
+        account_proof: Option<IgnoredAny>,
+    }
+
+    let object = one_object(serde_json::from_str(text)?)?;
+    match parse(object)? {
+        // Claims at the top are the ones that a reader of the file sees, so they are the ones to check.
+        Reply { account_proof: Some(_), .. } => Ok(object),
+        Reply { error: Some(error), .. } => {
+            Err(ReplyError::Refusal(error.get("message").unwrap_or(&error).to_string()))
+        }
+        Reply { result: Some(result), .. } => one_object(result),
+        Reply { jsonrpc: Some(_), .. } => Err(ReplyError::NoResult),
+        _ => Ok(object),
+    }
+}
+
+fn one_object(json: &RawValue) -> Result<&RawValue> {
+    let only = serde_json::from_str::<[&RawValue; 1]>(json.get()).map_or(json, |[only]| only);
+    if only.get().starts_with('{') { Ok(only) } else { Err(ReplyError::NotOneObject) }
+}
+
+fn parse<'a, T: Deserialize<'a>>(json: impl Deserializer<'a, Error = serde_json::Error>) -> Result<T> {
+    serde_path_to_error::deserialize(json).map_err(|error| {
+        // Positions count from the start of the result, not of the file, and would mislead.
+        let (cause, path) = (error.inner(), error.path());
+        let reason = cause.to_string().replace(&format!(" at line {} column {}", cause.line(), cause.column()), "");
+        let path = if path.iter().len() == 0 { "the object".into() } else { path.to_string() };
+        ReplyError::Field { path: shortened(path), reason: shortened(reason) }
+    })
+}
+
+/// serde quotes what it did not expect, however long that is.
+fn shortened(text: String) -> String {
+    const MAX_CHARS: usize = 200;
+    text.char_indices().nth(MAX_CHARS).map(|(end, _)| format!("{}…", &text[..end])).unwrap_or(text)
+}

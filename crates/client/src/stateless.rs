@@ -1,0 +1,82 @@
+//! Validating a block from its witness alone.
+
+mod ancestors;
+
+use alloy_consensus::{Header, Sealed};
+use alloy_primitives::B256;
+use erastate_account_state::{self as state, State};
+use erastate_evm::{ChainRules, Fork, VmFactory};
+use erastate_witness::{ExecutionWitness, PartialBackend};
+
+use self::ancestors::Ancestors;
+use crate::{
+    Error, Result, Violation,
+    decoded::DecodedBlock,
+    validation::{self, MAX_BLOCK_SIZE},
+};
+
+/// Validates and executes one RLP-encoded block with no store, and returns its header.
+///
+/// The block's parent hash vouches for the witness's headers, and the parent's state root for its nodes and code. So
+/// success means that the block is a valid child of that parent; whether the parent is any good is for the caller to
+/// know. Two things cannot be told from a witness: whether an ommer was included before, and whether the terminal total
+/// difficulty has been reached, for which a difficulty of zero is taken as the sign.
+///
+/// A fault of the witness is [`Error::IncompleteWitness`] or [`Error::InvalidWitness`], and says nothing of the block.
+///
+/// ```
+/// use erastate_client::generate::{Chain, Options};
+/// use erastate_client::{BlockId, COLUMNS, Client, verify_block};
+///
+/// let chain = Chain::generate(&Options::default().blocks(1))?;
+/// let client = Client::init(erastate_kv::in_memory(COLUMNS), &chain.spec, Default::default(), Default::default())?;
+/// let block = alloy_rlp::encode(chain.blocks[0].inner());
+/// client.importer()?.import(&block)?;
+///
+/// let witness = client.witness(BlockId::Latest)?;
+/// assert_eq!(verify_block(&chain.spec.rules, &block, &witness)?, client.head());
+/// # Ok::<(), erastate_client::Error>(())
+/// ```
+pub fn verify_block(chain: &ChainRules, rlp: &[u8], witness: &ExecutionWitness) -> Result<Sealed<Header>> {
+    chain.check()?;
+    let block = DecodedBlock::new(rlp)?.recover_senders()?;
+    let (number, hash) = (block.header.number, block.header.hash());
+    let invalid = |violation: Violation| violation.in_block(number, hash);
+
+    let ancestors = Ancestors::of(&block.header, &witness.headers)?;
+    let rules = chain.at(number, block.header.timestamp, ancestors.parent().total_difficulty);
+    validation::check_header(&rules, &block.header, &ancestors.parent().header).map_err(invalid)?;
+    if rules.is_active(Fork::Osaka) && block.size > MAX_BLOCK_SIZE {
+        return Err(invalid(Violation::TooLarge { found: block.size, max: MAX_BLOCK_SIZE }));
+    }
+    validation::check_ommers(chain, &rules, &block.ommers, ancestors.for_ommers(&block.ommers)?).map_err(invalid)?;
+
+    let backend = PartialBackend::from_witness(ancestors.parent().header.state_root, witness);
+    let mut state = State::new(backend.map_err(|error| Error::InvalidWitness(error.to_string()))?);
+    let output = VmFactory::default().execute_block(&mut state, &ancestors, rules, block.input());
+    let output = output.map_err(|error| blame(error, number, hash))?;
+    output.verify(&block.header).map_err(|cause| invalid(cause.into()))?;
+    Ok(block.header)
+}
+
+/// The hash of the block whose child a witness is for, by the witness's own word.
+pub fn witnessed_parent(witness: &ExecutionWitness) -> Result<B256> {
+    Ok(ancestors::chain_of(&witness.headers)?[0].hash())
+}
+
+fn blame(error: erastate_evm::Error, number: u64, hash: B256) -> Error {
+    use erastate_evm::Error::{BlockHash, State};
+    match error {
+        BlockHash { cause, .. } => Error::IncompleteWitness(cause.to_string()),
+        State(state::Error::MissingCode(hash)) => {
+            Error::IncompleteWitness(format!("`codes` lacks the code with hash {hash}"))
+        }
+        State(state::Error::Trie(erastate_trie::Error::MissingNode(hash))) => {
+            Error::IncompleteWitness(format!("`state` lacks the node with hash {hash}"))
+        }
+        State(error @ (state::Error::Trie(_) | state::Error::MalformedEntry(_))) => {
+            Error::InvalidWitness(error.to_string())
+        }
+        other => Error::from_execution(other, number, hash),
+    }
+}

@@ -1,0 +1,34 @@
+//! The one way in which this crate's backends commit, so that a replay asks for the very nodes that were recorded.
+
+use alloy_primitives::{B256, Bytes};
+use erastate_account_state::{Backend, Commit, Result};
+use erastate_trie::{NodeView, Owner};
+
+/// A commit that has been computed and not yet kept.
+pub(crate) struct Updated {
+    pub(crate) root: B256,
+    pub(crate) nodes: Vec<NewNode>,
+}
+
+pub(crate) struct NewNode {
+    pub(crate) owner: Owner,
+    pub(crate) hash: B256,
+    pub(crate) bytes: Bytes,
+}
+
+/// Tries come in no fixed order, so none may see what another has added.
+pub(crate) fn apply(backend: &impl Backend, commit: &mut Commit) -> Result<Updated> {
+    let mut nodes = Vec::new();
+    let root = commit.apply(|updates| {
+        let mut roots = Vec::with_capacity(updates.len());
+        for update in updates {
+            let owner = update.trie().owner;
+            let mut view = NodeView::new(backend.nodes(owner));
+            roots.push(view.update(update)?);
+            let added = view.into_added().drain().into_iter();
+            nodes.extend(added.map(|(hash, (bytes, _))| NewNode { owner, hash: hash.into(), bytes: bytes.into() }));
+        }
+        Ok(roots)
+    })?;
+    Ok(Updated { root, nodes })
+}

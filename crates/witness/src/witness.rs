@@ -1,0 +1,26 @@
+use alloy_primitives::Bytes;
+
+/// All of its parent's state and chain that executing a block needs.
+///
+/// With the `serde` feature, it reads and writes the result of `debug_executionWitness`. The lists that erastate
+/// makes are sorted and have no repeats; those that it reads need not be.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[doc(alias = "debug_executionWitness")]
+pub struct ExecutionWitness {
+    /// Nodes of the account trie and of storage tries, with the siblings that deletes need.
+    pub state: Vec<Bytes>,
+    /// The code that was read.
+    pub codes: Vec<Bytes>,
+    /// The addresses and slots that were read or written, unhashed. Execution does not need them.
+    #[cfg_attr(feature = "serde", serde(default, deserialize_with = "or_null"))]
+    pub keys: Vec<Bytes>,
+    /// The RLP of consecutive headers, oldest first and ending with the parent's.
+    pub headers: Vec<Bytes>,
+}
+
+/// Go writes a list that it never filled as `null`.
+#[cfg(feature = "serde")]
+fn or_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<Bytes>, D::Error> {
+    serde::Deserialize::deserialize(deserializer).map(Option::unwrap_or_default)
+}
