@@ -9,6 +9,9 @@ use rayon::prelude::*;
 /// Fewer accounts than this are not worth waking another thread for.
 const ACCOUNTS_PER_THREAD: usize = 32;
 
+/// A commit as large as a genesis updates its storage in rounds, which reuse each other's memory.
+const SLOTS_PER_ROUND: usize = 1 << 18;
+
 /// What a commit does to one account.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -78,15 +81,24 @@ impl Commit {
     /// `update` returns the new root of each trie that it is given. No trie is given twice.
     pub fn apply(&mut self, mut update: impl FnMut(&[TrieUpdate]) -> Result<Vec<B256>>) -> Result<B256> {
         let with_storage: Vec<_> = (0..self.accounts.len()).filter(|&at| self.accounts[at].changes_storage()).collect();
-        let storage: Vec<_> = (with_storage.par_iter().with_min_len(ACCOUNTS_PER_THREAD))
-            .map(|&at| self.accounts[at].storage_update(self.factory, self.keys[at]))
-            .collect();
-        for (at, root) in with_storage.into_iter().zip(update(&storage)?) {
-            if let Some(account) = &mut self.accounts[at].after {
-                account.storage_root = root;
+        let mut rest = &with_storage[..];
+        while !rest.is_empty() {
+            let mut slots = 0;
+            let last = rest.iter().position(|&at| {
+                slots += self.accounts[at].slots.len();
+                slots >= SLOTS_PER_ROUND
+            });
+            let round;
+            (round, rest) = rest.split_at(last.map_or(rest.len(), |last| last + 1));
+            let storage: Vec<_> = (round.par_iter().with_min_len(ACCOUNTS_PER_THREAD))
+                .map(|&at| self.accounts[at].storage_update(self.factory, self.keys[at]))
+                .collect();
+            for (&at, root) in round.iter().zip(update(&storage)?) {
+                if let Some(account) = &mut self.accounts[at].after {
+                    account.storage_root = root;
+                }
             }
         }
-        drop(storage);
 
         let mut accounts = TrieUpdate::new(TrieRef::new(Owner::Top, self.old_root));
         accounts.reserve(self.accounts.len(), self.accounts.len() * 120);

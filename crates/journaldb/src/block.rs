@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 /// Names the block that wrote a version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(Rust, packed(4))] // Every cached page has one.
 pub(crate) struct Stamp {
     pub(crate) era: u64,
     /// Tells the blocks of one era apart.

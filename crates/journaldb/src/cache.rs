@@ -7,9 +7,9 @@ use crate::key::{Key, Value};
 use crate::versions::Versions;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use parking_lot::RwLock;
+use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
 use std::hash::BuildHasher;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Few, because a batch of reads locks them all.
 const SHARDS: usize = 16;
@@ -20,6 +20,7 @@ const LOOK_AHEAD: usize = 32;
 const HAND_STRIDE: usize = 17;
 /// One part in this many of the budget stays with flushed values, however much is pinned.
 const FLUSHED_SHARE: usize = 8;
+const FREED_IN_BACKGROUND: usize = 64 << 20;
 
 pub(crate) struct Cache {
     shards: Box<[Aligned]>,
@@ -41,8 +42,6 @@ struct Shard {
 struct Entry {
     key: Key,
     versions: Versions,
-    /// Whether it was read since the hand last passed.
-    wanted: AtomicBool,
 }
 
 /// Bytes of memory.
@@ -50,11 +49,12 @@ struct Entry {
 pub(crate) struct Usage {
     pub(crate) pinned: usize,
     pub(crate) flushed: usize,
+    tables: usize,
 }
 
 impl Usage {
     pub(crate) fn total(self) -> usize {
-        self.pinned + self.flushed
+        self.pinned + self.flushed + self.tables
     }
 
     #[inline]
@@ -64,18 +64,12 @@ impl Usage {
 
     #[inline]
     fn add(&mut self, versions: &Versions) {
-        *self.share_of(versions) += Self::cost(versions);
+        *self.share_of(versions) += versions.heap_bytes();
     }
 
     #[inline]
     fn remove(&mut self, versions: &Versions) {
-        *self.share_of(versions) -= Self::cost(versions);
-    }
-
-    /// A table is about half full, on average.
-    #[inline]
-    fn cost(versions: &Versions) -> usize {
-        2 * size_of::<Entry>() + versions.heap_bytes()
+        *self.share_of(versions) -= versions.heap_bytes();
     }
 }
 
@@ -90,24 +84,30 @@ impl Cache {
     pub(crate) fn get(&self, key: &[u8], read: impl FnOnce(&Versions) -> Value) -> Option<Value> {
         let hash = self.hasher.hash_one(key);
         let shard = self.shards[shard_of(hash)].0.read();
+        warm_bucket(&shard.table, hash);
         let entry = shard.find(hash, key)?;
         entry.versions.warm_for_get();
-        Some(read(entry.want()))
+        Some(read(entry.versions.want()))
     }
 
-    /// Shows `read` the position and versions of each of `keys` that is here.
+    /// Shows `read` the position and versions of each of `keys` that is here, after `warm` has seen them all.
     ///
     /// Taking a lock waits for all earlier reads of memory, so this takes its locks first and lets the reads overlap.
-    pub(crate) fn get_many<K: AsRef<[u8]>>(&self, keys: &[K], mut read: impl FnMut(usize, &Versions)) {
+    pub(crate) fn get_many<K: AsRef<[u8]>>(
+        &self,
+        keys: &[K],
+        warm: impl Fn(&Versions),
+        mut read: impl FnMut(usize, &Versions),
+    ) {
         let hashes: Vec<_> = keys.iter().map(|key| self.hasher.hash_one(key.as_ref())).collect();
         let needed = hashes.iter().fold(0u32, |needed, &hash| needed | 1 << shard_of(hash));
         // In ascending order, and no writer holds two.
         let shards: [_; SHARDS] = std::array::from_fn(|at| (needed >> at & 1 == 1).then(|| self.shards[at].0.read()));
         let find = |(key, &hash): (&K, _)| shards[shard_of(hash)].as_ref()?.find(hash, key.as_ref());
         let entries: Vec<_> = keys.iter().zip(&hashes).map(find).collect();
-        entries.iter().flatten().for_each(|entry| entry.versions.warm_for_get());
+        entries.iter().flatten().for_each(|entry| warm(&entry.versions));
         for (position, entry) in entries.into_iter().enumerate() {
-            entry.inspect(|entry| read(position, entry.want()));
+            entry.inspect(|entry| read(position, &entry.versions));
         }
     }
 
@@ -155,7 +155,27 @@ impl Cache {
         self.shards.iter().map(|Aligned(shard)| shard.read().usage).fold(Usage::default(), |sum, usage| Usage {
             pinned: sum.pinned + usage.pinned,
             flushed: sum.flushed + usage.flushed,
+            tables: sum.tables + usage.tables,
         })
+    }
+}
+
+impl Drop for Cache {
+    /// Freeing millions of pages takes up to a second, which closing need not wait for.
+    fn drop(&mut self) {
+        if self.usage().total() > FREED_IN_BACKGROUND {
+            let shards = std::mem::take(&mut self.shards);
+            drop(std::thread::Builder::new().spawn(move || drop(shards)));
+        }
+    }
+}
+
+/// An entry mostly lies in the bucket that its hash names, or the next, which hashbrown keeps just before it.
+/// Asking for both overlaps the wait for them with the wait for the table's control bytes.
+#[inline]
+fn warm_bucket(table: &HashTable<Entry>, hash: u64) {
+    if let Some(entry) = table.get_bucket(hash as usize & (table.num_buckets() - 1)) {
+        [usize::MAX, 0, 1].into_iter().for_each(|neighbour| prefetch_index(std::slice::from_ref(entry), neighbour));
     }
 }
 
@@ -203,16 +223,6 @@ impl<E: Edit> Group<'_, E> {
     }
 }
 
-impl Entry {
-    #[inline]
-    fn want(&self) -> &Versions {
-        if !self.wanted.load(Relaxed) {
-            self.wanted.store(true, Relaxed);
-        }
-        &self.versions
-    }
-}
-
 impl Shard {
     #[inline]
     fn find(&self, hash: u64, key: &[u8]) -> Option<&Entry> {
@@ -226,10 +236,17 @@ impl Shard {
                 self.usage.remove(&found.get().versions);
                 found
             }
-            Err(absent) => {
+            Err(_) => {
                 let Some(versions) = edit.flushed().map(Versions::flushed) else { return };
-                let entry = Entry { key: Key::from_slice(key), versions, wanted: AtomicBool::new(true) };
-                absent.into_table().insert_unique(hash, entry, |entry| hasher.hash_one(&entry.key[..]))
+                let rehash = |entry: &Entry| hasher.hash_one(&entry.key[..]);
+                if self.table.len() == self.table.capacity() {
+                    // Left to itself, a table that evictions have filled with marks would double.
+                    let full = std::mem::take(&mut self.table);
+                    self.table.reserve(full.len() + full.len() / 6 + 1, rehash);
+                    full.into_iter().for_each(|entry| _ = self.table.insert_unique(rehash(&entry), entry, rehash));
+                    self.usage.tables = self.table.allocation_size();
+                }
+                self.table.insert_unique(hash, Entry { key: Key::from_slice(key), versions }, rehash)
             }
         };
         edit.apply(&mut found.get_mut().versions);
@@ -243,12 +260,13 @@ impl Shard {
 
     #[inline]
     fn evict(&mut self) {
-        let allowed = self.budget.saturating_sub(self.usage.pinned).max(self.budget / FLUSHED_SHARE);
+        let allowed =
+            self.budget.saturating_sub(self.usage.pinned + self.usage.tables).max(self.budget / FLUSHED_SHARE);
         while self.usage.flushed > allowed {
             self.hand = (self.hand + HAND_STRIDE) & (self.table.num_buckets() - 1);
             if let Ok(mut found) = self.table.get_bucket_entry(self.hand)
                 && found.get().versions.is_flushed()
-                && !std::mem::take(found.get_mut().wanted.get_mut())
+                && !std::mem::take(found.get_mut().versions.wanted.get_mut())
             {
                 self.usage.remove(&found.remove().0.versions);
             }

@@ -3,19 +3,20 @@
 //! History is written first, then the pages with the marker in one atomic write, and only then are the
 //! journal records deleted. History beyond the marker is true all the same, and the next open removes it.
 
-use crate::Result;
 use crate::block::BlockState;
 use crate::cache::{Edit, Group};
 use crate::columns::{JOURNAL, PAGES};
 use crate::encoding::seal;
 use crate::eras::FLUSH_MARKER;
 use crate::history::{self, HistoryWriter};
-use crate::key::{Key, Value, bytes_of};
+use crate::key::{Key, Value, bytes_of, warm};
 use crate::record::record_key;
 use crate::shared::Shared;
 use crate::versions::Versions;
+use crate::{Error, Result};
 use erastate_kv::{BulkWrite, DBTransaction, Store};
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{atomic::Ordering::SeqCst, mpsc};
+use std::thread;
 
 /// How many values are taken from the cache under one lock.
 const KEYS_AT_ONCE: usize = 64;
@@ -40,30 +41,29 @@ struct Dirty<'a> {
 impl Flush {
     pub(crate) fn run(self, shared: &Shared) -> Result<()> {
         let Some(&target) = self.blocks.last() else { return Ok(()) };
-        let (store, flushed) = (&*shared.store, shared.flushed.load(SeqCst));
+        let store = &*shared.store;
         let mut keys = shared.cache.pinned_keys();
         keys.sort_unstable_by(|a, b| a[..].cmp(b));
 
         let (mut pages, mut history) = (PageWriter::new(store)?, HistoryWriter::new(store, self.earliest)?);
-        let (mut dirty, mut written) = (Vec::new(), Vec::with_capacity(keys.len()));
-        for keys in keys.chunks(KEYS_AT_ONCE) {
-            shared.cache.get_many(keys, |position, versions| {
-                let last_change = versions.last_change(target.era);
-                if last_change > flushed {
-                    let undos =
-                        history::encode_undos(versions.undos(target.era).take_while(|&(era, _)| era > self.earliest));
-                    let value = versions.get(|stamp| stamp.era <= target.era);
-                    dirty.push(Dirty { key: &keys[position], value, last_change, undos });
-                }
-            });
-            for Dirty { key, value, last_change, undos } in dirty.drain(..) {
+        let mut written = Vec::with_capacity(keys.len());
+        // Gathering waits for memory and writing copies it, so each has a thread.
+        thread::scope(|scope| {
+            let (sender, batches) = mpsc::sync_channel(4);
+            let gather = |keys| self.gather(shared, keys, target.era);
+            let batches_of_keys = keys.chunks(KEYS_AT_ONCE * 16);
+            thread::Builder::new().spawn_scoped(scope, move || {
+                batches_of_keys.map(gather).try_for_each(|batch| sender.send(batch)).is_ok()
+            })?;
+            for Dirty { key, value, last_change, undos } in batches.into_iter().flat_map(warmed) {
                 if !undos.is_empty() {
                     history.add(key, last_change, bytes_of(&value), &undos)?;
                 }
                 pages.add(key, &value)?;
                 written.push(&key[..]);
             }
-        }
+            Ok::<_, Error>(())
+        })?;
         history.finish()?;
         pages.finish(target)?;
         shared.flushed.store(target.era, SeqCst);
@@ -77,6 +77,32 @@ impl Flush {
         self.blocks.iter().for_each(|block| batch.delete(JOURNAL, &record_key(block.era, block.id)));
         Ok(store.write(batch)?)
     }
+
+    /// Those of `keys` that changed after the last flush, as of the era `target`.
+    fn gather<'a>(&self, shared: &Shared, keys: &'a [Key], target: u64) -> Vec<Dirty<'a>> {
+        let (flushed, mut dirty) = (shared.flushed.load(SeqCst), Vec::with_capacity(keys.len()));
+        for keys in keys.chunks(KEYS_AT_ONCE) {
+            shared.cache.get_many(keys, Versions::warm_for_flush, |position, versions| {
+                let last_change = versions.last_change(target);
+                if last_change > flushed {
+                    let kept = (last_change > self.earliest).then(|| versions.undos(target)).into_iter().flatten();
+                    let undos = history::encode_undos(kept.take_while(|&(era, _)| era > self.earliest));
+                    let value = versions.get(|stamp| stamp.era <= target);
+                    dirty.push(Dirty { key: &keys[position], value, last_change, undos });
+                }
+            });
+        }
+        dirty
+    }
+}
+
+/// Asks for each value's memory a few turns before it is needed.
+fn warmed(batch: Vec<Dirty>) -> impl Iterator<Item = Dirty> {
+    let mut rest = batch.into_iter();
+    std::iter::from_fn(move || {
+        rest.as_slice().get(4).inspect(|ahead| warm(&ahead.value));
+        rest.next()
+    })
 }
 
 /// Forgets the versions that the flush of an era has made needless.

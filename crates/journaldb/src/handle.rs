@@ -10,7 +10,7 @@ use crate::block::{Block, BlockState};
 use crate::journal::{Journal, Tree};
 use crate::key::{Key, Value};
 use crate::overlay::Overlay;
-use crate::shared::{Role, Shared};
+use crate::shared::{Fetched, Role, Shared};
 use crate::{Error, Options, Pruning, Result};
 use alloy_primitives::B256;
 use commit::Pending;
@@ -36,6 +36,7 @@ pub struct JournalDB {
     /// The top trie's root, with the overlay.
     root: B256,
     pending: Option<Pending>,
+    fetched: Fetched,
     /// The first fault that the `HashDB` methods could not return.
     fault: Mutex<Option<Arc<Error>>>,
 }
@@ -67,7 +68,8 @@ impl JournalDB {
 
     fn pinned(journal: Arc<Journal>, block: Option<Arc<Block>>) -> Self {
         let root = block.as_ref().map_or(EMPTY_ROOT, |block| block.state.root);
-        Self { journal, block, overlay: Arc::default(), root, pending: None, fault: Mutex::default() }
+        let (overlay, fault) = (Arc::default(), Mutex::default());
+        Self { journal, block, overlay, root, pending: None, fetched: Fetched::Cached, fault }
     }
 
     /// A handle on the state after the block `id`.
@@ -148,6 +150,12 @@ impl JournalDB {
         Self::pinned(self.journal.clone(), self.block.clone())
     }
 
+    /// Keeps what this handle and its clones read from the store out of the cache, where it would displace what the
+    /// next block needs.
+    pub fn spare_cache(&mut self) {
+        self.fetched = Fetched::Dropped;
+    }
+
     /// Fails as a read would if the handle's state is no longer kept.
     #[inline]
     pub fn check_kept(&self) -> Result<()> {
@@ -214,7 +222,7 @@ impl JournalDB {
     fn value(&self, key: &Key) -> Result<Value> {
         let mut value = [self.cached(key)];
         if let Some(block) = &self.block {
-            self.journal.shared.load(block, &[key], &mut value)?;
+            self.journal.shared.load(block, &[key], &mut value, self.fetched)?;
         }
         Ok(value[0].take().flatten())
     }
@@ -228,7 +236,7 @@ impl JournalDB {
         for (key, value) in keys.iter().zip(&mut values) {
             *value = self.overlay.get(key).or(value.take());
         }
-        self.block.as_ref().map(|block| shared.load(block, &slices, &mut values)).transpose()?;
+        self.block.as_ref().map(|block| shared.load(block, &slices, &mut values, self.fetched)).transpose()?;
         Ok(values.into_iter().map(Option::flatten).collect())
     }
 }
@@ -236,7 +244,7 @@ impl JournalDB {
 impl Clone for JournalDB {
     fn clone(&self) -> Self {
         let (overlay, fault) = (self.overlay.clone(), Mutex::new(self.fault.lock().clone()));
-        Self { overlay, root: self.root, fault, ..self.unchanged() }
+        Self { overlay, root: self.root, fetched: self.fetched, fault, ..self.unchanged() }
     }
 }
 

@@ -4,16 +4,21 @@
 //! last change. It holds the value then, and the patches that undo each change since the flush before.
 //! So the first entry after (key, era) answers for that era, however old it is; and if there is none,
 //! the value has not changed since. An index lists the keys filed under each era.
+//!
+//! A value that changed often gets several entries, as if there had been more flushes, so that no read has
+//! more than a few patches to apply.
 
 use crate::columns::{HISTORY, PAGES};
 use crate::encoding::{Reader, push_bytes, push_number, sealed, unseal};
-use crate::key::{BOOKKEEPING, Value, bytes_of, era_in, with_era};
+use crate::key::{BOOKKEEPING, Value, bytes_of, era_in, value_of, with_era};
 use crate::{Error, Result, patch};
 use erastate_kv::{BulkWrite, DBTransaction, Store};
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 const INDEX: &[u8] = &[BOOKKEEPING];
+/// An entry ends with the patch that reaches this many bytes.
+const UNDO_BYTES: usize = 4096;
 
 fn entry_key(key: &[u8], era: u64) -> Vec<u8> {
     with_era(key, era, None)
@@ -38,6 +43,29 @@ fn encode_entry(entry_key: &[u8], value: &[u8], undos: &[u8]) -> Vec<u8> {
     push_bytes(&mut body, value);
     body.extend_from_slice(undos);
     sealed(entry_key, body)
+}
+
+/// What one entry holds of a value's changes.
+struct Run<'a> {
+    last_change: u64,
+    value: Value,
+    undos: &'a [u8],
+}
+
+/// Cuts the changes that led to `newest` into runs, newest first.
+fn runs<'a>(newest: &[u8], undos: &'a [u8]) -> Option<Vec<Run<'a>>> {
+    let (mut runs, mut value, mut rest) = (Vec::new(), value_of(newest), Reader(undos));
+    while !rest.0.is_empty() {
+        let (start, last_change, mut patches) = (rest.0, { rest }.number()?, Vec::new());
+        while !rest.0.is_empty() && start.len() - rest.0.len() < UNDO_BYTES {
+            rest.number()?;
+            patches.push(rest.bytes()?);
+        }
+        let older = patch::applied(bytes_of(&value), patches)?;
+        let undos = &start[..start.len() - rest.0.len()];
+        runs.push(Run { last_change, value: std::mem::replace(&mut value, older), undos });
+    }
+    Some(runs)
 }
 
 /// An entry taken back to some era.
@@ -101,6 +129,14 @@ impl<'a> HistoryWriter<'a> {
 
     /// Keys must ascend.
     pub(crate) fn add(&mut self, key: &[u8], last_change: u64, value: &[u8], undos: &[u8]) -> Result<()> {
+        if undos.len() <= UNDO_BYTES {
+            return self.add_entry(key, last_change, value, undos);
+        }
+        let runs = runs(value, undos).expect(patch::FITS);
+        runs.iter().rev().try_for_each(|run| self.add_entry(key, run.last_change, bytes_of(&run.value), run.undos))
+    }
+
+    fn add_entry(&mut self, key: &[u8], last_change: u64, value: &[u8], undos: &[u8]) -> Result<()> {
         push_bytes(self.index.entry(last_change).or_default(), key);
         let key = entry_key(key, last_change);
         self.put(&key, &encode_entry(&key, value, undos))

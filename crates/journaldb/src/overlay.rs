@@ -70,6 +70,14 @@ impl Part {
 }
 
 impl PageSink for Part {
+    fn reserve(&mut self, pages: usize, created_bytes: usize) {
+        // A hash or a leaf changes in each, and most keys share their owner with the one before.
+        self.patches.reserve(pages * 56 + created_bytes);
+        self.encoded_keys.reserve(pages * 12);
+        self.keys.reserve(pages);
+        self.olds.reserve(pages);
+    }
+
     #[inline]
     fn write(&mut self, id: PageId, old: Option<PageBytes>, new: Option<&[u8]>) {
         self.push(page_key(&id), old, new.unwrap_or_default());

@@ -7,7 +7,7 @@ use crate::journal::{Journal, Mark, NewBlock, Tree, Writer};
 use crate::key::{bytes_of, with_era};
 use crate::overlay::Part;
 use crate::record::{RECORD, Record};
-use crate::shared::Role;
+use crate::shared::{Fetched, Role};
 use crate::{Error, Result, history, patch};
 use erastate_kv::{DBTransaction, Store};
 use rayon::prelude::*;
@@ -75,7 +75,7 @@ impl Journal {
     fn load_olds(&self, parent: &Block, part: &mut Part) -> Result<()> {
         let keys: Vec<_> = part.keys.iter().map(|key| &key[..]).collect();
         let mut olds = self.shared.cached_many(parent, &keys);
-        self.shared.load(parent, &keys, &mut olds)?;
+        self.shared.load(parent, &keys, &mut olds, Fetched::Cached)?;
         part.olds = olds.into_iter().flatten().collect();
         match part.changes().find(|(_, old, patch)| !patch::fits(bytes_of(old), patch)) {
             Some((key, ..)) => Err(Error::damaged("the page", key)),

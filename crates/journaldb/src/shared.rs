@@ -23,6 +23,13 @@ pub(crate) enum Role {
     Follower,
 }
 
+/// What becomes of a value that a reader had to fetch from the store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fetched {
+    Cached,
+    Dropped,
+}
+
 pub(crate) struct Shared {
     pub(crate) store: Arc<dyn Store>,
     pub(crate) options: Options,
@@ -86,7 +93,8 @@ impl Shared {
     /// As [`cached`](Self::cached), for many keys.
     pub(crate) fn cached_many(&self, block: &Block, keys: &[&[u8]]) -> Vec<Option<Value>> {
         let mut values = vec![None; keys.len()];
-        self.cache.get_many(keys, |at, versions| values[at] = Some(versions.get(|stamp| block.sees(stamp))));
+        let read = |at: usize, versions: &Versions| values[at] = Some(versions.want().get(|stamp| block.sees(stamp)));
+        self.cache.get_many(keys, Versions::warm_for_get, read);
         if !self.is_in_memory(block) {
             values.fill(None);
         }
@@ -100,9 +108,15 @@ impl Shared {
     }
 
     /// Fills in the `values` at `block` of the `keys` for which they are `None`.
-    pub(crate) fn load(&self, block: &Block, keys: &[&[u8]], values: &mut [Option<Value>]) -> Result<()> {
+    pub(crate) fn load(
+        &self,
+        block: &Block,
+        keys: &[&[u8]],
+        values: &mut [Option<Value>],
+        fetched: Fetched,
+    ) -> Result<()> {
         while values.iter().any(Option::is_none) {
-            let loaded = self.try_load(block, keys, values);
+            let loaded = self.try_load(block, keys, values, fetched);
             self.check_kept(block)?;
             loaded?;
         }
@@ -110,7 +124,7 @@ impl Shared {
     }
 
     /// Leaves a value unknown if a flush got in the way of reading it.
-    fn try_load(&self, block: &Block, keys: &[&[u8]], values: &mut [Option<Value>]) -> Result<()> {
+    fn try_load(&self, block: &Block, keys: &[&[u8]], values: &mut [Option<Value>], fetched: Fetched) -> Result<()> {
         let flushed = self.flushed.load(SeqCst);
         let unmoved = || self.flushed.load(SeqCst) == flushed && self.epoch.load(SeqCst) == block.epoch;
         // A block before the flush takes from it the values that have no history since.
@@ -127,7 +141,9 @@ impl Shared {
                 missing_values.push(value);
             }
         }
-        self.misses.fetch_add(missing_keys.len() as u64, SeqCst);
+        if fetched == Fetched::Cached {
+            self.misses.fetch_add(missing_keys.len() as u64, SeqCst);
+        }
         let stored = match missing_keys[..] {
             [] => Vec::new(),
             [key] => vec![self.store.get_pinned(PAGES, key)?],
@@ -137,7 +153,12 @@ impl Shared {
         for ((key, value), stored) in missing_keys.into_iter().zip(missing_values).zip(stored) {
             let on_disk = stored.map(|stored| unseal("the page", key, &stored, |body| value_of(body.0))).transpose()?;
             // Versions in memory win: the disk may have a flush that `flushed` does not tell of yet.
-            let read = |versions: &Versions| *value = unmoved().then(|| versions.get(sees));
+            if fetched == Fetched::Dropped {
+                let in_memory = self.cache.get(key, |versions| versions.get(sees));
+                *value = unmoved().then(|| in_memory.unwrap_or(on_disk));
+                continue;
+            }
+            let read = |versions: &Versions| *value = unmoved().then(|| versions.want().get(sees));
             self.cache.edit(key, Fill { on_disk, unmoved, read });
         }
         Ok(())

@@ -9,6 +9,7 @@ use crate::key::{ARC_COUNTS, Value, bytes_of, warm};
 use crate::patch::{self, FITS};
 use prefetch_index::prefetch_index;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// After each patch in the log: its version's era and serial, and its own length.
 const TRAILER: usize = 8 + 4 + 4;
@@ -20,6 +21,8 @@ pub(crate) struct Versions {
     log: Vec<u8>,
     /// Whether the oldest version here is the one on disk.
     starts_on_disk: bool,
+    /// For the cache's clock: whether it was read since the hand last passed.
+    pub(crate) wanted: AtomicBool,
 }
 
 /// An older version.
@@ -34,7 +37,13 @@ struct Older<'a> {
 impl Versions {
     /// Only the version on disk.
     pub(crate) fn flushed(value: Value) -> Self {
-        Self { newest: value, stamp: Stamp::FLUSHED, log: Vec::new(), starts_on_disk: true }
+        Self {
+            newest: value,
+            stamp: Stamp::FLUSHED,
+            log: Vec::new(),
+            starts_on_disk: true,
+            wanted: AtomicBool::new(false),
+        }
     }
 
     /// Whether the disk has all that is here.
@@ -50,7 +59,18 @@ impl Versions {
 
     #[inline]
     pub(crate) fn heap_bytes(&self) -> usize {
-        self.newest.as_ref().map_or(0, |value| ARC_COUNTS + value.len()) + self.log.capacity()
+        let asked = self.newest.as_ref().map_or(0, |value| ARC_COUNTS + value.len()) + self.log.capacity();
+        // Allocators round sizes up, and leave gaps.
+        asked + asked / 6
+    }
+
+    /// Spares it from the next pass of the cache's clock.
+    #[inline]
+    pub(crate) fn want(&self) -> &Self {
+        if !self.wanted.load(Relaxed) {
+            self.wanted.store(true, Relaxed);
+        }
+        self
     }
 
     /// Readies the processor's cache for [`get`](Self::get).
@@ -68,6 +88,12 @@ impl Versions {
                 .for_each(|at| prefetch_index(bytes_of(&self.newest), at)),
             None => warm(&self.newest),
         }
+        self.warm_log();
+    }
+
+    /// Readies the processor's cache for finding an older version and sharing it with another thread.
+    pub(crate) fn warm_for_flush(&self) {
+        prefetch_index(bytes_of(&self.newest), 0usize.wrapping_sub(ARC_COUNTS));
         self.warm_log();
     }
 

@@ -1,7 +1,7 @@
 //! Bulk writes as table files, which bypass the log and the write buffer.
 
 use std::fs::File;
-use std::io::{self, BufReader};
+use std::io;
 use std::mem;
 
 use erastate_kv::{AscendingKeys, BulkWrite, DBKey};
@@ -126,10 +126,7 @@ impl<'a> Table<'a> {
 
     fn ingest(mut self, db: &DB, family: &ColumnFamily) -> io::Result<()> {
         self.writer.finish().map_err(io_error)?;
-        // RocksDB has just evicted the file from the page cache, and its C interface cannot turn that off. These are
-        // the newest values, and one sequential read is far cheaper than fetching them at random. No one waits for it.
-        let mut file = BufReader::with_capacity(1 << 20, File::open(&self.path)?);
-        drop(std::thread::Builder::new().spawn(move || io::copy(&mut file, &mut io::sink())));
+        read_back(File::open(&self.path)?);
         // Ingestion is durable at once, so everything before it has to be.
         db.flush_wal(true).map_err(io_error)?;
         let mut settings = IngestExternalFileOptions::default();
@@ -137,3 +134,20 @@ impl<'a> Table<'a> {
         db.ingest_external_file_cf_opts(family, &settings, vec![&self.path]).map_err(io_error)
     }
 }
+
+/// RocksDB evicts a table from the page cache as it writes it, and its C interface cannot turn that off. These are the
+/// newest values, and reading them in order is far cheaper than fetching them at random. No one waits for it.
+#[cfg(target_os = "linux")]
+fn read_back(file: File) {
+    use rustix::fs::{Advice, fadvise};
+    // The kernel reads ahead only so much for one call.
+    const STEP: u64 = 128 << 10;
+    let advise = move || {
+        let mut offsets = (0..file.metadata()?.len()).step_by(STEP as usize);
+        offsets.try_for_each(|at| fadvise(&file, at, STEP.try_into().ok(), Advice::WillNeed).map_err(io::Error::from))
+    };
+    drop(std::thread::Builder::new().spawn(advise));
+}
+
+#[cfg(not(target_os = "linux"))]
+fn read_back(_: File) {}

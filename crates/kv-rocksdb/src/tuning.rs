@@ -13,7 +13,7 @@ const KIB: usize = 1 << 10;
 const MIB: usize = 1 << 20;
 
 /// Bounds the write buffers of all columns together, and so too the log that an opener has to replay.
-const WRITE_BUFFERS: usize = 128 * MIB;
+const WRITE_BUFFERS: usize = 64 * MIB;
 /// With less, not even the partitions of the indexes would stay in the cache.
 const MIN_CACHE: usize = 4 * MIB;
 /// Gives about 1% false positives.
@@ -89,11 +89,13 @@ pub(crate) fn column(workload: Workload, cache: &Cache) -> rocksdb::Options {
 }
 
 /// A read is one small read from the operating system's cache, which takes half as long as going through RocksDB's.
-/// The indexes and filters of the open files stay in memory: about 1% of their size.
+/// The indexes and filters of the open files stay in memory: under 1% of their size.
 fn uncached_table() -> BlockBasedOptions {
     let mut table = BlockBasedOptions::default();
     table.set_block_size(2 * KIB);
     table.disable_cache();
+    // A quarter of the size, so a search waits for memory less often.
+    table.set_index_block_restart_interval(16);
     table.set_bloom_filter(FILTER_BITS_PER_KEY, false);
     table
 }

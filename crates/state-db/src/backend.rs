@@ -2,6 +2,7 @@
 
 use crate::StateDB;
 use crate::bloom::Fingerprint;
+use crate::clock_cache::ENTRIES_PER_THREAD;
 use crate::columns::{CODE, PREIMAGES};
 use alloy_primitives::{Address, B256, Bytes, U256};
 use erastate_account_state::{Account, Backend, Commit, Error, Result, SlotKey};
@@ -94,8 +95,12 @@ impl Backend for StateDB {
     }
 
     fn commit(&mut self, commit: &mut Commit) -> Result<()> {
+        let is_large =
+            commit.accounts().iter().map(|change| 1 + change.slots.len()).sum::<usize>() >= ENTRIES_PER_THREAD;
         let (mut staged, method) = (self.journal.stage(), commit.method());
-        commit.apply(|updates| staged.update(updates, method).map_err(fault))?;
+        let mut apply = || commit.apply(|updates| staged.update(updates, method).map_err(fault));
+        // Run from the pool, a commit wakes its threads once and not for each of its rounds.
+        if is_large { rayon::scope(|_| apply()) } else { apply() }?;
         staged.apply();
 
         self.block_cache.writes.add(commit);

@@ -6,6 +6,7 @@
 use crate::shared_cache::Tally;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use parking_lot::Mutex;
+use prefetch_index::prefetch_index;
 use rayon::prelude::*;
 use std::hash::{BuildHasher, Hash};
 
@@ -16,7 +17,7 @@ const MIN_BUCKETS: usize = 16;
 /// The stride is odd, so it still visits every bucket.
 const HAND_STRIDE: usize = 17;
 /// Fewer entries than this are not worth waking another thread for.
-const ENTRIES_PER_THREAD: usize = 512;
+pub(crate) const ENTRIES_PER_THREAD: usize = 512;
 
 /// Cut into shards, so that threads do not queue behind one lock.
 pub(crate) struct ClockCache<K, V> {
@@ -58,6 +59,11 @@ impl<K: Hash + Eq + Send, V: Send> ClockCache<K, V> {
     pub(crate) fn get<T>(&self, key: &K, accept: impl FnOnce(&V) -> Option<T>) -> Option<T> {
         let hash = self.hasher.hash_one(key);
         let Shard { table, tally, .. } = &mut *self.shards[self.shard_of(hash)].0.lock();
+        // An entry mostly lies at or beside the bucket that its hash names. Asking for it now overlaps the
+        // wait for it with the wait for the table's control bytes.
+        if let Some(entry) = table.get_bucket(hash as usize & (table.num_buckets() - 1)) {
+            [usize::MAX, 0, 1].into_iter().for_each(|neighbour| prefetch_index(std::slice::from_ref(entry), neighbour));
+        }
         tally.count(table.find_mut(hash, |entry| entry.key == *key).and_then(|entry| {
             entry.wanted = true;
             accept(&entry.value)

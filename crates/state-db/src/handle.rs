@@ -90,6 +90,11 @@ impl StateDB {
         Ok(Self::pinned(self.shared.clone(), self.journal.at(id)?, BlockCache::default()))
     }
 
+    /// Keeps the pages that this handle reads out of the journal's cache. See [`JournalDB::spare_cache`].
+    pub fn spare_cache(&mut self) {
+        self.journal.spare_cache();
+    }
+
     /// Puts the handle's changes in `batch` as the block `id`. See [`JournalDB::journal_under`].
     pub fn journal_under(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<()> {
         self.journal.journal_under(batch, era, id)?;

@@ -4,7 +4,7 @@
 //! and a reader checks its ticket after the look-up, so it never takes an entry of another block.
 
 use crate::block_cache::{BlockCache, Reads, Writes};
-use crate::clock_cache::ClockCache;
+use crate::clock_cache::{ClockCache, ENTRIES_PER_THREAD};
 use crate::code_cache::CodeCache;
 use alloy_primitives::map::DefaultHashBuilder;
 use alloy_primitives::{Address, B256, U256};
@@ -205,8 +205,14 @@ impl SharedCache {
         let mut all_slots: Vec<_> = reads.slots.into_iter().map(stamped).collect();
         cleared.into_iter().for_each(|address| self.wipe(address));
         all_slots.extend(slots.into_iter().map(stamped));
-        self.accounts.extend(reads.accounts.into_iter().chain(accounts));
-        self.slots.extend(all_slots.into_iter());
+        let is_large = all_slots.len() + accounts.len() >= ENTRIES_PER_THREAD;
+        let enter_accounts = || self.accounts.extend(reads.accounts.into_iter().chain(accounts));
+        let enter_slots = || self.slots.extend(all_slots.into_iter());
+        if is_large {
+            rayon::join(enter_slots, enter_accounts)
+        } else {
+            (enter_slots(), enter_accounts())
+        };
     }
 
     fn wipe(&self, address: Address) {

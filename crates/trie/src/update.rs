@@ -1,4 +1,5 @@
 use crate::EMPTY_ROOT;
+use crate::leaf::{Leaf, head};
 use alloy_primitives::B256;
 
 /// Which of the tries in one store is meant.
@@ -24,13 +25,6 @@ impl TrieRef {
     pub fn new(owner: Owner, root: B256) -> Self {
         Self { owner, root }
     }
-}
-
-/// A key with its value, or with no bytes for a removal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Leaf<'a> {
-    pub(crate) key: &'a [u8],
-    pub(crate) value: &'a [u8],
 }
 
 /// Changes to one trie, in any order. The last change to a key wins.
@@ -110,27 +104,18 @@ impl TrieUpdate {
     pub(crate) fn sorted(&self) -> Vec<Leaf<'_>> {
         let leaf = |index: usize| {
             let Change { start, key_end, end } = self.changes[index];
-            Leaf { key: &self.bytes[start..key_end], value: &self.bytes[key_end..end] }
+            Leaf::new(&self.bytes[start..key_end], &self.bytes[key_end..end])
         };
         // Hashed keys differ within eight bytes, so sorting integers leaves next to nothing to do.
-        let mut order: Vec<(u64, usize)> = (0..self.len()).map(|index| (head(leaf(index).key), index)).collect();
+        let key = |index: usize| &self.bytes[self.changes[index].start..self.changes[index].key_end];
+        let mut order: Vec<(u64, usize)> = (0..self.len()).map(|index| (head(key(index)), index)).collect();
         order.sort_unstable_by_key(|&(head, _)| head);
         let mut sorted = Vec::with_capacity(order.len());
         for alike in order.chunk_by_mut(|a, b| a.0 == b.0) {
-            alike.sort_unstable_by_key(|&(_, index)| (leaf(index).key, index));
-            let by_key = alike.chunk_by(|a, b| leaf(a.1).key == leaf(b.1).key);
+            alike.sort_unstable_by_key(|&(_, index)| (key(index), index));
+            let by_key = alike.chunk_by(|a, b| key(a.1) == key(b.1));
             sorted.extend(by_key.map(|writes| leaf(writes[writes.len() - 1].1)));
         }
         sorted
     }
-}
-
-/// The first eight bytes of `key`, padded with zeros. Keys whose heads differ are ordered as those are.
-#[inline]
-pub(crate) fn head(key: &[u8]) -> u64 {
-    u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [0; 8];
-        padded[..key.len()].copy_from_slice(key);
-        padded
-    }))
 }

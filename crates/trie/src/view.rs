@@ -83,7 +83,10 @@ impl<S: NodeSource> NodeView<S> {
         let (removals, insertions): (Vec<_>, Vec<_>) = update.sorted().into_iter().partition(|l| l.is_removal());
         let mut trie =
             TrieDBMutBuilder::<EthereumLayout>::from_existing(self, &mut root).disable_commit_on_drop().build();
-        let applied = insertions.iter().chain(&removals).try_for_each(|l| l.with_value(|value| trie.insert(l.key, value).map(drop)));
+        let applied = insertions
+            .iter()
+            .chain(&removals)
+            .try_for_each(|l| l.with_value(|value| trie.insert(l.key, value).map(drop)));
         let new_root = applied.map(|()| *trie.root());
         drop(trie);
         self.explain(new_root).map(B256::from)

@@ -56,8 +56,12 @@ impl Subject {
         let most = [1, 3, 40, 100, 700][rng.usize(..5)];
         for _ in 0..rng.usize(..most) {
             let key = self.key(rng);
-            let len = [0, 1, 1, 1, 2, 8, 27, 33, 55, 56, 254, 255, 300][rng.usize(..13)];
-            let value: Vec<u8> = (0..len).map(|_| rng.u8(..)).collect();
+            let len = [0, 1, 1, 1, 2, 8, 27, 33, 55, 56, 126, 127, 300][rng.usize(..13)];
+            let mut value: Vec<u8> = (0..len).map(|_| rng.u8(..)).collect();
+            // Pages abbreviate the end of an account with no storage and no code.
+            if rng.u8(..6) == 0 {
+                value.extend([&[0xa0], &EMPTY_ROOT[..], &[0xa0], &alloy_primitives::KECCAK256_EMPTY[..]].concat());
+            }
             update.insert(&key, &value);
             if value.is_empty() {
                 self.model.remove(&key)

@@ -117,6 +117,8 @@ impl JournalDB {
     /// The handle moves on to the block that it journaled.
     ///
     /// After [`Error::Conflict`] the handle still has its changes, for a new batch.
+    ///
+    /// Commits take turns and use rayon's threads, so tasks of that pool must not commit to one journal at once.
     pub fn commit(&mut self, batch: DBTransaction) -> Result<()> {
         let journal = self.journal.clone();
         let (shared, writer) = (&journal.shared, &mut *journal.writer.lock());
@@ -173,14 +175,13 @@ impl JournalDB {
     /// Drops every block above `era`, which must be kept, atomically with `batch`.
     ///
     /// If it is interrupted after that write, the next open finishes it. Every handle made before
-    /// fails with [`Error::Stale`] on a read, but still gives new handles.
+    /// fails with [`Error::Stale`] on a read, but gives new handles again once this has returned.
     pub fn rewind(&self, mut batch: DBTransaction, era: u64) -> Result<()> {
         let (journal, shared) = (&self.journal, &self.journal.shared);
         let writer = &mut *journal.writer.lock();
         writer.join()?;
-        let tree = &mut *journal.tree.write();
         let earliest = shared.earliest.load(SeqCst);
-        let canonical = tree.canonical_era().ok_or(Error::WrongEra { found: era, expected: 0 })?;
+        let canonical = self.canonical_era().ok_or(Error::WrongEra { found: era, expected: 0 })?;
         if era < earliest {
             return Err(Error::Pruned { era, earliest });
         }
@@ -191,8 +192,11 @@ impl JournalDB {
             *writer = Writer::default();
             shared.epoch.store(summary.epoch + 1, SeqCst);
             shared.cache.clear();
-            // A half-replayed tree must not serve readers.
-            journal.load(writer, tree).inspect_err(|_| shared.epoch.store(u64::MAX, SeqCst))
+            // Until the new tree is whole, readers find the old one, which the new epoch has voided.
+            let mut tree = Tree { revision: journal.tree.read().revision, ..Tree::default() };
+            journal.load(writer, &mut tree)?;
+            *journal.tree.write() = tree;
+            Ok(())
         })
     }
 

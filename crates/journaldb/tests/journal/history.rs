@@ -57,6 +57,23 @@ fn a_cold_read_costs_the_same_however_old_its_block() -> Result<()> {
 }
 
 #[test]
+fn a_long_flush_leaves_short_entries_that_reads_and_rewinds_can_use() -> Result<()> {
+    let store = store();
+    let db = JournalDB::open(store.clone(), archive())?;
+    grow(&db, 250)?;
+    db.flush()?;
+    // The root's page alone has some 50 KiB of patches.
+    assert!(entries(&*store, HISTORY).values().all(|entry| entry.len() < 10_000));
+    check_eras(&db, 0..=250)?;
+    for target in [201, 200, 77] {
+        db.rewind(DBTransaction::new(), target)?;
+        assert_eq!(pages(&*store), fresh_pages(target)?);
+        check_eras(&db, (0..=target).step_by(7))?;
+    }
+    Ok(())
+}
+
+#[test]
 fn after_pruning_the_store_holds_just_what_the_kept_states_reach() -> Result<()> {
     for history in [0, 3] {
         let store = store();

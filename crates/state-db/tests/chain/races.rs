@@ -19,7 +19,8 @@ fn read(mut rng: Rng, db: StateDB, board: Weak<Board>) -> usize {
         let any = rng.usize(..blocks.len());
         let (id, world) = &blocks[pick(&mut rng, &[0, any])];
         let state = match db.boxed_clone_canon(*id) {
-            Err(Error::UnknownBlock(_)) => continue,
+            // While a rewind runs, there are no new handles.
+            Err(Error::UnknownBlock(_) | Error::Stale) => continue,
             handle => State::with_options(handle.unwrap(), StateOptions::default().cache_entries(1)),
         };
         match (0..rng.usize(1..30)).try_for_each(|_| check_some(&mut rng, world, &state)) {

@@ -9,8 +9,8 @@ use super::page::{
 };
 use super::source::{delete_subtree, required};
 use super::{Commit, PageBytes, PageId, PageSink, PageSource, PageWrite};
+use crate::leaf::Leaf;
 use crate::path::nibble;
-use crate::update::Leaf;
 use crate::{EMPTY_ROOT, Error, Path, TrieUpdate};
 use rayon::prelude::*;
 use smallvec::SmallVec;
@@ -154,6 +154,10 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
             IndexBuilder::fill(&mut desk.bytes[page_start..], nibble, hash);
         }
         let (sink, mut tops) = (sinks.push_mut(K::default()), Vec::new());
+        sink.reserve(
+            desk.drafts.len(),
+            desk.drafts.iter().filter(|draft| draft.old.is_none()).map(|draft| draft.new.len()).sum(),
+        );
         for Draft { id, old, new } in desk.drafts.drain(..).filter(|draft| draft.old.is_some() || !draft.new.is_empty())
         {
             let new = Some(&desk.bytes[new]).filter(|new| !new.is_empty());
@@ -182,7 +186,7 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
                 self.join(*task, page.clone(), Some(index), children)
             }
             Some(Page::Bucket(bucket)) => self.merge(*task, page.clone(), Some(bucket)),
-            None if task.changes.iter().all(|leaf| !leaf.value.is_empty()) => self.pack(task.id, None, task.changes),
+            None if task.changes.iter().all(|leaf| !leaf.is_removal()) => self.pack(task.id, None, task.changes),
             None => self.merge(*task, None, None),
         }
     }
@@ -197,7 +201,7 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
             merged.extend_from_slice(&kept[..before]);
             let replaced = kept.get(before).is_some_and(|leaf| leaf.key == change.key);
             kept = &kept[before + usize::from(replaced)..];
-            if !change.value.is_empty() {
+            if !change.is_removal() {
                 merged.push(*change);
             }
         }

@@ -3,7 +3,7 @@
 use super::page::{Page, by_nibble};
 use super::{PageBytes, PageId, PageSource};
 use crate::Error;
-use crate::update::Leaf;
+use crate::leaf::Leaf;
 use std::ops::Range;
 
 /// About how many changes one thread takes at a time: enough to fill the vector lanes at every

@@ -5,8 +5,8 @@
 
 use super::page::{Index, NodeRef, by_nibble};
 use crate::codec::{HASH_LEN, HASH_START, LEAF, ODD, STRING};
+use crate::leaf::Leaf;
 use crate::path::nibble;
-use crate::update::Leaf;
 use erastate_keccak::Hash;
 use std::ops::Range;
 
@@ -87,17 +87,20 @@ impl Forest {
     }
 
     #[inline]
-    fn leaf(&mut self, Leaf { key, value }: &Leaf, depth: usize) -> Node {
+    fn leaf(&mut self, leaf: &Leaf, depth: usize) -> Node {
+        let (Leaf { key, body, .. }, tail) = (leaf, leaf.tail());
+        let len = body.len() + tail.map_or(0, |tail| tail.len());
         let rest = &key[depth.div_ceil(2)..];
         let flags = if depth % 2 == 1 { LEAF | ODD | nibble(key, depth) } else { LEAF };
-        let value_header = if matches!(value, [0..STRING]) { 0 } else { header_len(value.len()) };
-        self.add(0, path_len(rest.len()) + value_header + value.len(), |level, _| {
+        let value_header = if len == 1 && body[0] < STRING { 0 } else { header_len(len) };
+        self.add(0, path_len(rest.len()) + value_header + len, |level, _| {
             push_path_start(&mut level.bytes, flags, rest.len());
             level.bytes.extend_from_slice(rest);
             if value_header > 0 {
-                push_header(&mut level.bytes, STRING, value.len());
+                push_header(&mut level.bytes, STRING, len);
             }
-            level.bytes.extend_from_slice(value);
+            level.bytes.extend_from_slice(body);
+            tail.inspect(|tail| level.bytes.extend_from_slice(*tail));
         })
     }
 

@@ -72,7 +72,7 @@ impl<'a> Lookup<'a> {
                     if let Some(hint) = depth_hint.filter(|_| id.path.len() != hinted.into()) {
                         hint.store(id.path.len() as u8, Relaxed);
                     }
-                    return Ok(bucket.get(key)?.map(read));
+                    return Ok(bucket.get(key)?.map(|leaf| leaf.with_value(read)));
                 }
             };
             let next = (id.path.len() < key.len() * 2).then(|| nibble(key, id.path.len()));

@@ -1,7 +1,7 @@
 //! The bytes of a page. Both kinds start with their kind and the length of the trie's keys.
 //!
-//! - A bucket goes on with its leaves in key order: key, value length, value. A length is one byte,
-//!   or 255 and eight little-endian bytes.
+//! - A bucket goes on with its leaves in key order: key, value length, value. A length is one byte, or
+//!   127 and eight little-endian bytes. The first byte's top bit says that the value's usual tail is left out.
 //! - An index goes on with 16 slots of 33 bytes. The first is the child's leaf count, capped at
 //!   [`MANY`], with the top bit set for an inline node. The rest is its hash, or the node padded with zeros.
 //!
@@ -9,7 +9,7 @@
 
 use super::PageId;
 use crate::codec::{HASH_LEN, HASH_START, STRING};
-use crate::update::{Leaf, head};
+use crate::leaf::{Leaf, head};
 use crate::{Error, Path};
 use smallvec::SmallVec;
 use std::cmp::Ordering;
@@ -22,7 +22,8 @@ pub(super) const MANY: u8 = BUCKET_LEAVES as u8 + 1;
 const BUCKET: u8 = 0;
 const INDEX: u8 = 1;
 const HEADER_LEN: usize = 2;
-const LONG_VALUE: u8 = 255;
+const LONG_VALUE: u8 = 0x7f;
+const HAS_TAIL: u8 = 0x80;
 const INLINE: u8 = 0x80;
 const SLOT_LEN: usize = 1 + HASH_LEN;
 const INDEX_LEN: usize = HEADER_LEN + 16 * SLOT_LEN;
@@ -97,27 +98,28 @@ impl<'a> Bucket<'a> {
     /// Appends the bucket of `leaves`, which are not empty.
     pub(super) fn encode(leaves: &[Leaf], buffer: &mut Vec<u8>) {
         buffer.extend([BUCKET, leaves[0].key.len() as u8]);
-        for Leaf { key, value } in leaves {
+        for Leaf { key, body, has_tail } in leaves {
             // A copy of fixed length needs no call.
             match <&[u8; HASH_LEN]>::try_from(*key) {
                 Ok(hashed) => buffer.extend_from_slice(hashed),
                 Err(_) => buffer.extend_from_slice(key),
             }
-            match u8::try_from(value.len()) {
-                Ok(len) if len != LONG_VALUE => buffer.push(len),
-                _ => buffer.extend([LONG_VALUE].into_iter().chain((value.len() as u64).to_le_bytes())),
+            let len = body.len().min(LONG_VALUE.into()) as u8;
+            buffer.push(if *has_tail { len | HAS_TAIL } else { len });
+            if len == LONG_VALUE {
+                buffer.extend((body.len() as u64).to_le_bytes());
             }
-            buffer.extend_from_slice(value);
+            buffer.extend_from_slice(body);
         }
     }
 
     #[inline]
-    pub(super) fn get(mut self, key: &[u8]) -> Result<Option<&'a [u8]>, Error> {
+    pub(super) fn get(mut self, key: &[u8]) -> Result<Option<Leaf<'a>>, Error> {
         while !self.body.is_empty() {
             let leaf = self.take_leaf().ok_or(Error::MalformedPage(self.id))?;
             match compare(leaf.key, key) {
                 Ordering::Less => {}
-                Ordering::Equal => return Ok(Some(leaf.value)),
+                Ordering::Equal => return Ok(Some(leaf)),
                 Ordering::Greater => break,
             }
         }
@@ -140,16 +142,17 @@ impl<'a> Bucket<'a> {
     #[inline]
     fn take_leaf(&mut self) -> Option<Leaf<'a>> {
         let (key, rest) = self.body.split_at_checked(self.key_len)?;
-        let (len, rest) = match rest.split_first()? {
-            (&LONG_VALUE, rest) => {
+        let (flags, rest) = rest.split_first()?;
+        let (len, rest) = match flags & !HAS_TAIL {
+            LONG_VALUE => {
                 let (len, rest) = rest.split_first_chunk()?;
                 (usize::try_from(u64::from_le_bytes(*len)).ok()?, rest)
             }
-            (&len, rest) => (len.into(), rest),
+            len => (len.into(), rest),
         };
-        let value;
-        (value, self.body) = rest.split_at_checked(len)?;
-        (len > 0).then_some(Leaf { key, value })
+        let body;
+        (body, self.body) = rest.split_at_checked(len)?;
+        (len > 0).then_some(Leaf { key, body, has_tail: flags & HAS_TAIL != 0 })
     }
 }
 

@@ -3,7 +3,7 @@
 use super::page::{BUCKET_LEAVES, Bucket, IndexBuilder, MANY, NodeRef, Page, check_key_lengths};
 use super::source::{delete_subtree, required};
 use super::{PageId, PageSink, PageSource, PageWrite};
-use crate::update::Leaf;
+use crate::leaf::Leaf;
 use crate::{EMPTY_ROOT, Entry, Error, KeccakHasher, NodeSource, Path, RlpCodec, TrieRef};
 use alloy_primitives::B256;
 use hash_db::Hasher;
@@ -72,7 +72,7 @@ impl<S: PageSource, N: NodeSource<Error = S::Error>> Repack<'_, S, N> {
                 }
             }
         }
-        let leaves: Vec<_> = entries.iter().map(|Entry { key, value }| Leaf { key, value }).collect();
+        let leaves: Vec<_> = entries.iter().map(|Entry { key, value }| Leaf::new(key, value)).collect();
         let mut new = Vec::new();
         if leaves.len() > BUCKET_LEAVES {
             new.extend(builder.as_bytes())

@@ -51,6 +51,9 @@ pub struct PageWrite {
 ///
 /// A sink is handed a page while both versions are still in the processor's cache.
 pub trait PageSink: Default + Send {
+    /// About `pages` more are coming, and those that replace none take `created_bytes`.
+    fn reserve(&mut self, _pages: usize, _created_bytes: usize) {}
+
     /// The page at `id` was `old` and is now `new`.
     fn write(&mut self, id: PageId, old: Option<PageBytes>, new: Option<&[u8]>);
 }
