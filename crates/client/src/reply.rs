@@ -38,7 +38,7 @@ pub enum ReplyError {
     Refusal(String),
     #[error("the node's reply has no result")]
     NoResult,
-    #[error("{path}: {reason}")]
+    #[error("{path} is malformed: {reason}")]
     Field { path: String, reason: String },
 }
 

@@ -6,5 +6,6 @@ mod commits;
 mod encoding;
 mod listing;
 mod model;
+mod proofs;
 mod storage;
 mod world;

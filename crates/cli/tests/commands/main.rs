@@ -1,6 +1,7 @@
 //! The real binary, on generated chains.
 
 mod bad_input;
+mod proofs;
 mod queries;
 mod running_import;
 #[path = "../sandbox/mod.rs"]

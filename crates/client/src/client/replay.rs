@@ -24,7 +24,8 @@ impl Client {
     /// The cost does not depend on the block's age, and no shared cache gains or loses an entry.
     #[doc(alias = "debug_executionWitness")]
     pub fn witness(&self, id: BlockId) -> Result<ExecutionWitness> {
-        self.replay(id, |replay, parent| {
+        self.replay(id, |replay, mut parent| {
+            parent.spare_cache();
             let mut state = State::new(RecordingBackend::new(parent));
             replay.execute(&mut state)?;
             // An ommer is checked against its own parent.

@@ -70,11 +70,11 @@ fn header_rlp(header: &Value, index: usize) -> Result<Bytes> {
             |reason: &str| ReplyError::Field { path: format!("headers[{index}].{name}"), reason: reason.into() };
         let encoded = match (&header[name], kind) {
             (Value::Null, _) if position >= FRONTIER_FIELDS => break,
-            (Value::Null, _) => return Err(refusal("missing")),
+            (Value::Null, _) => return Err(refusal("it is missing")),
             (value, Kind::Data) => Bytes::deserialize(value).map(|bytes| bytes.encode(&mut fields)),
             (value, Kind::Quantity) => U256::deserialize(value).map(|number| number.encode(&mut fields)),
         };
-        encoded.map_err(|_| refusal("not hex"))?;
+        encoded.map_err(|_| refusal("expected hex"))?;
     }
     let mut rlp = Vec::new();
     alloy_rlp::Header { list: true, payload_length: fields.len() }.encode(&mut rlp);

@@ -8,3 +8,4 @@ mod pruning;
 mod refusals;
 mod stream;
 mod tree;
+mod witnesses;
