@@ -4,6 +4,7 @@ mod compare;
 mod engine;
 mod engines;
 mod keccak;
+mod ledger;
 mod process;
 mod reference;
 mod runner;
@@ -37,6 +38,8 @@ enum Command {
     Reference(Config),
     /// Time each Keccak lane width against tiny-keccak on the nodes that the first block changes
     Keccak(Config),
+    /// Time single, pinned, batched and ranged reads of a ledger on RocksDB, and listing its keys
+    Ledger(ledger::Plan),
 }
 
 #[derive(Args)]
@@ -73,6 +76,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Run(phase) => serde_json::to_string_pretty(&phase.subject()?.run(phase.config)?)?,
         Command::Reference(config) => serde_json::to_string_pretty(&reference::expected(config))?,
         Command::Keccak(config) => keccak::report(config)?,
+        Command::Ledger(plan) => plan.report()?,
     };
     println!("{output}");
     Ok(())
