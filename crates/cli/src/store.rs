@@ -2,9 +2,10 @@
 
 use std::{fs, path::Path, sync::Arc};
 
+use alloy_consensus::{Header, Sealed};
 use anyhow::{Context, Result, anyhow};
 use clap::ValueEnum;
-use erastate_client::{COLUMNS, Client, CommitMethod, Options, Settings, column, genesis::ChainSpec};
+use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Options, Settings, column, genesis::ChainSpec};
 use erastate_kv::Store;
 use erastate_kv_rocksdb::{self as rocksdb, Access, RocksStore, StockStore, Workload};
 
@@ -91,6 +92,11 @@ impl Database<'_> {
     /// A read-only view, which needs no lock.
     pub(crate) fn follow(self) -> Result<Client> {
         Client::follow(self.open(Access::Follow)?, self.stack.client_options()).with_context(|| self.name())
+    }
+
+    /// A header, for which no state has to be loaded.
+    pub(crate) fn header(self, block: BlockId) -> Result<Sealed<Header>> {
+        Client::peek_header(self.open(Access::Follow)?, block).with_context(|| self.name())
     }
 
     fn use_and_close<T>(

@@ -143,24 +143,8 @@ impl Client {
         *self.view.write() = Arc::new(view);
     }
 
-    /// The block with this hash, if it was imported and has not been rewound.
-    pub(crate) fn imported(&self, tip: &Tip, hash: B256) -> Result<Option<Arc<Entry>>> {
-        if hash == tip.head.hash() {
-            return Ok(Some(tip.head.clone()));
-        }
-        Ok(self.blocks.entry(hash)?.filter(|entry| !tip.rewinds.removed(entry.number(), entry.epoch)))
-    }
-
-    pub(crate) fn resolve(&self, View { tip, .. }: &View, id: BlockId) -> Result<Arc<Entry>> {
-        let head = tip.head.number();
-        match id {
-            BlockId::Latest => Ok(tip.head.clone()),
-            BlockId::Safe => Ok(tip.safe.clone()),
-            BlockId::Finalized => Ok(tip.finalized.clone()),
-            BlockId::Number(number) if number > head => Err(Error::BeyondHead { number, head }),
-            BlockId::Number(number) => self.blocks.linked_entry(self.blocks.canonical_hash(number)?),
-            BlockId::Hash(hash) => self.imported(tip, hash)?.ok_or(Error::UnknownBlock(hash)),
-        }
+    pub(crate) fn resolve(&self, view: &View, id: BlockId) -> Result<Arc<Entry>> {
+        view.tip.resolve(&self.blocks, id)
     }
 
     pub(crate) fn state_of(&self, view: &View, block: &Entry) -> Result<State<StateDB>> {

@@ -32,7 +32,7 @@ impl Prepared {
     pub(crate) fn new(client: &Client, raw: &[u8]) -> Result<Self> {
         let block = DecodedBlock::new(raw)?;
         let summary = block.summary();
-        let is_new = client.imported(&client.view().tip, summary.hash)?.is_none();
+        let is_new = client.view().tip.imported(&client.blocks, summary.hash)?.is_none();
         Ok(Self { summary, block: is_new.then(|| block.recover_senders()).transpose()? })
     }
 }
@@ -69,7 +69,7 @@ impl<'a> Importer<'a> {
         let view = self.client.view();
         let outcome = match block {
             // It may have been imported since it was prepared.
-            Some(block) if self.client.imported(&view.tip, hash)?.is_none() => self.import_new(&view, block)?,
+            Some(block) if view.tip.imported(&self.client.blocks, hash)?.is_none() => self.import_new(&view, block)?,
             _ => Outcome::Known,
         };
         if outcome == Outcome::Known {
@@ -110,7 +110,7 @@ impl<'a> Importer<'a> {
 
     fn parent_of(&self, tip: &Tip, header: &Header) -> Result<Arc<Entry>> {
         let (number, head, genesis) = (header.number, tip.head.number(), self.client.genesis_hash());
-        self.client.imported(tip, header.parent_hash)?.ok_or_else(|| match number {
+        tip.imported(&self.client.blocks, header.parent_hash)?.ok_or_else(|| match number {
             0 => Error::OtherChain { number, found: header.hash_slow(), genesis },
             1 => Error::OtherChain { number, found: header.parent_hash, genesis },
             _ if number - 1 > head => Error::Gap { number, head },

@@ -7,7 +7,7 @@ use alloy_rlp::{RlpDecodable, RlpDecodableWrapper, RlpEncodable, RlpEncodableWra
 use erastate_kv::{DBTransaction, Store};
 
 use crate::{
-    Error, Result,
+    BlockId, Error, Result,
     block_store::{BlockStore, Entry},
     column,
 };
@@ -56,6 +56,26 @@ impl Tip {
             rewinds: self.rewinds.clone(),
         };
         batch.put_vec(column::CHAIN, TIP_KEY, alloy_rlp::encode(record));
+    }
+
+    /// The block with this hash, if it was imported and has not been rewound.
+    pub(crate) fn imported(&self, blocks: &BlockStore, hash: B256) -> Result<Option<Arc<Entry>>> {
+        if hash == self.head.hash() {
+            return Ok(Some(self.head.clone()));
+        }
+        Ok(blocks.entry(hash)?.filter(|entry| !self.rewinds.removed(entry.number(), entry.epoch)))
+    }
+
+    pub(crate) fn resolve(&self, blocks: &BlockStore, id: BlockId) -> Result<Arc<Entry>> {
+        let head = self.head.number();
+        match id {
+            BlockId::Latest => Ok(self.head.clone()),
+            BlockId::Safe => Ok(self.safe.clone()),
+            BlockId::Finalized => Ok(self.finalized.clone()),
+            BlockId::Number(number) if number > head => Err(Error::BeyondHead { number, head }),
+            BlockId::Number(number) => blocks.linked_entry(blocks.canonical_hash(number)?),
+            BlockId::Hash(hash) => self.imported(blocks, hash)?.ok_or(Error::UnknownBlock(hash)),
+        }
     }
 
     /// The tip at a new head whose chain leaves the present one after `fork`. Markers above `fork` fall back to it.

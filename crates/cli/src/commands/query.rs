@@ -1,5 +1,6 @@
 //! `head`, `account` and `storage`. They only read, so they work while another process imports.
 
+use alloy_consensus::{Header, Sealed};
 use alloy_primitives::{Address, B256, U256};
 use anyhow::Result;
 use erastate_client::{BlockId, Client};
@@ -16,8 +17,11 @@ pub(crate) struct BlockSummary {
 
 impl BlockSummary {
     pub(crate) fn of(client: &Client, block: BlockId) -> Result<Self> {
-        let header = client.header(block)?;
-        Ok(Self { number: header.number, hash: header.hash(), state_root: header.state_root })
+        Ok(Self::new(&client.header(block)?))
+    }
+
+    fn new(header: &Sealed<Header>) -> Self {
+        Self { number: header.number, hash: header.hash(), state_root: header.state_root }
     }
 
     /// The block under a line that says what was done.
@@ -36,7 +40,7 @@ impl BlockSummary {
 }
 
 pub(crate) fn head(database: Database, block: BlockId, format: Format) -> Result<()> {
-    let block = BlockSummary::of(&database.follow()?, block)?;
+    let block = BlockSummary::new(&database.header(block)?);
     format.print(&block.lines(), &block.json())
 }
 

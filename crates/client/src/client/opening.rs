@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use alloy_consensus::{Header, Sealable};
+use alloy_consensus::{Header, Sealable, Sealed};
 use erastate_account_state::{Backend, MemoryBackend, State, StateOptions};
 use erastate_evm::VmFactory;
 use erastate_journaldb::JournalDB;
@@ -12,7 +12,7 @@ use parking_lot::{Mutex, RwLock};
 
 use super::{Client, Role, retry};
 use crate::{
-    Error, Options, Result, Settings,
+    BlockId, Error, Options, Result, Settings,
     block_store::{BlockStore, Entry},
     genesis::ChainSpec,
     manifest::Manifest,
@@ -67,6 +67,17 @@ impl Client {
     /// [`query`](Self::query), which tries again if the writer got in the way.
     pub fn follow(store: Arc<dyn Store>, options: Options) -> Result<Self> {
         retry(|| Self::load(store.clone(), Role::Follower, options), || Ok(store.catch_up()?))
+    }
+
+    /// Reads one header from a store that another process may write to. Unlike [`follow`](Self::follow), this does not
+    /// rebuild the recent states, so its cost does not grow with the size of their blocks.
+    pub fn peek_header(store: Arc<dyn Store>, id: BlockId) -> Result<Sealed<Header>> {
+        let blocks = BlockStore::new(store.clone());
+        let read = || {
+            Manifest::read(&*store)?.ok_or(Error::NotInitialized)?;
+            Ok(Tip::read(&*store, &blocks)?.resolve(&blocks, id)?.header.clone())
+        };
+        retry(read, || Ok(store.catch_up()?))
     }
 
     fn load(store: Arc<dyn Store>, role: Role, options: Options) -> Result<Self> {

@@ -127,3 +127,18 @@ fn readers_see_whole_blocks_while_the_chain_reorganizes() {
         });
     }
 }
+
+#[test]
+fn a_header_is_read_without_the_states() {
+    let tree = Tree::new(Fork::Cancun);
+    let blocks = tree.branch(tree.genesis(), 1..=3);
+    let (client, store) = tree.client(Settings::default());
+    import_each(&client, &blocks);
+    let mut batch = DBTransaction::new();
+    batch.delete_prefix(column::JOURNAL, &[]);
+    store.write(batch).unwrap();
+    let peek = |id| Client::peek_header(store.clone(), id).map(|header| header.hash());
+    assert_eq!(peek(BlockId::Latest).unwrap(), blocks[2].hash_slow());
+    assert_eq!(peek(BlockId::Number(1)).unwrap(), blocks[0].hash_slow());
+    assert!(matches!(peek(BlockId::Number(4)), Err(Error::BeyondHead { .. })));
+}
