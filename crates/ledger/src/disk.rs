@@ -14,7 +14,7 @@ use std::iter::{self, Peekable};
 use std::ops::{Bound, Range};
 use std::sync::{Arc, OnceLock};
 
-/// From this many keys on, one multi-get is quicker on RocksDB than a pinned get for each.
+/// From this many keys on, one multi-get is as quick on RocksDB as a pinned get for each, or quicker.
 const MULTI_GET_FROM: usize = 2;
 
 /// What the keys that a slot writes held before it, as stored.

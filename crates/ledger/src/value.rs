@@ -28,7 +28,7 @@ impl Field<'_> {
     }
 }
 
-/// A field's bytes, borrowed from the layer that has them. They may pin a block of the store's cache, so drop them soon.
+/// A field's bytes, borrowed from the layer that has them. They may pin part of the store's cache: drop them soon.
 pub struct Value<'a>(Source<'a>);
 
 enum Source<'a> {

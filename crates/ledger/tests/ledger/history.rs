@@ -89,9 +89,8 @@ fn slots_start_anywhere_and_then_follow_without_gaps() -> Result {
     assert!(matches!(push(u64::MAX), Err(Error::SlotOutOfRange(u64::MAX))));
     push(u64::MAX - 2)?;
     for wrong in [0, u64::MAX - 2, u64::MAX] {
-        assert!(
-            matches!(push(wrong), Err(Error::WrongSlot { found, expected }) if (found, expected) == (wrong, u64::MAX - 1))
-        );
+        let Err(Error::WrongSlot { found, expected }) = push(wrong) else { panic!("slot {wrong} is out of turn") };
+        assert_eq!((found, expected), (wrong, u64::MAX - 1));
     }
     push(u64::MAX - 1)?;
     assert!(matches!(push(u64::MAX), Err(Error::SlotOutOfRange(_))));
