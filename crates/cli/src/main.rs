@@ -33,6 +33,9 @@ fn main() -> ExitCode {
 
 fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
     let format = global.format();
+    if matches!(command, Command::Demo { .. } | Command::Init(_) | Command::Import { .. }) {
+        join_thread_pool();
+    }
     match command {
         Command::Demo { seed } => demo::run(&global.stack, seed, format)?,
         Command::Init(args) => init::run(global.database(), &args, format)?,
@@ -50,4 +53,14 @@ fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
         Command::Blocktest(args) => return blocktest::run(&global.stack, &args, format),
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// Makes this thread, which commits the blocks, one of rayon's. It then works on each commit, where it would
+/// otherwise sleep and wake several times a block.
+fn join_thread_pool() {
+    // With one core no thread would be left for work that other threads hand to the pool.
+    if std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) {
+        // Should it fail, rayon starts its usual pool.
+        let _ = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
+    }
 }
