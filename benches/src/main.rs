@@ -6,7 +6,9 @@ mod engines;
 mod keccak;
 mod ledger;
 mod process;
+mod proofs;
 mod reference;
+mod reopen;
 mod runner;
 mod table;
 mod workload;
@@ -34,10 +36,17 @@ enum Command {
     Load(Phase),
     /// Run the blocks on a loaded directory, which changes it, and print the figures as JSON
     Run(Phase),
+    /// Kill a process that runs the blocks on a loaded directory, and time opening that again
+    Reopen(Phase),
+    /// The process that `reopen` kills
+    #[command(hide = true)]
+    Doomed(Phase),
     /// Print the expected roots as JSON, computed by alloy-trie
     Reference(Config),
     /// Time each Keccak lane width against tiny-keccak on the nodes that the first block changes
     Keccak(Config),
+    /// Time cold proofs at the head of an archive and up to 10,000 blocks behind it
+    Proofs(proofs::Plan),
     /// Time single, pinned, batched and ranged reads of a ledger on RocksDB, and listing its keys
     Ledger(ledger::Plan),
 }
@@ -74,8 +83,11 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Compare(plan) => return plan.execute(),
         Command::Load(phase) => serde_json::to_string_pretty(&phase.subject()?.load(phase.config)?)?,
         Command::Run(phase) => serde_json::to_string_pretty(&phase.subject()?.run(phase.config)?)?,
+        Command::Reopen(phase) => reopen::report(&phase.subject()?)?,
+        Command::Doomed(phase) => return reopen::run_until_killed(&phase.subject()?, phase.config),
         Command::Reference(config) => serde_json::to_string_pretty(&reference::expected(config))?,
         Command::Keccak(config) => keccak::report(config)?,
+        Command::Proofs(plan) => plan.report()?,
         Command::Ledger(plan) => plan.report()?,
     };
     println!("{output}");

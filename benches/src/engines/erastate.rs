@@ -6,9 +6,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use erastate_account_state::{AccountInfo, B256, Backend, EmptyAccounts, GenesisAccount, State, U256};
+use erastate_account_state::{AccountInfo, B256, Backend, EmptyAccounts, GenesisAccount, State, StateOptions, U256};
 use erastate_journaldb::{JournalDB, Options, Pruning};
-use erastate_kv::DBTransaction;
+use erastate_kv::{DBTransaction, KeyValueDB};
 use erastate_kv_rocksdb::{Access, RocksStore, Workload};
 use erastate_state_db::{COLUMNS, StateDB, columns};
 use rayon::prelude::*;
@@ -25,6 +25,16 @@ const HEAD: &[u8] = b"head";
 pub struct Erastate {
     /// The next block's state; `None` only while a block is being sealed.
     state: Option<State<StateDB>>,
+    options: StateOptions,
+}
+
+/// A cache that can be turned off, to see what it buys.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layer {
+    Local,
+    Shared,
+    Pages,
+    Bloom,
 }
 
 /// Stands for a block's hash.
@@ -35,20 +45,38 @@ pub fn block_id(era: u64) -> B256 {
 impl Erastate {
     /// Splits the budget as the client does.
     pub fn open(dir: &Path, options: &EngineOptions, pruning: Pruning) -> Self {
-        let eighth = (options.cache_mib << 20) / 8;
+        Self::open_without(dir, options, pruning, None)
+    }
+
+    pub fn open_without(dir: &Path, options: &EngineOptions, pruning: Pruning, off: Option<Layer>) -> Self {
+        let size = |layer, normal| if off == Some(layer) { 0 } else { normal };
+        // As the importer does. It fails only if this process has opened a store before.
+        let _ = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
+        let (budget, share) = (options.cache_mib << 20, (options.cache_mib << 20) / 32);
         let settings = erastate_kv_rocksdb::Options::new(COLUMNS + 1)
             .access(Access::Create)
-            .cache_bytes(eighth)
+            .cache_bytes(share)
             .column(columns::PAGES, Workload::PointReads)
             .column(columns::JOURNAL, Workload::Queue);
         let store = Arc::new(RocksStore::open(dir, &settings).expect("open store"));
-        let journal = JournalDB::open(store, Options::default().pruning(pruning).cache_bytes(6 * eighth));
-        let mut db = StateDB::new(journal.expect("open journal"), eighth).expect("load bloom");
+        if off == Some(Layer::Bloom) {
+            // A store that has blocks and no bloom goes on without one.
+            let mut batch = DBTransaction::new();
+            batch.delete_prefix(columns::BLOOM, &[]);
+            store.write(batch).expect("remove bloom");
+        }
+        let journal = JournalDB::open(
+            store,
+            Options::default().pruning(pruning).cache_bytes(size(Layer::Pages, budget - 2 * share)),
+        );
+        let mut db = StateDB::new(journal.expect("open journal"), size(Layer::Shared, share)).expect("load bloom");
         if let Some(head) = db.journal_db().store().get(CHAIN, HEAD).expect("read head") {
             db = db.boxed_clone_canon(B256::from_slice(&head)).expect("head state");
             db.sync_cache(&[], &[], true);
         }
-        Self { state: Some(State::new(db)) }
+        let options = StateOptions::default();
+        let options = if off == Some(Layer::Local) { options.cache_entries(0) } else { options };
+        Self { state: Some(State::with_options(db, options)), options }
     }
 
     fn state(&mut self) -> &mut State<StateDB> {
@@ -71,7 +99,7 @@ impl Erastate {
         }
         db.commit(batch).expect("write");
         db.sync_cache(&[block_id(era)], &[], true);
-        self.state = Some(State::new(db.boxed_clone_canon(block_id(era)).expect("head state")));
+        self.state = Some(State::with_options(db.boxed_clone_canon(block_id(era)).expect("head state"), self.options));
         self.root()
     }
 }
@@ -88,7 +116,10 @@ impl Engine for Erastate {
         let alloc = genesis.accounts.iter().map(|(address, account)| {
             let AccountInfo { nonce, balance, code_hash } = info(account);
             let storage = storage.remove(address).unwrap_or_default();
-            (address.into(), GenesisAccount { nonce, balance, code_hash: Some(code_hash), storage, ..Default::default() })
+            (
+                address.into(),
+                GenesisAccount { nonce, balance, code_hash: Some(code_hash), storage, ..Default::default() },
+            )
         });
         self.state().commit_genesis(alloc).expect("commit genesis");
         self.seal()

@@ -12,11 +12,20 @@ use anyhow::Context;
 use clap::builder::PossibleValuesParser;
 use erastate_journaldb::Pruning;
 
-use crate::engine::Open;
+use crate::engine::{Engine, EngineOptions, Open};
+use erastate::Layer;
+pub use erastate::block_id;
+
+/// Keeps the blocks that can be reorganised and no more, as the client does by default.
+const FAST: Pruning = Pruning::Fast { history: 0 };
 
 const ENGINES: &[(&str, Open)] = &[
-    ("erastate", |dir, options| Box::new(erastate::Erastate::open(dir, options, Pruning::Fast { history: 0 }))),
+    ("erastate", |dir, options| Box::new(erastate::Erastate::open(dir, options, FAST))),
     ("erastate-archive", |dir, options| Box::new(erastate::Erastate::open(dir, options, Pruning::Archive))),
+    ("erastate-no-local-cache", |dir, options| without(dir, options, Layer::Local)),
+    ("erastate-no-shared-cache", |dir, options| without(dir, options, Layer::Shared)),
+    ("erastate-no-page-cache", |dir, options| without(dir, options, Layer::Pages)),
+    ("erastate-no-bloom", |dir, options| without(dir, options, Layer::Bloom)),
     #[cfg(feature = "peers")]
     ("ethrex", |dir, _| Box::new(ethrex::Ethrex::open(dir, ethrex::Mode::Live))),
     #[cfg(feature = "peers")]
@@ -28,6 +37,10 @@ const ENGINES: &[(&str, Open)] = &[
     #[cfg(feature = "peers")]
     ("parity-cached", |dir, _| Box::new(parity::Parity::open(dir, Some(parity::NodeCache::default())))),
 ];
+
+fn without(dir: &std::path::Path, options: &EngineOptions, layer: Layer) -> Box<dyn Engine> {
+    Box::new(erastate::Erastate::open_without(dir, options, FAST, Some(layer)))
+}
 
 /// The engines that are compared unless others are named, as far as this build has them.
 pub fn defaults() -> Vec<String> {
