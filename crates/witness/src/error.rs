@@ -13,6 +13,6 @@ pub enum Error {
         /// The entry's position in it, from 0.
         index: usize,
         /// What is wrong with it.
-        cause: erastate_trie::Error,
+        cause: Box<erastate_trie::Error>,
     },
 }

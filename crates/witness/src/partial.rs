@@ -107,7 +107,7 @@ impl PartialBackend {
 fn checked(list: &str, nodes: &[Bytes]) -> Result<UntrustedNodes, Error> {
     let mut checked = UntrustedNodes::default();
     for (index, node) in nodes.iter().enumerate() {
-        checked.insert(node.clone()).map_err(|cause| Error::Node { list: list.into(), index, cause })?;
+        checked.insert(node.clone()).map_err(|cause| Error::Node { list: list.into(), index, cause: cause.into() })?;
     }
     Ok(checked)
 }
