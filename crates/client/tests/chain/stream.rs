@@ -91,7 +91,7 @@ fn a_silent_source_holds_up_neither_a_block_nor_a_stop_nor_a_refusal() {
         let report = |_: &_, block: &Imported, _: &_| done.send(block.number).unwrap();
         thread::scope(|scope| {
             let pipe = pipe;
-            let import = scope.spawn(|| client.importer().unwrap().import_all(source.into_iter(), &stop, report));
+            let import = scope.spawn(|| client.importer().unwrap().import_all(source.into_iter(), &stop, report).ok());
             for (number, block) in (1..).zip(&file) {
                 pipe.send(block.clone()).unwrap();
                 assert_eq!(imported.recv_timeout(Duration::from_secs(60)), Ok(number));
@@ -101,7 +101,7 @@ fn a_silent_source_holds_up_neither_a_block_nor_a_stop_nor_a_refusal() {
             } else {
                 pipe.send(Ok(vec![0xc0])).unwrap()
             }
-            assert_eq!(import.join().unwrap().ok(), is_stopped.then_some(Break(())));
+            assert_eq!(import.join().unwrap(), is_stopped.then_some(Break(())));
         });
     }
 }
