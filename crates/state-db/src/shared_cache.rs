@@ -12,7 +12,7 @@ use erastate_account_state::{Account, SlotKey};
 use parking_lot::{Mutex, RwLock};
 use std::collections::VecDeque;
 use std::hash::BuildHasher;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::SeqCst};
 
 const WIPE_COUNTERS: usize = 4096;
 
@@ -115,6 +115,8 @@ pub(crate) struct SharedCache {
     head: RwLock<Option<(B256, Ticket)>>,
     /// Oldest first. Held throughout a sync, which readers do not wait for.
     recent: Mutex<VecDeque<Footprint>>,
+    /// Apart from the lock, since a sync may run the very task of rayon's pool that asks for it.
+    recent_bytes: AtomicUsize,
 }
 
 impl SharedCache {
@@ -130,6 +132,7 @@ impl SharedCache {
             generation: AtomicU64::new(0),
             head: RwLock::new(head.map(|id| (id, Ticket(0)))),
             recent: Mutex::default(),
+            recent_bytes: AtomicUsize::new(0),
         }
     }
 
@@ -168,6 +171,7 @@ impl SharedCache {
         {
             bytes -= oldest.bytes();
         }
+        self.recent_bytes.store(bytes, SeqCst);
     }
 
     fn follow(&self, route: Route, block: Option<CommittedBlock>, recent: &VecDeque<Footprint>) {
@@ -233,7 +237,7 @@ impl SharedCache {
     }
 
     pub(crate) fn mem_used(&self) -> usize {
-        let footprints: usize = self.recent.lock().iter().map(Footprint::bytes).sum();
+        let footprints = self.recent_bytes.load(SeqCst);
         self.accounts.tally().bytes + self.slots.tally().bytes + self.code.tally().bytes + footprints
     }
 

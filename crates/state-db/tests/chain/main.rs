@@ -3,6 +3,7 @@
 mod bloom;
 mod destruction;
 mod handles;
+mod large;
 mod model;
 mod node;
 mod races;
