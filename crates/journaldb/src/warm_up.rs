@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread::{self, JoinHandle};
 
-/// It starts only when commits have met this many misses, so a short or light run never pays for it.
+/// It starts only at a commit after this many misses, so a short or light run never pays for it.
 const MISSES_TO_START: u64 = 10_000;
 
 /// A scan in the background. It ends when the cache is half full, and when this is dropped.

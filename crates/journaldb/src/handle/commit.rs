@@ -118,7 +118,8 @@ impl JournalDB {
     ///
     /// After [`Error::Conflict`] the handle still has its changes, for a new batch.
     ///
-    /// Commits take turns and use rayon's threads, so tasks of that pool must not commit to one journal at once.
+    /// Writes take turns, and a commit uses rayon's threads during its turn. So no task of that pool may commit,
+    /// flush, close or rewind while another commit to the journal runs.
     pub fn commit(&mut self, batch: DBTransaction) -> Result<()> {
         let journal = self.journal.clone();
         let (shared, writer) = (&journal.shared, &mut *journal.writer.lock());
