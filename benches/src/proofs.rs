@@ -103,7 +103,8 @@ fn open(dir: &Path, access: Access) -> anyhow::Result<Arc<dyn Store>> {
     let settings = erastate_kv_rocksdb::Options::new(COLUMNS + 1)
         .access(access)
         .column(columns::PAGES, Column::PointReads)
-        .column(columns::JOURNAL, Column::Queue);
+        .column(columns::JOURNAL, Column::Queue)
+        .column(columns::HISTORY, Column::Seeks);
     Ok(Arc::new(RocksStore::open(dir, &settings)?))
 }
 

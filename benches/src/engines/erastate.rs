@@ -57,7 +57,8 @@ impl Erastate {
             .access(Access::Create)
             .cache_bytes(share)
             .column(columns::PAGES, Workload::PointReads)
-            .column(columns::JOURNAL, Workload::Queue);
+            .column(columns::JOURNAL, Workload::Queue)
+            .column(columns::HISTORY, Workload::Seeks);
         let store = Arc::new(RocksStore::open(dir, &settings).expect("open store"));
         if off == Some(Layer::Bloom) {
             // A store that has blocks and no bloom goes on without one.

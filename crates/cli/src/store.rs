@@ -116,6 +116,7 @@ impl Database<'_> {
             .cache_bytes(self.stack.client_options().backend_cache_bytes())
             .column(column::PAGES, Workload::PointReads)
             .column(column::JOURNAL, Workload::Queue)
+            .column(column::HISTORY, Workload::Seeks)
             .column(column::HEADERS, Workload::PointReads);
         let store = match self.stack.backend {
             Backend::Rocksdb => RocksStore::open(self.folder, &options).map(|store| Arc::new(store) as _),

@@ -1,6 +1,6 @@
 //! The client's columns, which follow those of the state.
 
-pub use erastate_state_db::columns::{JOURNAL, PAGES};
+pub use erastate_state_db::columns::{HISTORY, JOURNAL, PAGES};
 
 /// A few small records: the format version, the genesis and settings, and the head.
 pub const CHAIN: u32 = erastate_state_db::COLUMNS;

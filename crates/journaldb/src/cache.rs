@@ -250,7 +250,8 @@ impl Shard {
             }
         };
         edit.apply(&mut found.get_mut().versions);
-        if found.get().versions.is_void() {
+        // With no budget, the clock would search the whole table for the one value that it may evict.
+        if found.get().versions.is_void() || (self.budget == 0 && found.get().versions.is_flushed()) {
             found.remove();
         } else {
             self.usage.add(&found.get().versions);

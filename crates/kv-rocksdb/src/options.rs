@@ -27,6 +27,8 @@ pub enum Workload {
     /// These bypass the store's cache, so the caller should have its own. Their index takes about 1% of their size in
     /// memory, up to about 1 GiB for a writer.
     PointReads,
+    /// Bulk-written values without bound, each found by a seek. Memory does not grow with the column.
+    Seeks,
     /// Large values that are seldom read and soon deleted.
     Queue,
     /// Compressible values that are mostly written once and kept.

@@ -72,6 +72,17 @@ pub(crate) fn column(workload: Workload, cache: &Cache) -> rocksdb::Options {
             settings.set_level_zero_file_num_compaction_trigger(8);
             settings.set_max_bytes_for_level_base(2048 * MIB as u64);
         }
+        Workload::Seeks => {
+            // A seek reads a block of every file that spans its key, so blocks are small and need no unpacking.
+            settings.set_compression_type(DBCompressionType::None);
+            let mut table = BlockBasedOptions::default();
+            table.set_block_size(2 * KIB);
+            table.set_block_cache(cache);
+            table.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
+            table.set_cache_index_and_filter_blocks(true);
+            table.set_pin_top_level_index_and_filter(true);
+            settings.set_block_based_table_factory(&table);
+        }
         Workload::Queue => {
             settings.set_compression_type(DBCompressionType::None);
             settings.set_block_based_table_factory(&cached_table(cache));
