@@ -5,7 +5,7 @@
 
 use crate::codec::HASH_LEN;
 use crate::{Error, NodeSource, Path, RlpCodec};
-use alloy_primitives::map::{B256Map, B256Set};
+use alloy_primitives::map::B256Map;
 use alloy_primitives::{B256, Bytes};
 use hash_db::Prefix;
 use trie_db::NodeCodec;
@@ -18,7 +18,6 @@ use trie_db::node::{Node, NodeHandle};
 #[derive(Clone, Debug, Default)]
 pub struct UntrustedNodes {
     by_hash: B256Map<Bytes>,
-    under_extensions: B256Set,
 }
 
 impl UntrustedNodes {
@@ -31,10 +30,7 @@ impl UntrustedNodes {
         if node.len() > Self::MAX_NODE_LEN {
             return Err(malformed(hash, format!("it has {} bytes, more than any node of a state", node.len())));
         }
-        let decoded = RlpCodec::decode(&node).map_err(|reason| malformed(hash, reason))?;
-        if let Node::Extension(_, NodeHandle::Hash(child)) = decoded {
-            self.under_extensions.insert(B256::from_slice(child));
-        }
+        RlpCodec::decode(&node).map_err(|reason| malformed(hash, reason))?;
         self.by_hash.insert(hash, node);
         Ok(())
     }
@@ -42,7 +38,35 @@ impl UntrustedNodes {
     /// Adds all of `other`.
     pub fn append(&mut self, other: Self) {
         self.by_hash.extend(other.by_hash);
-        self.under_extensions.extend(other.under_extensions);
+    }
+
+    /// Checks `node`, which lies `depth` nibbles down, and those inline in it, each of which is shorter than its parent.
+    fn check(&self, node: &[u8], depth: usize) -> Result<(), &'static str> {
+        let inline = |child, nibbles| match child {
+            NodeHandle::Inline(node) => self.check(node, depth + nibbles),
+            NodeHandle::Hash(_) => Ok(()),
+        };
+        match RlpCodec::decode(node).map_err(|_| "it does not decode")? {
+            Node::Branch(children, None) if depth < Path::MAX_LEN => {
+                children.into_iter().flatten().try_for_each(|child| inline(child, 1))
+            }
+            Node::Leaf(path, _) if depth + path.len() == Path::MAX_LEN => Ok(()),
+            Node::Extension(_, child) if !self.may_be_branch(&child) => {
+                Err("an extension leads to something other than a branch")
+            }
+            Node::Extension(path, child) if depth + path.len() < Path::MAX_LEN => inline(child, path.len()),
+            Node::Empty => Ok(()),
+            _ => Err("it holds a key that is not 32 bytes long"),
+        }
+    }
+
+    /// A child that is not here may be anything; a walk ends at it.
+    fn may_be_branch(&self, child: &NodeHandle) -> bool {
+        let node = match *child {
+            NodeHandle::Inline(node) => Some(node),
+            NodeHandle::Hash(hash) => self.by_hash.get(&B256::from_slice(hash)).map(|node| &node[..]),
+        };
+        node.is_none_or(|node| matches!(RlpCodec::decode(node), Ok(Node::Branch(..))))
     }
 }
 
@@ -55,38 +79,8 @@ impl NodeSource for UntrustedNodes {
         if depth > 0 && node.len() < HASH_LEN {
             return Err(malformed(hash, "a short node is referred to by hash"));
         }
-        let place = Place { depth, under_extension: self.under_extensions.contains(&hash) };
-        place.check(node).map_err(|reason| malformed(hash, reason))?;
+        self.check(node, depth).map_err(|reason| malformed(hash, reason))?;
         Ok(Some(node.to_vec()))
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Place {
-    /// In nibbles.
-    depth: usize,
-    under_extension: bool,
-}
-
-impl Place {
-    /// Checks `node` and those inline in it, each of which is shorter than its parent.
-    fn check(self, node: &[u8]) -> Result<(), &'static str> {
-        let inline = |child, nibbles, under_extension| match child {
-            NodeHandle::Inline(node) => Self { depth: self.depth + nibbles, under_extension }.check(node),
-            NodeHandle::Hash(_) => Ok(()),
-        };
-        match RlpCodec::decode(node).map_err(|_| "it does not decode")? {
-            Node::Branch(children, None) if self.depth < Path::MAX_LEN => {
-                children.into_iter().flatten().try_for_each(|child| inline(child, 1, false))
-            }
-            Node::Leaf(..) | Node::Extension(..) if self.under_extension => {
-                Err("an extension leads to something other than a branch")
-            }
-            Node::Leaf(path, _) if self.depth + path.len() == Path::MAX_LEN => Ok(()),
-            Node::Extension(path, child) if self.depth + path.len() < Path::MAX_LEN => inline(child, path.len(), true),
-            Node::Empty => Ok(()),
-            _ => Err("it holds a key that is not 32 bytes long"),
-        }
     }
 }
 

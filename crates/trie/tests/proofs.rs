@@ -208,6 +208,14 @@ fn a_hostile_sibling_is_refused_when_a_delete_would_merge_it() {
 }
 
 #[test]
+fn a_spare_node_does_not_spoil_the_node_that_it_points_to() {
+    let mut forge = Forge::default();
+    let root = forge.leaf(64);
+    forge.extension(1, root);
+    assert_eq!(forge.outcomes(root), [Ok(()), Ok(()), Ok(())]);
+}
+
+#[test]
 fn random_shapes_never_panic() {
     for seed in 0..3_000 {
         let (rng, mut forge) = (&mut Rng::with_seed(seed), Forge::default());
