@@ -1,6 +1,7 @@
 //! Reads proofs and witnesses from JSON files: bare, or inside the JSON-RPC reply that brought them.
 //!
 //! The text may be UTF-8 or UTF-16. An error gives the path of the field, such as `storageProof[0].key`.
+//! No tree of JSON values is built, as that can take sixty times the file's size.
 
 mod witness;
 
@@ -13,7 +14,7 @@ use std::{
 use alloy_primitives::B256;
 use erastate_account_state::{self as state, AccountProof, ProvenAccount};
 use serde::{Deserialize, Deserializer, de::IgnoredAny};
-use serde_json::{Value, value::RawValue};
+use serde_json::value::RawValue;
 
 pub use self::witness::read_witness;
 use crate::text::as_utf8;
@@ -112,7 +113,8 @@ fn result_of(text: &str) -> Result<&RawValue> {
         jsonrpc: Option<IgnoredAny>,
         #[serde(borrow)]
         result: Option<&'a RawValue>,
-        error: Option<Value>,
+        #[serde(borrow)]
+        error: Option<&'a RawValue>,
         account_proof: Option<IgnoredAny>,
     }
 
@@ -120,13 +122,23 @@ fn result_of(text: &str) -> Result<&RawValue> {
     match parse(object)? {
         // Claims at the top are the ones that a reader of the file sees, so they are the ones to check.
         Reply { account_proof: Some(_), .. } => Ok(object),
-        Reply { error: Some(error), .. } => {
-            Err(ReplyError::Refusal(error.get("message").unwrap_or(&error).to_string()))
-        }
+        Reply { error: Some(error), .. } => Err(refusal(error)),
         Reply { result: Some(result), .. } => one_object(result),
         Reply { jsonrpc: Some(_), .. } => Err(ReplyError::NoResult),
         _ => Ok(object),
     }
+}
+
+/// The error's message or, if it has none, its JSON on one line.
+fn refusal(error: &RawValue) -> ReplyError {
+    #[derive(Deserialize)]
+    struct Described<'a> {
+        #[serde(borrow)]
+        message: &'a RawValue,
+    }
+
+    let message = Described::deserialize(error).map_or(error, |described| described.message);
+    ReplyError::Refusal(shortened(message.get().replace(['\n', '\r', '\t'], "")))
 }
 
 fn one_object(json: &RawValue) -> Result<&RawValue> {

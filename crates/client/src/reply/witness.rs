@@ -1,12 +1,15 @@
 //! A witness, as erastate, reth or geth spell it.
 
-use std::path::Path;
+use std::{collections::BTreeMap, fmt, path::Path};
 
 use alloy_primitives::{Bytes, U256};
 use alloy_rlp::Encodable;
 use erastate_witness::ExecutionWitness;
-use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde::{
+    Deserialize, Deserializer,
+    de::{MapAccess, SeqAccess, Visitor},
+};
+use serde_json::value::RawValue;
 
 use super::{ReplyError, Result, parse, read_text, result_of};
 
@@ -47,32 +50,73 @@ const FRONTIER_FIELDS: usize = 15;
 ///
 /// Headers may be JSON objects in place of RLP, and the other lists may be maps from hash to value.
 pub fn read_witness(path: impl AsRef<Path>) -> Result<ExecutionWitness> {
-    let mut lists: Map<String, Value> = parse(result_of(&read_text(path.as_ref())?)?)?;
-    for (name, list) in &mut lists {
-        match (name.as_str(), &mut *list) {
-            ("state" | "codes" | "keys", Value::Object(map)) => *list = map.values_mut().map(Value::take).collect(),
-            ("headers", Value::Array(headers)) => {
-                for (index, header) in headers.iter_mut().enumerate().filter(|(_, header)| header.is_object()) {
-                    *header = header_rlp(header, index)?.to_string().into();
-                }
-            }
-            _ => {}
-        }
+    let text = read_text(path.as_ref())?;
+    let Lists { state, codes, keys, headers } = parse(result_of(&text)?)?;
+    let headers = headers.into_iter().enumerate().map(|(index, header)| header_rlp(header, index));
+    Ok(ExecutionWitness {
+        state: state.0,
+        codes: codes.0,
+        keys: keys.unwrap_or_default().0,
+        headers: headers.collect::<Result<_>>()?,
+    })
+}
+
+#[derive(Deserialize)]
+struct Lists<'a> {
+    state: List,
+    codes: List,
+    keys: Option<List>,
+    #[serde(borrow)]
+    headers: Vec<&'a RawValue>,
+}
+
+/// The entries of an array, or the values of a map.
+#[derive(Default)]
+struct List(Vec<Bytes>);
+
+impl<'de> Deserialize<'de> for List {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Self::default())
     }
-    parse(Value::Object(lists))
+}
+
+impl<'de> Visitor<'de> for List {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list of hex strings")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        while let Some(entry) = entries.next_element()? {
+            self.0.push(entry);
+        }
+        Ok(self)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        while let Some((_, entry)) = entries.next_entry::<String, _>()? {
+            self.0.push(entry);
+        }
+        Ok(self)
+    }
 }
 
 /// A mistake here cannot pass, as the result must have the hash that the header's child names.
-fn header_rlp(header: &Value, index: usize) -> Result<Bytes> {
+fn header_rlp(header: &RawValue, index: usize) -> Result<Bytes> {
+    let Ok(object) = BTreeMap::<String, Option<&RawValue>>::deserialize(header) else {
+        let refusal = || ReplyError::Field { path: format!("headers[{index}]"), reason: "expected hex".into() };
+        return Bytes::deserialize(header).map_err(|_| refusal());
+    };
     let mut fields = Vec::new();
     for (position, (name, kind)) in HEADER_FIELDS.into_iter().enumerate() {
         let refusal =
             |reason: &str| ReplyError::Field { path: format!("headers[{index}].{name}"), reason: reason.into() };
-        let encoded = match (&header[name], kind) {
-            (Value::Null, _) if position >= FRONTIER_FIELDS => break,
-            (Value::Null, _) => return Err(refusal("it is missing")),
-            (value, Kind::Data) => Bytes::deserialize(value).map(|bytes| bytes.encode(&mut fields)),
-            (value, Kind::Quantity) => U256::deserialize(value).map(|number| number.encode(&mut fields)),
+        let encoded = match (object.get(name).copied().flatten(), kind) {
+            (None, _) if position >= FRONTIER_FIELDS => break,
+            (None, _) => return Err(refusal("it is missing")),
+            (Some(value), Kind::Data) => Bytes::deserialize(value).map(|bytes| bytes.encode(&mut fields)),
+            (Some(value), Kind::Quantity) => U256::deserialize(value).map(|number| number.encode(&mut fields)),
         };
         encoded.map_err(|_| refusal("expected hex"))?;
     }

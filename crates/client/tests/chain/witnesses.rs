@@ -213,6 +213,28 @@ fn a_witness_in_geths_shape_verifies() {
     }
 }
 
+/// No tree of JSON values may be so deep, which shows that none is built.
+#[test]
+fn a_witness_file_is_read_without_building_what_it_does_not_need() {
+    let (file, deep) = (tempfile::NamedTempFile::new().unwrap(), "[".repeat(5_000) + &"]".repeat(5_000));
+    let read = |fields: &str| {
+        fs::write(&file, format!(r#"{{"codes": [], {}}}"#, fields.replace("DEEP", &deep))).unwrap();
+        reply::read_witness(&file).map_err(|error| error.to_string())
+    };
+    assert_eq!(read(r#""state": ["0x80"], "headers": [], "spare": DEEP"#).unwrap().state, [Bytes::from([0x80])]);
+    for (fields, words) in [
+        (r#""state": ["0x80", "0xzz"], "headers": []"#, "state[1] is malformed"),
+        (r#""state": [], "headers": ["0x", DEEP]"#, "headers[1] is malformed"),
+        (r#""state": [], "headers": [{"spare": DEEP}]"#, "headers[0].parentHash is malformed"),
+        (r#""state": [], "state": [], "headers": []"#, "duplicate field `state`"),
+        (r#""error": {"message": "pruned", "data": DEEP}"#, r#"replied with an error: "pruned""#),
+        (r#""error": DEEP"#, "replied with an error: [[["),
+    ] {
+        let message = read(fields).unwrap_err();
+        assert!(message.contains(words) && message.len() < 300, "{message}");
+    }
+}
+
 #[test]
 fn making_a_witness_leaves_the_shared_caches_alone() {
     let tree = Tree::new(Fork::Cancun);
