@@ -134,8 +134,7 @@ impl Commit {
     }
 
     /// The changed accounts, each with its key in the account trie.
-    #[doc(hidden)] // For the bloom of `erastate-state-db`.
-    pub fn keyed_accounts(&self) -> impl Iterator<Item = (&[u8], &AccountChange)> {
+    fn keyed_accounts(&self) -> impl Iterator<Item = (&[u8], &AccountChange)> {
         self.keys.iter().map(|key| account_trie_key(self.factory, key)).zip(&self.accounts)
     }
 

@@ -130,7 +130,7 @@ impl Client {
         }
     }
 
-    /// Hits and misses of the shared cache since the store was opened or last rewound.
+    /// Hits and misses of the shared cache since the store was opened.
     /// A follower caches pages and code but no accounts or slots: see [`writer_stats`](Self::writer_stats).
     pub fn cache_stats(&self) -> CacheStats {
         self.view().db.cache_stats()
@@ -155,7 +155,7 @@ impl Client {
         }
     }
 
-    /// The state after a block. Changes to it are the caller's own, and are never stored.
+    /// The state after a block. Changes to it are the caller's own, and its backend refuses to store them.
     pub fn state(&self, id: BlockId) -> Result<State<StateDB>> {
         let view = self.view();
         self.state_of(&view, &*self.resolve(&view, id)?)
@@ -209,7 +209,7 @@ impl Client {
                 }
             }
         }
-        Ok(self.state_on(view.db.at(hash)?))
+        Ok(self.state_on(view.db.at(hash)?.into_read_only()))
     }
 
     pub(crate) fn state_on(&self, db: StateDB) -> State<StateDB> {

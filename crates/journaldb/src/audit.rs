@@ -7,6 +7,7 @@
 //! - Damage is a finding. Any other failure of the store is an error, and ends the audit.
 //! - Each write of a repair is right by itself, so a repair may be stopped anywhere and run again.
 
+mod bloom;
 mod era_table;
 mod history_column;
 mod orphans;
@@ -17,6 +18,7 @@ mod stored_state;
 
 pub use report::{Finding, Part, Report};
 
+use self::bloom::BloomCheck;
 use crate::block::BlockState;
 use crate::columns::JOURNAL;
 use crate::eras::Summary;
@@ -26,7 +28,6 @@ use erastate_kv::{DBTransaction, Store};
 use erastate_trie::Owner;
 use erastate_trie::paged::PageId;
 use hashbrown::HashSet;
-use std::io;
 
 const RECORDS_PER_PROGRESS: u64 = 256;
 
@@ -82,6 +83,11 @@ pub trait Values {
     /// zeros. **A repair removes every trie that no value names.**
     fn sub_root(&self, value: &[u8]) -> Option<B256>;
 
+    /// The column of the [bloom](crate::JournalDB::keep_bloom), if the journal keeps one.
+    fn bloom_column(&self) -> Option<u32> {
+        None
+    }
+
     /// Is told of each value of each kept state, at least once.
     fn check_value(&mut self, _audit: &mut Audit, _owner: Owner, _key: &[u8], _value: &[u8]) -> Result<()> {
         Ok(())
@@ -90,8 +96,7 @@ pub trait Values {
 
 /// Whether [`Values::check_value`] has been told of everything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)] // For the audits of the layers above.
-pub enum Coverage {
+enum Coverage {
     /// It has.
     Whole,
     /// Damage may have hidden some values.
@@ -166,7 +171,7 @@ impl<'a> Audit<'a> {
         let message = match result.map_err(Into::into) {
             Ok(value) => return Ok(Some(value)),
             Err(Error::Corrupt(message)) => message,
-            Err(error) if is_damage(&error) => error.to_string(),
+            Err(error) if error.is_damage() => error.to_string(),
             Err(error) => return Err(error),
         };
         self.found(Finding::new(part, message));
@@ -188,7 +193,7 @@ impl<'a> Audit<'a> {
                     check(self, &key, &value)?;
                     last = key;
                 }
-                Err(error) if is_damage(&error) => {
+                Err(error) if error.is_damage() => {
                     let key = hex::encode_prefixed(last);
                     self.found(Finding::new(part, format!("column {column} cannot be read past key {key}: {error}")));
                     return Ok(false);
@@ -201,8 +206,15 @@ impl<'a> Audit<'a> {
 
     /// Checks the journal's columns, and every kept state against its root.
     ///
-    /// Memory grows with the records that wait for a flush, as an open journal's does, and not with the state.
-    pub fn check_journal(&mut self, blocks: &mut dyn Blocks, values: &mut dyn Values) -> Result<Coverage> {
+    /// It takes the memory of an open journal: the bloom, and the records that wait for a flush.
+    pub fn check_journal(&mut self, blocks: &mut dyn Blocks, values: &mut dyn Values) -> Result<()> {
+        let Some(column) = values.bloom_column() else { return self.check_columns(blocks, values).map(drop) };
+        let mut values = BloomCheck::new(self, column, values)?;
+        let coverage = self.check_columns(blocks, &mut values)?;
+        values.finish(self, coverage)
+    }
+
+    fn check_columns(&mut self, blocks: &mut dyn Blocks, values: &mut dyn Values) -> Result<Coverage> {
         let summary = match self.attempt(Part::Journal, Summary::load(self.store))? {
             Some(Some(summary)) => summary,
             // Pages without a journal are a first block that was never committed.
@@ -229,17 +241,10 @@ impl<'a> Audit<'a> {
     }
 }
 
-fn is_damage(error: &Error) -> bool {
-    match error {
-        Error::Io(error) => error.kind() == io::ErrorKind::InvalidData,
-        _ => matches!(error, Error::Corrupt(_) | Error::Trie(_)),
-    }
-}
-
 /// Turns an error that tells of damage into `None`, where the damage is named by another check.
 #[doc(hidden)] // For the audits of the layers above.
 pub fn tolerate<T>(result: Result<T, impl Into<Error>>) -> Result<Option<T>> {
-    result.map(Some).map_err(Into::into).or_else(|error| if is_damage(&error) { Ok(None) } else { Err(error) })
+    result.map(Some).map_err(Into::into).or_else(|error| if error.is_damage() { Ok(None) } else { Err(error) })
 }
 
 /// The check of a journal that has a summary.

@@ -81,7 +81,7 @@ impl Cache {
 
     /// What `read` makes of the key's versions, if they are here.
     #[inline]
-    pub(crate) fn get(&self, key: &[u8], read: impl FnOnce(&Versions) -> Value) -> Option<Value> {
+    pub(crate) fn get<T>(&self, key: &[u8], read: impl FnOnce(&Versions) -> T) -> Option<T> {
         let hash = self.hasher.hash_one(key);
         let shard = self.shards[shard_of(hash)].0.read();
         warm_bucket(&shard.table, hash);
@@ -117,20 +117,40 @@ impl Cache {
         self.shards[shard_of(hash)].0.write().edit(&self.hasher, hash, key, edit);
     }
 
-    /// Sorts about `count` edits by shard. The groups can be applied in any order, and in parallel.
-    pub(crate) fn group<'a, E>(
-        &'a self,
-        count: usize,
-        edits: impl Iterator<Item = (&'a [u8], E)>,
-    ) -> Vec<Group<'a, E>> {
-        let capacity = count * 9 / 8 / SHARDS;
-        let group = |shard| Group { shard, hasher: &self.hasher, edits: Vec::with_capacity(capacity) };
-        let mut groups: Vec<_> = self.shards.iter().map(|Aligned(shard)| group(shard)).collect();
-        for (key, edit) in edits {
-            let hash = self.hasher.hash_one(key);
-            groups[shard_of(hash)].edits.push((hash, key, edit));
+    /// Applies about `count` edits, a shard at a time.
+    pub(crate) fn edit_all<'a, E: Edit>(&self, count: usize, edits: impl Iterator<Item = (&'a [u8], E)>) {
+        for group in self.by_shard(count, edits.map(|(key, edit)| (key, (key, edit)))) {
+            self.edit_shard(group.into_iter().map(|(hash, (key, edit))| (hash, key, edit)));
         }
+    }
+
+    /// Groups about `count` items by the shard of their keys, and gives each the hash of its key.
+    pub(crate) fn by_shard<'a, T>(
+        &self,
+        count: usize,
+        items: impl Iterator<Item = (&'a [u8], T)>,
+    ) -> Vec<Vec<(u64, T)>> {
+        let mut groups: Vec<_> = (0..SHARDS).map(|_| Vec::with_capacity(count * 9 / 8 / SHARDS)).collect();
+        for (key, item) in items {
+            let hash = self.hasher.hash_one(key);
+            groups[shard_of(hash)].push((hash, item));
+        }
+        groups.retain(|group| !group.is_empty());
         groups
+    }
+
+    /// Applies one group of [`by_shard`](Self::by_shard). Groups can be applied in any order, and in parallel.
+    pub(crate) fn edit_shard<'a, E: Edit>(&self, mut edits: impl Iterator<Item = (u64, &'a [u8], E)>) {
+        let mut next = Vec::with_capacity(LOOK_AHEAD);
+        loop {
+            next.extend(edits.by_ref().take(LOOK_AHEAD));
+            let Some(&(first_hash, ..)) = next.first() else { return };
+            let shard = &mut *self.shards[shard_of(first_hash)].0.write();
+            let found: SmallVec<[_; LOOK_AHEAD]> =
+                next.iter().filter_map(|(hash, key, edit)| Some((shard.find(*hash, key)?, edit))).collect();
+            found.into_iter().for_each(|(entry, edit)| edit.warm(&entry.versions));
+            next.drain(..).for_each(|(hash, key, edit)| shard.edit(&self.hasher, hash, key, edit));
+        }
     }
 
     /// The keys with unflushed versions.
@@ -142,6 +162,16 @@ impl Cache {
             keys.extend(pinned.map(|entry| Key::from_slice(&entry.key)));
         }
         keys
+    }
+
+    /// Evicts the flushed values whose keys `pick` accepts, as the clock may at any time.
+    #[cfg(test)]
+    pub(crate) fn evict_where(&self, pick: impl Fn(&[u8]) -> bool) {
+        for Aligned(shard) in &self.shards {
+            let Shard { table, usage, .. } = &mut *shard.write();
+            let evicted = table.extract_if(|entry| entry.versions.is_flushed() && pick(&entry.key));
+            evicted.for_each(|entry| usage.remove(&entry.versions));
+        }
     }
 
     pub(crate) fn clear(&self) {
@@ -198,29 +228,6 @@ pub(crate) trait Edit {
     }
 
     fn apply(self, versions: &mut Versions);
-}
-
-/// Edits to one shard, each after its key and that key's hash.
-pub(crate) struct Group<'a, E> {
-    shard: &'a RwLock<Shard>,
-    hasher: &'a DefaultHashBuilder,
-    edits: Vec<(u64, &'a [u8], E)>,
-}
-
-impl<E: Edit> Group<'_, E> {
-    pub(crate) fn apply(self) {
-        let mut edits = self.edits.into_iter();
-        while edits.len() > 0 {
-            let shard = &mut *self.shard.write();
-            let next = edits.as_slice().iter().take(LOOK_AHEAD);
-            let found: SmallVec<[_; LOOK_AHEAD]> =
-                next.filter_map(|(hash, key, edit)| Some((shard.find(*hash, key)?, edit))).collect();
-            found.into_iter().for_each(|(entry, edit)| edit.warm(&entry.versions));
-            for (hash, key, edit) in edits.by_ref().take(LOOK_AHEAD) {
-                shard.edit(self.hasher, hash, key, edit);
-            }
-        }
-    }
 }
 
 impl Shard {

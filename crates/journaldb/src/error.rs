@@ -57,8 +57,8 @@ pub enum Error {
     /// The store has moved on: it was rewound, or a follower's writer has flushed.
     #[error("the store has moved on under this reader; take a new handle, or follow it again")]
     Stale,
-    /// A follower cannot write.
-    #[error("the journal is open read-only")]
+    /// A follower or a [reader's handle](crate::JournalDB::into_read_only) was asked to write.
+    #[error("this handle on the journal is read-only")]
     ReadOnly,
     /// A block or a canonical mark skips or repeats an era.
     #[error("era {found} is out of turn; the next is {expected}")]
@@ -94,6 +94,14 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether the store answered, and what it holds is wrong.
+    pub(crate) fn is_damage(&self) -> bool {
+        match self {
+            Self::Io(error) => error.kind() == io::ErrorKind::InvalidData,
+            _ => matches!(self, Self::Corrupt(_) | Self::Trie(_)),
+        }
+    }
+
     pub(crate) fn damaged(what: &str, key: &[u8]) -> Self {
         Self::Corrupt(format!("{what} at key {} is not what was written", alloy_primitives::hex::encode_prefixed(key)))
     }

@@ -4,7 +4,7 @@
 //! journal records deleted. History beyond the marker is true all the same, and the next open removes it.
 
 use crate::block::BlockState;
-use crate::cache::{Edit, Group};
+use crate::cache::Edit;
 use crate::columns::JOURNAL;
 use crate::encoding::seal;
 use crate::eras::FLUSH_MARKER;
@@ -96,7 +96,7 @@ impl Flush {
 pub(crate) fn note_flush(shared: &Shared, era: u64, keys: &[impl AsRef<[u8]>]) {
     shared.flushed.store(era, SeqCst);
     let trims = keys.iter().map(|key| (key.as_ref(), Trim(era)));
-    shared.cache.group(keys.len(), trims).into_iter().for_each(Group::apply);
+    shared.cache.edit_all(keys.len(), trims);
 }
 
 /// Asks for each value's memory a few turns before it is needed.

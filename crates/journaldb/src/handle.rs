@@ -1,5 +1,6 @@
 //! Opening a journal and moving between its blocks.
 
+mod bloom;
 mod by_hash;
 mod commit;
 mod tries;
@@ -7,6 +8,7 @@ mod tries;
 pub use tries::StagedUpdates;
 
 use crate::block::{Block, BlockState};
+use crate::bloom::{Fingerprint, KeptBloom};
 use crate::columns::JOURNAL;
 use crate::eras::Summary;
 use crate::journal::{Journal, Tree};
@@ -32,16 +34,27 @@ use std::sync::atomic::Ordering::SeqCst;
 ///
 /// A clone has the same block and changes, and goes its own way from there.
 pub struct JournalDB {
-    journal: Arc<Journal>,
+    pub(crate) journal: Arc<Journal>,
     /// `None` stands before the first block.
     block: Option<Arc<Block>>,
     overlay: Arc<Overlay>,
     /// The top trie's root, with the overlay.
     root: B256,
+    /// The keys that the overlay gives the top trie, or that were noted, and that the bloom may lack.
+    new_keys: Vec<Fingerprint>,
     pending: Option<Pending>,
+    /// Every handle made from this one has the same.
+    access: Access,
     fetched: Fetched,
     /// The first fault that the `HashDB` methods could not return.
     fault: Mutex<Option<Arc<Error>>>,
+}
+
+/// Whether a handle may change the journal and its store.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Access {
+    ReadWrite,
+    ReadOnly,
 }
 
 impl JournalDB {
@@ -80,13 +93,29 @@ impl JournalDB {
         let journal = Arc::new(Journal::new(shared));
         journal.load(&mut journal.writer.lock(), &mut journal.tree.write())?;
         let block = journal.tree.read().canonical.clone();
-        Ok(Self::pinned(journal, block))
+        Ok(Self::pinned(journal, block, Access::ReadWrite))
     }
 
-    fn pinned(journal: Arc<Journal>, block: Option<Arc<Block>>) -> Self {
+    fn pinned(journal: Arc<Journal>, block: Option<Arc<Block>>, access: Access) -> Self {
         let root = block.as_ref().map_or(EMPTY_ROOT, |block| block.state.root);
-        let (overlay, fault) = (Arc::default(), Mutex::default());
-        Self { journal, block, overlay, root, pending: None, fetched: Fetched::Cached, fault }
+        let (overlay, new_keys, fault) = Default::default();
+        Self { journal, block, overlay, root, new_keys, pending: None, access, fetched: Fetched::Cached, fault }
+    }
+
+    /// Makes this a reader's handle. It can still change its own state in memory, but it and every handle made from it
+    /// refuse to journal, mark, commit, flush, close or rewind, and their [`store`](Self::store) refuses writes.
+    #[must_use]
+    pub fn into_read_only(self) -> Self {
+        Self { access: Access::ReadOnly, pending: None, ..self }
+    }
+
+    /// Whether this is a [reader's handle](Self::into_read_only) or a follower's.
+    pub fn is_read_only(&self) -> bool {
+        self.access == Access::ReadOnly || self.is_follower()
+    }
+
+    fn check_writable(&self) -> Result<()> {
+        if self.is_read_only() { Err(Error::ReadOnly) } else { Ok(()) }
     }
 
     /// A handle on the state after the block `id`.
@@ -134,7 +163,7 @@ impl JournalDB {
                 .map(|state| Arc::new(Block::canonical(state, canonical.epoch))),
         };
         block.as_ref().map(|block| shared.check_same_chain(block)).transpose()?;
-        Ok(block.map(|block| Self::pinned(self.journal.clone(), Some(block))))
+        Ok(block.map(|block| Self::pinned(self.journal.clone(), Some(block), self.access)))
     }
 
     /// Whether the state after the block `id` is kept.
@@ -167,9 +196,14 @@ impl JournalDB {
         self.block.as_ref().map(|block| block.state.id)
     }
 
+    /// The top trie's root at the handle's block, without the handle's changes.
+    pub fn block_root(&self) -> B256 {
+        self.block.as_ref().map_or(EMPTY_ROOT, |block| block.state.root)
+    }
+
     /// A handle on the same block, without this one's changes.
     pub fn unchanged(&self) -> Self {
-        Self::pinned(self.journal.clone(), self.block.clone())
+        Self::pinned(self.journal.clone(), self.block.clone(), self.access)
     }
 
     /// Keeps what this handle and its clones read from the store out of the cache, where it would displace what the
@@ -221,15 +255,18 @@ impl JournalDB {
         self.journal.shared.role == Role::Follower
     }
 
-    /// The bytes of cached and unflushed values, which all handles share.
+    /// The bytes of cached and unflushed values and of the bloom, which all handles share.
     pub fn mem_used(&self) -> usize {
-        self.journal.shared.cache.usage().total()
+        self.journal.shared.cache.usage().total() + self.journal.bloom.get().map_or(0, KeptBloom::bytes)
     }
 
     /// The store under the journal.
     #[doc(alias = "backing")]
     pub fn store(&self) -> &Arc<dyn Store> {
-        &self.journal.shared.store
+        match self.access {
+            Access::ReadWrite => &self.journal.shared.store,
+            Access::ReadOnly => &self.journal.shared.read_only_store,
+        }
     }
 
     /// The value, if memory alone can tell.
@@ -267,7 +304,14 @@ impl JournalDB {
 impl Clone for JournalDB {
     fn clone(&self) -> Self {
         let (overlay, fault) = (self.overlay.clone(), Mutex::new(self.fault.lock().clone()));
-        Self { overlay, root: self.root, fetched: self.fetched, fault, ..self.unchanged() }
+        Self {
+            overlay,
+            root: self.root,
+            new_keys: self.new_keys.clone(),
+            fetched: self.fetched,
+            fault,
+            ..self.unchanged()
+        }
     }
 }
 

@@ -87,6 +87,18 @@ pub(crate) fn undo<'a>(entry_key: &[u8], stored: &'a [u8], era: u64) -> Result<U
     })
 }
 
+/// The key that an entry is filed for, and every value that the entry tells of, newest first.
+pub(crate) fn versions<'a>(entry_key: &'a [u8], stored: &[u8]) -> Result<(&'a [u8], Vec<Value>)> {
+    unseal("the history entry", entry_key, stored, |mut body| {
+        let mut versions = vec![value_of(body.bytes()?)];
+        while !body.0.is_empty() {
+            body.number()?;
+            versions.push(patch::applied(bytes_of(versions.last()?), [body.bytes()?])?);
+        }
+        Some((entry_key.split_last_chunk::<8>()?.0, versions))
+    })
+}
+
 /// The value of `key` at `era`, if a flushed era has changed it since.
 pub(crate) fn read(store: &dyn Store, key: &[u8], era: u64) -> Result<Option<Value>> {
     let (start, end) = (entry_key(key, era.saturating_add(1)), entry_key(key, u64::MAX));

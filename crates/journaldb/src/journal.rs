@@ -2,23 +2,22 @@
 
 use crate::Result;
 use crate::block::{Block, BlockState, Stamp};
-use crate::cache::{Edit, Group};
-use crate::encoding::Reader;
+use crate::bloom::{Covered, KeptBloom};
+use crate::cache::Edit;
 use crate::eras::Summary;
 use crate::flush::{Flush, PageWriter};
 use crate::key::Value;
 use crate::overlay::Part;
-use crate::patch;
 use crate::shared::Shared;
 use crate::versions::Versions;
 use crate::warm_up::WarmUp;
+use crate::{parallel, patch};
 use alloy_primitives::B256;
 use alloy_primitives::map::B256Map;
 use erastate_kv::DBTransaction;
 use parking_lot::{Mutex, RwLock};
-use rayon::prelude::*;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::Instant;
 
@@ -26,13 +25,16 @@ use std::time::Instant;
 const JOURNAL_BYTES_PER_FLUSH: usize = 256 << 20;
 /// Fewer changes than this are not worth waking another thread for.
 const CHANGES_PER_THREAD: usize = 512;
+pub(crate) const FLUSH_THREAD: &str = "erastate-flush";
 const DEPTH_HINTS: usize = 1 << 16;
 
-/// What all handles of one journal hold. Lock `writer` before `tree`.
+/// What all handles of one journal hold. Lock `writer` before `tree`, and use only [`parallel`] while holding either.
 pub(crate) struct Journal {
     pub(crate) shared: Arc<Shared>,
     pub(crate) tree: RwLock<Tree>,
     pub(crate) writer: Mutex<Writer>,
+    /// Set and changed only under the `writer` lock.
+    pub(crate) bloom: OnceLock<KeptBloom>,
     /// The depth of each trie's buckets, by a hash of its owner.
     pub(crate) depth_hints: Box<[AtomicU8]>,
 }
@@ -107,7 +109,8 @@ impl Mark {
 impl Journal {
     pub(crate) fn new(shared: Shared) -> Self {
         let depth_hints = (0..DEPTH_HINTS).map(|_| AtomicU8::new(0)).collect();
-        Self { shared: Arc::new(shared), tree: RwLock::default(), writer: Mutex::default(), depth_hints }
+        let (tree, writer, bloom) = Default::default();
+        Self { shared: Arc::new(shared), tree, writer, bloom, depth_hints }
     }
 
     pub(crate) fn summary(&self, earliest: u64, canonical: u64) -> Summary {
@@ -122,7 +125,7 @@ impl Journal {
         let NewBlock { state, parts, .. } = block;
         let mut sorted: Vec<_> =
             parts.iter().flat_map(Part::changes).map(|(key, _, patch)| (&key[..], patch)).collect();
-        sorted.par_sort_unstable_by_key(|&(key, _)| key);
+        sorted.sort_unstable_by_key(|&(key, _)| key);
         let mut pages = PageWriter::new(&*self.shared.store, self.shared.pages_column())?;
         for (key, patch) in sorted {
             pages.add(key, &patch::applied(&[], [patch]).expect(patch::FITS))?;
@@ -159,16 +162,8 @@ impl Journal {
         // A running flush still needs what was kept when it began.
         let earliest = self.shared.earliest.load(SeqCst);
         let floor = writer.flushing.as_ref().map_or(earliest, |flush| flush.earliest);
-        let count = parts.iter().map(|part| part.keys.len()).sum();
-        let pushes = parts.iter_mut().flat_map(|Part { keys, olds, patches, .. }| {
-            let pushes =
-                olds.drain(..).zip(Reader(patches).items()).map(|(old, patch)| Push { old, patch, stamp, floor });
-            keys.iter().map(|key| &key[..]).zip(pushes)
-        });
-        let groups = self.shared.cache.group(count, pushes).into_par_iter();
-        groups.with_min_len(if count < CHANGES_PER_THREAD { usize::MAX } else { 1 }).for_each(Group::apply);
-
-        let keys = parts.into_iter().map(|part| part.encoded_keys).collect();
+        let keys = parts.iter_mut().map(|part| std::mem::take(&mut part.encoded_keys)).collect();
+        push_versions(&self.shared, parts, stamp, floor);
         let block = Arc::new(parent.child(state, stamp.serial, canonical));
         Layer { block, parent: parent.state.id, stamp, keys, record_bytes }
     }
@@ -178,11 +173,7 @@ impl Journal {
         losers.iter().for_each(|layer| layer.block.abandoned.store(true, SeqCst));
         for Layer { stamp, keys, .. } in losers {
             let keys: Vec<_> = keys.iter().flat_map(|keys| Part::decode_keys(keys).expect("made in memory")).collect();
-            self.shared
-                .cache
-                .group(keys.len(), keys.iter().map(|key| (&key[..], Remove(stamp))))
-                .into_iter()
-                .for_each(Group::apply);
+            self.shared.cache.edit_all(keys.len(), keys.iter().map(|key| (&key[..], Remove(stamp))));
         }
         if let Some(layer) = tree.layers.remove(&winner.id) {
             writer.waiting.push(*winner);
@@ -196,17 +187,20 @@ impl Journal {
     /// This comes before a block's write, so that a failure never leaves the caller unsure about the block.
     pub(crate) fn keep_flushing(&self, writer: &mut Writer) -> Result<()> {
         let due = self.flushes_due(writer);
-        if due >= 2 || writer.flushing.as_ref().is_some_and(|flush| flush.thread.is_finished()) {
+        if due >= 2 || !writer.is_flushing() {
             writer.join()?;
         }
         self.shared.check_writable()?;
-        if writer.flushing.is_none() && self.flushes_due(writer) >= 1 {
-            let (shared, flush) = (self.shared.clone(), self.next_flush(writer));
-            let spawn = thread::Builder::new().name("erastate-flush".into());
-            let earliest = flush.earliest;
-            let run = move || shared.write(|| flush.run(&shared));
-            writer.flushing = Some(RunningFlush { thread: self.shared.write(|| Ok(spawn.spawn(run)?))?, earliest });
-        }
+        if writer.flushing.is_none() && self.flushes_due(writer) >= 1 { self.start_flush(writer) } else { Ok(()) }
+    }
+
+    /// Flushes the waiting eras on another thread. The last flush must have been joined.
+    pub(crate) fn start_flush(&self, writer: &mut Writer) -> Result<()> {
+        let (shared, flush) = (self.shared.clone(), self.next_flush(writer));
+        let spawn = thread::Builder::new().name(FLUSH_THREAD.into());
+        let earliest = flush.earliest;
+        let run = move || shared.write(|| flush.run(&shared));
+        writer.flushing = Some(RunningFlush { thread: self.shared.write(|| Ok(spawn.spawn(run)?))?, earliest });
         Ok(())
     }
 
@@ -217,7 +211,7 @@ impl Journal {
     }
 
     /// How many times over the waiting eras have reached the nearest limit.
-    fn flushes_due(&self, writer: &Writer) -> usize {
+    pub(crate) fn flushes_due(&self, writer: &Writer) -> usize {
         let Shared { options, cache, .. } = &*self.shared;
         let by_eras = (writer.waiting.len() as u64 / options.flush_every) as usize;
         // A flush frees only what no layer has changed since, so it is pointless until the layers are the smaller part.
@@ -231,6 +225,26 @@ impl Journal {
         writer.waiting_bytes = 0;
         Flush { blocks: std::mem::take(&mut writer.waiting), earliest: self.shared.earliest.load(SeqCst) }
     }
+}
+
+/// Adds the version `stamp` of each value that `parts` change, a shard at a time.
+fn push_versions(shared: &Arc<Shared>, mut parts: Vec<Part>, stamp: Stamp, floor: u64) {
+    let count = parts.iter().map(|part| part.keys.len()).sum();
+    let changes = parts
+        .iter_mut()
+        .enumerate()
+        .flat_map(|(part, changes)| changes.take_olds().map(move |(key, position, old)| (key, (part, position, old))));
+    let groups = shared.cache.by_shard(count, changes);
+    let parts = Arc::new(parts);
+    let jobs = groups.into_iter().map(|group| {
+        let (shared, parts) = (shared.clone(), parts.clone());
+        move || {
+            shared.cache.edit_shard(group.into_iter().map(|(hash, (part, position, old))| {
+                (hash, parts[part].key_at(position), Push { old, patch: parts[part].patch_at(position), stamp, floor })
+            }));
+        }
+    });
+    if count < CHANGES_PER_THREAD { jobs.for_each(|job| job()) } else { drop(parallel::run_all(jobs.collect())) }
 }
 
 /// Adds a block's version.
@@ -278,12 +292,23 @@ impl Tree {
         self.layers.values().map(|layer| (layer.block.state, layer.parent))
     }
 
+    /// The tree's blocks as a bloom records them; `None` before the first.
+    pub(crate) fn covered(&self) -> Option<Covered> {
+        let canonical = self.canonical.as_ref()?;
+        Some(Covered::new(canonical.epoch, canonical.state.era, self.links().map(|(state, _)| state)))
+    }
+
     pub(crate) fn canonical_era(&self) -> Option<u64> {
         self.canonical.as_ref().map(|block| block.state.era)
     }
 }
 
 impl Writer {
+    /// Whether a flush is still at work in the background.
+    pub(crate) fn is_flushing(&self) -> bool {
+        self.flushing.as_ref().is_some_and(|flush| !flush.thread.is_finished())
+    }
+
     /// Waits for the flush in the background, and returns its fault if it had one.
     pub(crate) fn join(&mut self) -> Result<()> {
         match self.flushing.take().map(|flush| flush.thread.join()) {

@@ -1,8 +1,9 @@
 //! The keys of journaled values. None is a prefix of another, so an era can follow one in the history.
 
+use crate::encoding::Reader;
 use alloy_primitives::B256;
-use erastate_trie::Owner;
 use erastate_trie::paged::PageId;
+use erastate_trie::{Owner, Path};
 use smallvec::SmallVec;
 use std::sync::Arc;
 
@@ -20,6 +21,8 @@ pub(crate) const MAX_KEY_LEN: usize = 66;
 const TOP_PAGE: u8 = 1;
 const SUB_PAGE: u8 = 2;
 const BY_HASH: u8 = 3;
+/// Starts the keys of the top trie's pages.
+pub(crate) const TOP_PAGES: &[u8] = &[TOP_PAGE];
 /// Starts the keys, in the pages and history columns, that are no value's. It sorts after them all.
 pub(crate) const BOOKKEEPING: u8 = 0xff;
 
@@ -41,6 +44,15 @@ pub(crate) fn page_key(id: &PageId) -> Key {
     let mut key = Key::from_buf_and_len(head, len);
     id.path.packed().iter().for_each(|&byte| key.push(byte));
     key
+}
+
+/// The page that is stored under `key`, if it is a page's key.
+pub(crate) fn page_id(key: &[u8]) -> Option<PageId> {
+    let mut rest = Reader(key.get(1..)?);
+    let is_top = key[0] == TOP_PAGE;
+    let owner = if is_top { Owner::Top } else { Owner::Sub(rest.hash()?) };
+    let (&depth, path) = rest.0.split_first()?;
+    Some(PageId { owner, path: Path::of_key(path, depth.into())? }).filter(|id| page_key(id)[..] == *key)
 }
 
 pub(crate) fn hash_key(hash: &[u8; 32]) -> Key {

@@ -32,6 +32,7 @@
 
 pub mod audit;
 mod block;
+mod bloom;
 mod cache;
 mod encoding;
 mod eras;
@@ -45,12 +46,15 @@ mod key;
 mod loader;
 mod options;
 mod overlay;
+mod parallel;
 mod patch;
 mod record;
 mod recovery;
 #[doc(hidden)] // For the columns of `erastate-client`.
 pub mod seal;
 mod shared;
+#[cfg(test)]
+mod simulation;
 mod versions;
 mod warm_up;
 

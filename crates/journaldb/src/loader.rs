@@ -1,6 +1,7 @@
 //! Building a whole state beside the journal's, and then making it the only one.
 
 use crate::block::BlockState;
+use crate::bloom::{Bloom, Covered, Fingerprint};
 use crate::columns::{HISTORY, JOURNAL};
 use crate::encoding::unseal;
 use crate::eras::{Summary, pages_column};
@@ -32,6 +33,8 @@ pub struct Loader {
     generation: u64,
     root: B256,
     depth_hint: AtomicU8,
+    /// It has every key of the top trie so far.
+    bloom: Option<Bloom>,
 }
 
 impl Loader {
@@ -53,7 +56,13 @@ impl Loader {
             generation,
             root: EMPTY_ROOT,
             depth_hint: AtomicU8::new(0),
+            bloom: None,
         })
+    }
+
+    /// As [`new`](Self::new), for a journal that [keeps a bloom](crate::JournalDB::keep_bloom) in `column`.
+    pub fn with_bloom(store: Arc<dyn Store>, options: Options, column: u32) -> Result<Self> {
+        Ok(Self { bloom: Some(Bloom::new(column)), ..Self::new(store, options)? })
     }
 
     /// The top trie so far.
@@ -63,6 +72,10 @@ impl Loader {
 
     /// The value at `key` so far.
     pub fn get(&self, trie: TrieRef, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let bloom = self.bloom.as_ref().filter(|_| trie.owner == Owner::Top);
+        if bloom.is_some_and(|bloom| !bloom.may_contain(Fingerprint::of(key))) {
+            return Ok(None);
+        }
         Lookup::new(trie, key).depth_hint(&self.depth_hint).run(self, <[u8]>::to_vec)
     }
 
@@ -85,13 +98,19 @@ impl Loader {
             pages.add(key, page)?;
         }
         pages.finish_unmarked()?;
+        if let Some((bloom, top)) = self.bloom.as_mut().zip(top) {
+            // Sorted, so that the bloom does not depend on the order within an update.
+            let mut keys: Vec<_> = updates[top].inserted_keys().map(Fingerprint::of).collect();
+            keys.sort_unstable();
+            keys.into_iter().for_each(|key| bloom.insert(key));
+        }
         self.root = top.map_or(self.root, |top| commit.roots[top]);
         Ok(commit.roots)
     }
 
     /// Makes the state that of the block `id`, the journal's only block, atomically with `batch`, and syncs.
     pub fn finish(self, mut batch: DBTransaction, era: u64, id: B256) -> Result<()> {
-        let Self { store, pruning, replaced, generation, root, .. } = self;
+        let Self { store, pruning, replaced, generation, root, bloom, .. } = self;
         let state = BlockState { era, id, root };
         PageWriter::new(&*store, pages_column(generation))?.finish(state)?;
         if let Some(replaced) = replaced {
@@ -99,6 +118,10 @@ impl Loader {
         }
         state.put_canonical(&mut batch);
         let epoch = replaced.map_or(0, |summary| summary.epoch.wrapping_add(1));
+        if let Some(mut bloom) = bloom {
+            bloom.covered = Some(Covered::new(epoch, era, []));
+            bloom.replace_stored(&*store, &mut batch)?;
+        }
         Summary { pruning, earliest: era, canonical: era, epoch, generation, rewinding_to: None }.put(&mut batch);
         store.write(batch)?;
         Ok(store.sync()?)

@@ -69,6 +69,35 @@ impl Part {
     }
 }
 
+/// Where a change is in its part.
+#[derive(Clone, Copy)]
+pub(crate) struct Position {
+    key: usize,
+    patch: usize,
+}
+
+impl Part {
+    /// Takes out the old values, and gives each with its key and the position of its change.
+    pub(crate) fn take_olds(&mut self) -> impl Iterator<Item = (&[u8], Position, Value)> {
+        let (total, mut rest) = (self.patches.len(), Reader(&self.patches));
+        self.keys.iter().zip(self.olds.drain(..)).enumerate().map(move |(index, (key, old))| {
+            let position = Position { key: index, patch: total - rest.0.len() };
+            rest.bytes();
+            (&key[..], position, old)
+        })
+    }
+
+    #[inline]
+    pub(crate) fn key_at(&self, position: Position) -> &[u8] {
+        &self.keys[position.key]
+    }
+
+    #[inline]
+    pub(crate) fn patch_at(&self, position: Position) -> &[u8] {
+        Reader(&self.patches[position.patch..]).bytes().expect("a part has a patch for each key")
+    }
+}
+
 impl PageSink for Part {
     fn reserve(&mut self, pages: usize, created_bytes: usize) {
         // A hash or a leaf changes in each, and most keys share their owner with the one before.

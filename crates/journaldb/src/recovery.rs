@@ -7,10 +7,9 @@ use crate::journal::{Journal, Layer, Mark, NewBlock, Tree, Writer};
 use crate::key::{bytes_of, with_era};
 use crate::overlay::Part;
 use crate::record::{RECORD, Record};
-use crate::shared::{Fetched, Role};
-use crate::{COLUMNS, Error, Result, history, patch};
+use crate::shared::{Fetched, Role, Shared};
+use crate::{COLUMNS, Error, Result, history, parallel, patch};
 use erastate_kv::{DBTransaction, Store};
-use rayon::prelude::*;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -79,25 +78,29 @@ impl Journal {
         writer: &mut Writer,
         parent: Option<Arc<Block>>,
         canonical: Option<u64>,
-        Record { state, mut parts, bytes, .. }: Record,
+        Record { state, parts, bytes, .. }: Record,
     ) -> Result<Layer> {
         let parent = parent.filter(|parent| state.era.checked_sub(1) == Some(parent.state.era)).zip(canonical);
         let (parent, canonical) = parent.ok_or_else(|| Record::missing(state.era.saturating_sub(1)))?;
-        parts.par_iter_mut().try_for_each(|part| self.load_olds(&parent, part))?;
+        let jobs = parts.into_iter().map(|part| {
+            let (shared, parent) = (self.shared.clone(), parent.clone());
+            move || with_olds(&shared, &parent, part)
+        });
+        let parts = parallel::run_all(jobs.collect()).into_iter().collect::<Result<_>>()?;
         Ok(self.add_versions(writer, &parent, canonical, NewBlock { state, parts, record_bytes: bytes }))
     }
+}
 
-    /// Finds the values that a stored part's patches apply to.
-    fn load_olds(&self, parent: &Block, part: &mut Part) -> Result<()> {
-        let keys: Vec<_> = part.keys.iter().map(|key| &key[..]).collect();
-        let mut olds = self.shared.cached_many(parent, &keys);
-        self.shared.load(parent, &keys, &mut olds, Fetched::Cached)?;
-        part.olds = olds.into_iter().flatten().collect();
-        match part.changes().find(|(_, old, patch)| !patch::fits(bytes_of(old), patch)) {
-            Some((key, ..)) => Err(Error::damaged("the page", key)),
-            None => Ok(()),
-        }
+/// Fills in the values that a stored part's patches apply to.
+fn with_olds(shared: &Shared, parent: &Block, mut part: Part) -> Result<Part> {
+    let keys: Vec<_> = part.keys.iter().map(|key| &key[..]).collect();
+    let mut olds = shared.cached_many(parent, &keys);
+    shared.load(parent, &keys, &mut olds, Fetched::Cached)?;
+    part.olds = olds.into_iter().flatten().collect();
+    if let Some((key, ..)) = part.changes().find(|(_, old, patch)| !patch::fits(bytes_of(old), patch)) {
+        return Err(Error::damaged("the page", key));
     }
+    Ok(part)
 }
 
 /// Readies a store that has no summary: removes the pages of a first block whose batch was never written.

@@ -5,7 +5,7 @@
 //! or the block's `abandoned`.
 
 use crate::block::{Block, BlockState, Stamp};
-use crate::cache::{Cache, Edit, Group};
+use crate::cache::{Cache, Edit};
 use crate::encoding::unseal;
 use crate::eras::{Summary, pages_column};
 use crate::key::{BOOKKEEPING, Value, value_of};
@@ -31,6 +31,8 @@ pub(crate) enum Fetched {
 
 pub(crate) struct Shared {
     pub(crate) store: Arc<dyn Store>,
+    /// The same store, for the handles that may not write.
+    pub(crate) read_only_store: Arc<dyn Store>,
     pub(crate) options: Options,
     pub(crate) role: Role,
     /// Says which column holds the pages.
@@ -52,7 +54,8 @@ impl Shared {
     pub(crate) fn new(store: Arc<dyn Store>, options: Options, role: Role, generation: u64) -> Self {
         let [flushed, earliest, epoch, misses] = [0; 4].map(AtomicU64::new);
         let cache = Cache::new(options.cache_bytes);
-        Self { store, options, role, generation, cache, flushed, earliest, epoch, misses, halted: OnceLock::new() }
+        let (read_only_store, halted) = (erastate_kv::read_only(store.clone()), OnceLock::new());
+        Self { store, read_only_store, options, role, generation, cache, flushed, earliest, epoch, misses, halted }
     }
 
     pub(crate) fn pages_column(&self) -> u32 {
@@ -196,7 +199,7 @@ impl Shared {
         let fills = pages
             .iter()
             .map(|(page, key)| (&key[..], Fill { on_disk: Some(page.clone()), unmoved, read: |_: &Versions| () }));
-        self.cache.group(pages.len(), fills).into_iter().for_each(Group::apply);
+        self.cache.edit_all(pages.len(), fills);
         Ok(entries.next().transpose()?.map(|(next, _)| next))
     }
 

@@ -19,7 +19,8 @@ pub(crate) struct Versions {
     stamp: Stamp,
     /// The older versions, oldest first. Those that no kept era needs may be gone.
     log: Vec<u8>,
-    /// Whether the oldest version here is the one on disk.
+    /// Whether the oldest version here is the one on disk. It is false from when that version is dropped to make room
+    /// until a flush writes a version that is still here. The entry must not be evicted meanwhile.
     starts_on_disk: bool,
     /// For the cache's clock: whether it was read since the hand last passed.
     pub(crate) wanted: AtomicBool,
@@ -114,6 +115,14 @@ impl Versions {
         patch::applied(bytes_of(&self.newest), way_back.map(|older| older.patch)).expect(FITS)
     }
 
+    /// Every version, newest first.
+    pub(crate) fn all(&self) -> impl Iterator<Item = Value> {
+        let mut older = self.older();
+        std::iter::successors(Some(self.newest.clone()), move |newer| {
+            Some(patch::applied(bytes_of(newer), [older.next()?.patch]).expect(FITS))
+        })
+    }
+
     /// Adds the version that `patch` makes of `parent`. No one will read an era before `floor`.
     #[inline]
     pub(crate) fn push(&mut self, stamp: Stamp, parent: Value, patch: &[u8], floor: u64) {
@@ -196,7 +205,10 @@ impl Versions {
 
     /// Forgets the versions that were replaced by the canonical `era`, which is now on disk.
     pub(crate) fn trim(&mut self, era: u64) {
-        self.starts_on_disk = true;
+        // A follower learns of marks before it learns that an earlier flush has landed. So it may have dropped the
+        // version that this flush wrote, and have only later ones.
+        let has_flushed_version = self.stamps().any(|stamp| stamp.era <= era);
+        self.starts_on_disk = has_flushed_version;
         let start = self.replaced_by(era);
         if start > 0 {
             self.log = self.log[start..].to_vec();

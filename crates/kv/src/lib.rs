@@ -28,6 +28,7 @@ mod bulk;
 mod failing;
 mod memory;
 mod pinned;
+mod read_only;
 mod scan;
 mod store;
 #[cfg(feature = "suite")]
@@ -41,6 +42,7 @@ pub use failing::{FailingStore, Failure, Operation};
 pub use kvdb::{DBKey, DBKeyValue, DBOp, DBTransaction, DBValue, KeyValueDB, end_prefix};
 pub use memory::in_memory;
 pub use pinned::Pinned;
+pub use read_only::read_only;
 pub use store::{Abilities, Entries, Snapshot, Store};
 pub use volatile::VolatileStore;
 pub use workload::Workload;

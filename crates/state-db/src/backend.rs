@@ -1,7 +1,6 @@
 //! A handle as the backend of a `State`.
 
 use crate::StateDB;
-use crate::bloom::Fingerprint;
 use crate::clock_cache::ENTRIES_PER_THREAD;
 use crate::columns::{CODE, PREIMAGES};
 use alloy_primitives::{Address, B256, Bytes, U256};
@@ -69,15 +68,11 @@ impl Backend for StateDB {
 
     #[inline]
     fn value<T>(&self, trie: TrieRef, key: &[u8], read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
-        let may_exist = || trie.owner != Owner::Top || self.may_exist(key);
-        let value = self.journal.get_with(trie, key, &may_exist, read);
-        // An empty trie or the bloom may have answered without the journal.
-        value.and_then(|value| self.journal.check_kept().map(|()| value)).map_err(fault)
+        self.journal.get_with(trie, key, read).map_err(fault)
     }
 
     fn prefetch(&self, trie: TrieRef, keys: &[&[u8]]) -> Result<()> {
-        let keys: Vec<_> = keys.iter().copied().filter(|key| trie.owner != Owner::Top || self.may_exist(key)).collect();
-        self.journal.prefetch(trie, &keys).map_err(fault)
+        self.journal.prefetch(trie, keys).map_err(fault)
     }
 
     fn code(&self, hash: B256) -> Result<Option<Bytes>> {
@@ -104,8 +99,6 @@ impl Backend for StateDB {
         staged.apply();
 
         self.block_cache.writes.add(commit);
-        let created = commit.keyed_accounts().filter(|(_, change)| change.before.is_none() && change.after.is_some());
-        self.unstored.new_accounts.extend(created.map(|(key, _)| Fingerprint::of(key)));
         self.unstored.code.extend(commit.code().iter().cloned());
         commit.for_each_preimage(|key, preimage| drop(self.unstored.preimages.insert(key, preimage.to_vec())));
         Ok(())
@@ -114,7 +107,7 @@ impl Backend for StateDB {
     #[inline]
     fn get_cached_account(&self, address: Address) -> Option<Option<Account>> {
         let writes = Some(&self.block_cache.writes).filter(|writes| !writes.overflowed)?;
-        writes.accounts.get(&address).copied().or_else(|| self.shared.cache.account(self.ticket?, address))
+        writes.accounts.get(&address).copied().or_else(|| self.shared.account(self.generation?, address))
     }
 
     #[inline]
@@ -127,7 +120,7 @@ impl Backend for StateDB {
         let writes = Some(&self.block_cache.writes).filter(|writes| !writes.overflowed)?;
         writes
             .slot(&SlotKey { address, slot })
-            .or_else(|| self.shared.cache.slot(self.ticket?, &SlotKey { address, slot }))
+            .or_else(|| self.shared.slot(self.generation?, &SlotKey { address, slot }))
     }
 
     #[inline]
@@ -136,12 +129,12 @@ impl Backend for StateDB {
     }
 
     fn get_cached_code(&self, hash: B256) -> Option<Bytes> {
-        self.shared.cache.code.get(hash)
+        self.shared.code.get(hash)
     }
 
     fn cache_code(&self, hash: B256, code: &Bytes) {
         if !self.unstored.code.contains_key(&hash) {
-            self.shared.cache.code.insert(hash, code.clone());
+            self.shared.code.insert(hash, code.clone());
         }
     }
 }

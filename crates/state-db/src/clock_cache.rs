@@ -3,9 +3,9 @@
 //! Entries lie in the hash table itself. A linked list would give the exact order, but each hit would
 //! then wait for memory five times and not twice, and cost more than the read that it spares.
 
-use crate::shared_cache::Tally;
+use crate::stats::Tally;
+use crate::sync::Mutex;
 use hashbrown::{DefaultHashBuilder, HashTable};
-use parking_lot::Mutex;
 use prefetch_index::prefetch_index;
 use rayon::prelude::*;
 use std::hash::{BuildHasher, Hash};

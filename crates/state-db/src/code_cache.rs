@@ -1,6 +1,6 @@
 //! Code by hash, with a byte budget. It never changes under its hash, so any handle may use this.
 
-use crate::shared_cache::Tally;
+use crate::stats::Tally;
 use alloy_primitives::{B256, Bytes};
 use lru::LruCache;
 use parking_lot::Mutex;

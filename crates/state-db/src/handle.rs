@@ -1,9 +1,9 @@
 //! A handle's life: cloned on a parent, journaled, committed, and synced.
 
 use crate::block_cache::BlockCache;
-use crate::bloom::{Bloom, Fingerprint};
-use crate::columns::{CODE, PREIMAGES};
-use crate::shared_cache::{CommittedBlock, Route, SharedCache, Ticket};
+use crate::columns::{BLOOM, CODE, PREIMAGES};
+use crate::route::{BlockRef, Route};
+use crate::shared_cache::{CommittedBlock, Generation, SharedCache, Update};
 use crate::{CacheStats, Result};
 use alloy_primitives::map::B256Map;
 use alloy_primitives::{B256, Bytes};
@@ -11,7 +11,6 @@ use erastate_journaldb::JournalDB;
 use erastate_kv::DBTransaction;
 use erastate_trie::KeccakHasher;
 use hash_db::HashDB;
-use parking_lot::{Mutex, RwLock};
 use std::{fmt, sync::Arc};
 
 /// A handle on the state after one block, and a [`Backend`](erastate_account_state::Backend) for a `State`.
@@ -30,22 +29,14 @@ use std::{fmt, sync::Arc};
 /// canonical block, and [`at`](Self::at) gives those above. Which of them is the best is for the caller to store, in
 /// a column of its own and in the block's batch.
 pub struct StateDB {
-    pub(crate) shared: Arc<Shared>,
+    pub(crate) shared: Arc<SharedCache>,
     pub(crate) journal: JournalDB,
-    /// For the shared cache, if its head was the handle's block when last asked.
-    pub(crate) ticket: Option<Ticket>,
+    /// The shared cache's generation, if its head was the handle's block when last asked.
+    pub(crate) generation: Option<Generation>,
     pub(crate) block_cache: BlockCache,
     pub(crate) unstored: Unstored,
     /// The block that `commit` wrote, until `sync_cache` takes it.
     committed: Option<CommittedBlock>,
-}
-
-pub(crate) struct Shared {
-    pub(crate) cache: SharedCache,
-    /// `None` if it is not known to have every account.
-    bloom: Option<RwLock<Bloom>>,
-    /// Held from putting the bloom in a batch until that is written, so that an older copy never lands on a newer.
-    committing: Mutex<()>,
 }
 
 /// What a handle's changes add to the store beside the journal.
@@ -53,30 +44,30 @@ pub(crate) struct Shared {
 pub(crate) struct Unstored {
     pub(crate) code: B256Map<Bytes>,
     pub(crate) preimages: B256Map<Vec<u8>>,
-    pub(crate) new_accounts: Vec<Fingerprint>,
 }
 
 impl StateDB {
-    /// The first handle, on the block that `journal` stands at. It loads the account bloom, unless
-    /// the journal is a follower.
+    /// The first handle, on the block that `journal` stands at. Unless the journal is read-only, this loads the account
+    /// bloom, and adds the accounts of any blocks that were stored without it.
     ///
-    /// `cache_bytes` bounds the shared cache of accounts, slots and code. From here on, change the
-    /// account trie only through this handle and those made from it, or the bloom will miss accounts.
+    /// `cache_bytes` bounds the shared cache of accounts, slots and code.
     #[doc(alias = "load_bloom")]
     pub fn new(journal: JournalDB, cache_bytes: usize) -> Result<Self> {
-        let bloom = match (journal.is_follower(), journal.is_empty()) {
-            (true, _) => None,
-            (false, true) => Some(Bloom::default()),
-            (false, false) => Bloom::load(&**journal.store())?,
-        };
-        let cache = SharedCache::new(cache_bytes, journal.id());
-        let shared = Shared { cache, bloom: bloom.map(RwLock::new), committing: Mutex::default() };
+        journal.keep_bloom(BLOOM)?;
+        let shared = SharedCache::new(cache_bytes, block_of(&journal));
         Ok(Self::pinned(Arc::new(shared), journal.unchanged(), BlockCache::default()))
     }
 
-    pub(crate) fn pinned(shared: Arc<Shared>, journal: JournalDB, block_cache: BlockCache) -> Self {
-        let ticket = shared.cache.ticket(journal.id());
-        Self { shared, journal, ticket, block_cache, unstored: Unstored::default(), committed: None }
+    pub(crate) fn pinned(shared: Arc<SharedCache>, journal: JournalDB, block_cache: BlockCache) -> Self {
+        let generation = shared.generation(block_of(&journal));
+        Self { shared, journal, generation, block_cache, unstored: Unstored::default(), committed: None }
+    }
+
+    /// Makes this a reader's handle. A `State` on it can still commit in memory, but neither it nor any handle made
+    /// from it can change the store or move the shared cache. See [`JournalDB::into_read_only`].
+    #[must_use]
+    pub fn into_read_only(self) -> Self {
+        Self { journal: self.journal.into_read_only(), committed: None, ..self }
     }
 
     /// A handle with the same block and changes, which adds nothing to the shared cache. Same as `clone`.
@@ -118,20 +109,14 @@ impl StateDB {
     /// Adds the bloom's changes to `batch`, writes it atomically, and moves on to the journaled block.
     /// See [`JournalDB::commit`].
     #[doc(alias = "commit_bloom")]
-    pub fn commit(&mut self, mut batch: DBTransaction) -> Result<()> {
-        let _committing = self.shared.committing.lock();
-        let parent = self.journal.id();
-        let bloom = self.shared.bloom.as_ref().filter(|_| !self.unstored.new_accounts.is_empty() || parent.is_none());
-        if let Some(mut bloom) = bloom.map(RwLock::write) {
-            // Readers may know of the block as soon as it is written. Should that fail, spare bits do no harm.
-            self.unstored.new_accounts.iter().for_each(|&account| bloom.insert(account));
-            bloom.save(&mut batch);
-        }
+    pub fn commit(&mut self, batch: DBTransaction) -> Result<()> {
+        let parent = block_of(&self.journal);
         self.journal.commit(batch)?;
-        bloom.inspect(|bloom| bloom.write().saved());
-        if let Some((id, era)) = self.journal.id().zip(self.journal.era()).filter(|&(id, _)| Some(id) != parent) {
-            self.committed = Some(CommittedBlock { id, era, parent, cache: self.block_cache.take() });
-            (self.ticket, self.unstored) = (None, Unstored::default());
+        if let Some((block, era)) =
+            block_of(&self.journal).zip(self.journal.era()).filter(|&(now, _)| Some(now) != parent)
+        {
+            self.committed = Some(CommittedBlock { block, era, parent, cache: self.block_cache.take() });
+            (self.generation, self.unstored) = (None, Unstored::default());
         }
         Ok(())
     }
@@ -141,26 +126,27 @@ impl StateDB {
     /// If `is_best`, the cache moves to it: `retracted` are the blocks that leave the best chain and
     /// `enacted` those that join it, with or without this one, in any order. Only what they changed
     /// is evicted. A route that does not lead here empties the cache, and is no worse than slow.
+    /// On a read-only handle this does nothing.
     pub fn sync_cache(&mut self, enacted: &[B256], retracted: &[B256], is_best: bool) {
-        let route = self.journal.id().filter(|_| is_best).map(|to| Route { to, enacted, retracted });
-        self.shared.cache.sync(self.committed.take(), route, self.journal.canonical_era().unwrap_or_default());
-        self.ticket = self.shared.cache.ticket(self.journal.id());
+        if self.journal.is_read_only() {
+            return;
+        }
+        let block = block_of(&self.journal);
+        let route =
+            block.filter(|_| is_best).map(|to| Route { to, enacted: enacted.into(), retracted: retracted.into() });
+        let canonical_era = self.journal.canonical_era().unwrap_or_default();
+        self.shared.sync(Update { committed: self.committed.take(), route, canonical_era });
+        self.generation = self.shared.generation(block);
     }
 
     /// Adds an account's key to the bloom at the next commit. A `State`'s commit does so for each new account.
     pub fn note_non_null_account(&mut self, account_key: B256) {
-        self.unstored.new_accounts.push(Fingerprint::of(&account_key[..]));
+        self.journal.note_key(&account_key[..]);
     }
 
-    /// Whether the bloom proves that neither a block nor this handle has had the account with this key.
+    /// Whether the bloom proves that neither a kept block nor this handle has the account with this key.
     pub fn is_known_null(&self, account_key: B256) -> bool {
-        !self.may_exist(&account_key[..])
-    }
-
-    pub(crate) fn may_exist(&self, account_key: &[u8]) -> bool {
-        // A handle with accounts of its own is rarely read again, so searching them would not pay.
-        let bloom = self.shared.bloom.as_ref().filter(|_| self.unstored.new_accounts.is_empty());
-        bloom.is_none_or(|bloom| bloom.read().may_contain(Fingerprint::of(account_key)))
+        !self.journal.may_have_key(&account_key[..])
     }
 
     /// The account trie's nodes by prefix, and values by hash. See [`JournalDB`]'s `HashDB`.
@@ -185,19 +171,22 @@ impl StateDB {
 
     /// The bytes that the shared cache, the bloom and the journal hold.
     pub fn mem_used(&self) -> usize {
-        let bloom = self.shared.bloom.as_ref().map_or(0, |bloom| bloom.read().bytes());
-        self.shared.cache.mem_used() + bloom + self.journal.mem_used()
+        self.shared.mem_used() + self.journal.mem_used()
     }
 
     /// The shared cache's budget in bytes.
     pub fn cache_size(&self) -> usize {
-        self.shared.cache.budget
+        self.shared.budget
     }
 
     /// The shared cache's hits and misses since [`new`](Self::new).
     pub fn cache_stats(&self) -> CacheStats {
-        self.shared.cache.stats()
+        self.shared.stats()
     }
+}
+
+fn block_of(journal: &JournalDB) -> Option<BlockRef> {
+    journal.id().map(|id| BlockRef { id, root: journal.block_root() })
 }
 
 impl Clone for StateDB {

@@ -34,12 +34,14 @@
 pub mod audit;
 mod backend;
 mod block_cache;
-mod bloom;
 mod clock_cache;
 mod code_cache;
 mod handle;
 mod loader;
+mod route;
 mod shared_cache;
+mod stats;
+mod sync;
 
 pub use alloy_primitives::{Address, B256, U256};
 pub use erastate_account_state::{AccountInfo, Backend, EmptyAccounts, State, TrieFactory};
@@ -49,7 +51,7 @@ pub use erastate_trie::KeccakHasher;
 pub use handle::StateDB;
 pub use hash_db::HashDB;
 pub use loader::{AccountLoader, LoadError, LoadStats, Loader, Name};
-pub use shared_cache::CacheStats;
+pub use stats::CacheStats;
 
 /// The columns of the store that a `StateDB` uses, the journal's included.
 pub mod columns {

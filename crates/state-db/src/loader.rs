@@ -1,6 +1,5 @@
 //! Building a whole state from a stream of accounts: a genesis, a dump or a snapshot.
 
-use crate::bloom::{Bloom, Fingerprint};
 use crate::columns::{BLOOM, CODE, PREIMAGES};
 use alloy_primitives::map::{B256Map, B256Set};
 use alloy_primitives::{Address, B256, U256};
@@ -123,7 +122,6 @@ pub struct Loader {
     store: Arc<dyn Store>,
     pages: erastate_journaldb::Loader,
     trie: TrieFactory,
-    bloom: Bloom,
     batch: Batch,
     stats: LoadStats,
 }
@@ -152,8 +150,8 @@ impl Loader {
         if trie.spec() == TrieSpec::Generic {
             return Err(LoadError::GenericTrie);
         }
-        let pages = erastate_journaldb::Loader::new(store.clone(), options)?;
-        Ok(Self { store, pages, trie, bloom: Bloom::default(), batch: Batch::default(), stats: LoadStats::default() })
+        let pages = erastate_journaldb::Loader::with_bloom(store.clone(), options, BLOOM)?;
+        Ok(Self { store, pages, trie, batch: Batch::default(), stats: LoadStats::default() })
     }
 
     /// Adds code, for the accounts that follow, and returns its hash.
@@ -169,13 +167,10 @@ impl Loader {
     /// Begins an account. One that is given again must have the same contents.
     pub fn account(&mut self, name: Name<Address>) -> Result<AccountLoader<'_>> {
         let key = self.key_of(name, |address| address.into_array())?;
-        let mut earlier = None;
-        if self.bloom.may_contain(Fingerprint::of(&key[..])) {
-            if self.batch.accounts.contains_key(&key) {
-                self.write_batch()?;
-            }
-            earlier = self.pages.get(self.pages.top_trie(), &key[..])?;
+        if self.batch.accounts.contains_key(&key) {
+            self.write_batch()?;
         }
+        let earlier = self.pages.get(self.pages.top_trie(), &key[..])?;
         let (slots, written) = (B256Map::default(), TrieRef::new(Owner::Sub(key), EMPTY_ROOT));
         Ok(AccountLoader { loader: self, name, key, earlier, slots, written, highest_written: None })
     }
@@ -192,12 +187,8 @@ impl Loader {
     }
 
     /// Makes the state that of the block `id`, the store's only block, atomically with `batch`, and syncs.
-    pub fn finish(mut self, mut batch: DBTransaction, era: u64, id: B256) -> Result<()> {
+    pub fn finish(mut self, batch: DBTransaction, era: u64, id: B256) -> Result<()> {
         self.write_batch()?;
-        if self.store.range(BLOOM, &[], None).next().transpose()?.is_some() {
-            batch.delete_prefix(BLOOM, &[]);
-        }
-        self.bloom.save(&mut batch);
         Ok(self.pages.finish(batch, era, id)?)
     }
 
@@ -310,7 +301,6 @@ impl AccountLoader<'_> {
         } else if !loader.has_code(info.code_hash)? {
             return Err(LoadError::MissingCode { account: name, hash: info.code_hash });
         }
-        loader.bloom.insert(Fingerprint::of(&key[..]));
         loader.stats.accounts += 1;
         let account = info.with_storage_root(written.root);
         loader.batch.accounts.insert(key, Waiting { name, account, given_root: storage_root });

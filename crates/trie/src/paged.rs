@@ -83,3 +83,12 @@ pub fn commit<S: PageSource, K: PageSink>(
     }
     Ok(commit)
 }
+
+/// The keys that the page `id` holds itself: all of a bucket's, and none for an index.
+pub fn keys_in(id: PageId, page: &[u8]) -> Result<impl Iterator<Item = &[u8]>, Error> {
+    let mut leaves = page::Leaves::new();
+    if let page::Page::Bucket(bucket) = page::Page::parse(id, page)? {
+        bucket.read_into(&mut leaves)?;
+    }
+    Ok(leaves.into_iter().map(|leaf| leaf.key))
+}

@@ -91,6 +91,12 @@ impl TrieUpdate {
         self.changes.is_empty()
     }
 
+    /// The keys that are given a value, in the order of their changes. A later change may remove one again.
+    pub fn inserted_keys(&self) -> impl Iterator<Item = &[u8]> {
+        let insertions = self.changes.iter().filter(|change| change.key_end < change.end);
+        insertions.map(|change| &self.bytes[change.start..change.key_end])
+    }
+
     /// Whether [`clear`](Self::clear) was called.
     pub fn is_cleared(&self) -> bool {
         self.cleared

@@ -49,11 +49,9 @@ impl<'a> Importer<'a> {
         tip.rewinds.record(number);
         let mut batch = DBTransaction::new();
         tip.write(&mut batch);
-        let journal = view.db.journal_db().clone();
         // Nothing may fail between the rewind and its publication, or a later change would write the old tip back.
-        let db = StateDB::new(journal, self.client.options.state_cache_bytes())?;
-        db.journal_db().rewind(batch, number)?;
-        self.client.publish(View { tip, db });
+        view.db.journal_db().rewind(batch, number)?;
+        self.client.publish(View { tip, db: view.db.clone() });
         Ok(())
     }
 

@@ -9,6 +9,7 @@ mod followers;
 mod forks;
 mod opening;
 mod pruning;
+mod readers;
 mod refusals;
 mod snapshots;
 mod stream;

@@ -1,11 +1,12 @@
 //! Checks the history's entries, and its index against them.
 
-use super::stored_state::{StoredState, page_id};
+use super::stored_state::StoredState;
 use super::{Finding, JournalCheck, Mode, Part, tolerate};
 use crate::Result;
 use crate::columns::HISTORY;
 use crate::encoding::{push_bytes, sealed};
 use crate::history::{INDEX, decode_index, entry_key, index_key, undo};
+use crate::key::page_id;
 use alloy_primitives::hex;
 use std::collections::{BTreeMap, BTreeSet};
 use xxhash_rust::xxh3::xxh3_64;

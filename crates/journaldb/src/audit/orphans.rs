@@ -1,13 +1,13 @@
 //! Reads the pages column from end to end, for what a walk from the root does not meet.
 
 use super::states::Walked;
-use super::stored_state::{StoredState, page_id};
+use super::stored_state::StoredState;
 use super::{Finding, JournalCheck, Part, Values, tolerate};
 use crate::Result;
 use crate::block::BlockState;
 use crate::encoding::unseal;
 use crate::eras::FLUSH_MARKER;
-use crate::key::hash_key;
+use crate::key::{hash_key, page_id};
 use alloy_primitives::{B256, hex};
 use erastate_trie::paged::{Lookup, PageId, audit};
 use erastate_trie::{EMPTY_ROOT, Owner, TrieRef};

@@ -1,11 +1,11 @@
 //! Replays the records above the flushed block, and checks the state that each gives.
 
-use super::stored_state::{Changes, StoredState, page_id};
+use super::stored_state::{Changes, StoredState};
 use super::{Coverage, Finding, JournalCheck, Part, tolerate};
 use crate::block::BlockState;
 use crate::columns::JOURNAL;
 use crate::encoding::Reader;
-use crate::key::{Key, Value, bytes_of, era_in};
+use crate::key::{Key, Value, bytes_of, era_in, page_id};
 use crate::record::{RECORD, Record, record_key};
 use crate::{Result, patch};
 use alloy_primitives::B256;

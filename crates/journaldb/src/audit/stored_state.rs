@@ -1,14 +1,14 @@
 //! A state read straight from the store, with no cache and no open journal.
 
-use super::{is_damage, tolerate};
+use super::tolerate;
 use crate::columns::HISTORY;
 use crate::encoding::{Reader, unseal};
-use crate::key::{Key, Value, page_key, value_of, with_era};
+use crate::key::{Key, Value, page_id, page_key, value_of, with_era};
 use crate::{Error, Result, history};
 use erastate_kv::Store;
+use erastate_trie::Path;
 use erastate_trie::paged::audit::AuditSource;
 use erastate_trie::paged::{PageBytes, PageId, PageSource};
-use erastate_trie::{Owner, Path};
 use hashbrown::HashMap;
 
 /// The values that records have changed; `None` where damage keeps one from being known.
@@ -56,7 +56,7 @@ impl PageSource for StoredState<'_> {
 
 impl AuditSource for StoredState<'_> {
     fn is_damage(error: &Error) -> bool {
-        is_damage(error)
+        error.is_damage()
     }
 
     /// Pages are sorted by depth first, so this takes a seek for each depth that the trie has.
@@ -91,13 +91,4 @@ impl AuditSource for StoredState<'_> {
         let unsealed = stored.and_then(|stored| value_of(stored.split_last_chunk::<8>()?.0));
         Ok(kept.into_iter().chain(unsealed).collect())
     }
-}
-
-/// The page that is stored under `key`, if it is a page's key.
-pub(super) fn page_id(key: &[u8]) -> Option<PageId> {
-    let mut rest = Reader(key.get(1..)?);
-    let is_top = key[0] == page_key(&PageId::root(Owner::Top))[0];
-    let owner = if is_top { Owner::Top } else { Owner::Sub(rest.hash()?) };
-    let (&depth, path) = rest.0.split_first()?;
-    Some(PageId { owner, path: Path::of_key(path, depth.into())? }).filter(|id| page_key(id)[..] == *key)
 }

@@ -2,6 +2,7 @@
 
 use super::JournalDB;
 use crate::block::BlockState;
+use crate::bloom::Covered;
 use crate::columns::JOURNAL;
 use crate::eras::{BY_ERA, Summary};
 use crate::journal::{Mark, NewBlock, Tree, Writer};
@@ -38,6 +39,13 @@ impl Pending {
         let marks = self.marks.iter().map(|mark| as_canonical(mark.winner));
         block.into_iter().chain(marks).all(|key| keys.contains(&key[..]))
     }
+
+    /// The blocks that the journal has after this commit, from those that it has `before`.
+    fn covered(&self, before: Option<Covered>, epoch: u64) -> Option<Covered> {
+        let Some(before) = before else { return self.block.map(|first| Covered::new(epoch, first.era, [])) };
+        let with_block = self.block.into_iter().fold(before, Covered::with_layer);
+        Some(self.marks.iter().fold(with_block, |covered, mark| covered.with_mark(mark.winner, &mark.losers)))
+    }
 }
 
 impl JournalDB {
@@ -45,6 +53,7 @@ impl JournalDB {
     ///
     /// The first block of a journal may have any era, and is canonical at once.
     pub fn journal_under(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<()> {
+        self.check_writable()?;
         self.check_unjournaled()?;
         self.check_hash_db()?;
         let tree = self.journal.tree.read();
@@ -84,6 +93,7 @@ impl JournalDB {
     ///
     /// Eras are marked in order. Marking a block that is canonical already does nothing.
     pub fn mark_canonical(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<()> {
+        self.check_writable()?;
         let (tree, store) = (self.journal.tree.read(), &**self.store());
         let mut pending = self.plan(&tree)?;
         let Some(canonical) = &tree.canonical else {
@@ -116,7 +126,7 @@ impl JournalDB {
         Ok(())
     }
 
-    /// The blocks that the pending marks neither crown nor drop, each with its parent.
+    /// The blocks that no pending mark has made canonical or dropped, each with its parent.
     fn undecided_blocks(&self, tree: &Tree, pending: &Pending) -> Vec<(BlockState, B256)> {
         let decided = |id| pending.marks.iter().any(|mark| mark.winner.id == id || mark.drops(id));
         tree.links().chain(pending.block.zip(self.id())).filter(|(state, _)| !decided(state.id)).collect()
@@ -125,12 +135,10 @@ impl JournalDB {
     /// Writes `batch` atomically, and only then shows other handles what this one put in it.
     /// The handle moves on to the block that it journaled.
     ///
-    /// Only this may write a batch that a block was journaled or marked in. After [`Error::Conflict`] or
-    /// [`Error::WrongBatch`] the handle still has its changes, for a new batch.
-    ///
-    /// Writes take turns, and a commit uses rayon's threads during its turn. So no task of that pool may commit,
-    /// flush, close or rewind while another commit to the journal runs.
-    pub fn commit(&mut self, batch: DBTransaction) -> Result<()> {
+    /// A batch that is written to the store in any other way shows only after the journal is opened again. After
+    /// [`Error::Conflict`] or [`Error::WrongBatch`] the handle still has its changes, for a new batch.
+    pub fn commit(&mut self, mut batch: DBTransaction) -> Result<()> {
+        self.check_writable()?;
         let journal = self.journal.clone();
         let (shared, writer) = (&journal.shared, &mut *journal.writer.lock());
         let pending = self.pending.take();
@@ -139,27 +147,40 @@ impl JournalDB {
         }
         journal.keep_flushing(writer)?;
         writer.warm_up = writer.warm_up.take().or_else(|| WarmUp::start_if_due(shared));
-        let mut write = |batch| shared.write(|| journal.write_batch(writer, batch));
-        let Some(Pending { revision, block, record_bytes, marks, earliest }) = pending else { return write(batch) };
         let canonical = match journal.tree.read() {
-            tree if tree.revision == revision => tree.canonical_era(),
-            _ => return Err(Error::Conflict),
+            tree if pending.as_ref().is_some_and(|pending| pending.revision != tree.revision) => {
+                return Err(Error::Conflict);
+            }
+            tree => tree.canonical_era(),
         };
+        let bloom = journal.bloom.get().filter(|_| pending.is_some() || !self.new_keys.is_empty());
+        let covered = |now| pending.as_ref().map_or(now, |pending| pending.covered(now, shared.epoch.load(SeqCst)));
+        bloom.inspect(|bloom| bloom.save(&mut batch, &self.new_keys, covered));
+
         let overlay = &mut self.overlay;
-        let mut new_block = |state| NewBlock {
+        let mut new_block = |state, record_bytes| NewBlock {
             state,
             parts: Arc::unwrap_or_clone(std::mem::take(overlay)).into_merged(),
             record_bytes,
         };
-        if let (Some(first), None) = (block, canonical) {
-            self.block = Some(shared.write(|| journal.write_first(writer, new_block(first), batch))?);
-            return Ok(());
+        let block = pending.as_ref().and_then(|pending| pending.block);
+        match (block, canonical) {
+            (Some(first), None) => {
+                self.block = Some(shared.write(|| journal.write_first(writer, new_block(first, 0), batch))?);
+            }
+            _ => shared.write(|| journal.write_batch(writer, batch))?,
         }
-        write(batch)?;
+        bloom.inspect(|bloom| bloom.saved());
+        if block.is_some() {
+            self.new_keys = Vec::new();
+        }
+        let (Some(Pending { record_bytes, marks, earliest, .. }), Some(canonical)) = (pending, canonical) else {
+            return Ok(());
+        };
 
-        let child = block.zip(self.block.as_ref()).zip(canonical);
-        let layer =
-            child.map(|((state, parent), canonical)| journal.add_versions(writer, parent, canonical, new_block(state)));
+        let child = block.zip(self.block.as_ref());
+        let layer = child
+            .map(|(state, parent)| journal.add_versions(writer, parent, canonical, new_block(state, record_bytes)));
         let tree = &mut *journal.tree.write();
         if let Some(layer) = layer {
             self.block = Some(layer.block.clone());
@@ -173,6 +194,7 @@ impl JournalDB {
 
     /// Writes every canonical era to the pages on disk and prunes, as happens in the background from time to time.
     pub fn flush(&self) -> Result<()> {
+        self.check_writable()?;
         self.journal.flush(&mut self.journal.writer.lock())
     }
 
@@ -192,6 +214,7 @@ impl JournalDB {
     /// it. Every handle made before fails with [`Error::Stale`] on a read, but gives new handles again once this has
     /// returned.
     pub fn rewind(&self, mut batch: DBTransaction, era: u64) -> Result<()> {
+        self.check_writable()?;
         let (journal, shared) = (&self.journal, &self.journal.shared);
         let writer = &mut *journal.writer.lock();
         writer.join()?;
@@ -205,14 +228,22 @@ impl JournalDB {
         let summary = journal.summary(earliest, canonical.min(era));
         let epoch = summary.epoch.wrapping_add(1);
         Summary { epoch, rewinding_to: Some(era), ..summary }.put(&mut batch);
+        let kept_layers: Vec<_> =
+            journal.tree.read().links().map(|(state, _)| state).filter(|s| s.era <= era).collect();
+        let bloom = journal.bloom.get();
+        bloom.inspect(|bloom| {
+            bloom.save(&mut batch, &[], |_| Some(Covered::new(epoch, summary.canonical, kept_layers)))
+        });
         shared.write(|| {
             shared.store.write(batch)?;
+            bloom.inspect(|bloom| bloom.saved());
             *writer = Writer::default();
             shared.epoch.store(epoch, SeqCst);
             shared.cache.clear();
             // Until the new tree is whole, readers find the old one, which the new epoch has voided.
             let mut tree = Tree { revision: journal.tree.read().revision, ..Tree::default() };
             journal.load(writer, &mut tree)?;
+            bloom.map(|bloom| bloom.cover_replayed(shared, tree.covered())).transpose()?;
             *journal.tree.write() = tree;
             Ok(())
         })

@@ -1,6 +1,7 @@
 //! Reading and changing a handle's tries.
 
 use super::JournalDB;
+use crate::bloom::Fingerprint;
 use crate::key::page_key;
 use crate::overlay::{Part, Repeats};
 use crate::{Error, Result};
@@ -23,23 +24,25 @@ impl JournalDB {
     /// `trie` must have its root in this handle's state: the root does not choose a block. The roots of tries under
     /// the top one are the caller's to keep.
     pub fn get(&self, trie: TrieRef, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.get_with(trie, key, &|| true, <[u8]>::to_vec)
+        self.get_with(trie, key, <[u8]>::to_vec)
     }
 
-    /// What `read` makes of the value at `key`. If a page must be fetched and `may_exist` says no, the key is absent.
+    /// As [`get`](Self::get), but gives the value to `read` where it lies and does not copy it.
     #[inline]
-    #[doc(hidden)] // For `erastate-state-db`, which decodes in place and has a bloom.
-    pub fn get_with<T>(
-        &self,
-        trie: TrieRef,
-        key: &[u8],
-        may_exist: &dyn Fn() -> bool,
-        read: impl FnOnce(&[u8]) -> T,
-    ) -> Result<Option<T>> {
-        if self.block.as_ref().is_some_and(|block| self.journal.shared.may_miss_history(block)) {
-            return Ok(self.get_by_nodes(trie, key, may_exist)?.map(|value| read(&value)));
-        }
-        self.lookup(trie, key).filter(may_exist).run(self, read)
+    pub fn get_with<T>(&self, trie: TrieRef, key: &[u8], read: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
+        let may_exist = || self.may_exist(trie, key);
+        let value = if self.block.as_ref().is_some_and(|block| self.journal.shared.may_miss_history(block)) {
+            self.get_by_nodes(trie, key, &may_exist)?.map(|value| read(&value))
+        } else {
+            self.lookup(trie, key).filter(&may_exist).run(self, read)?
+        };
+        // An empty trie or the bloom may have answered without a look at the block.
+        self.check_kept().map(|()| value)
+    }
+
+    #[inline]
+    fn may_exist(&self, trie: TrieRef, key: &[u8]) -> bool {
+        trie.owner != Owner::Top || self.may_have_key(key)
     }
 
     /// Walks down from the root, and checks each hash on the way.
@@ -54,6 +57,7 @@ impl JournalDB {
 
     /// Brings the pages that probably hold `keys` into memory with one read of the store.
     pub fn prefetch(&self, trie: TrieRef, keys: &[&[u8]]) -> Result<()> {
+        let keys: Vec<_> = keys.iter().filter(|key| self.may_exist(trie, key)).collect();
         let Some(first) = keys.first().filter(|_| trie.root != EMPTY_ROOT) else { return Ok(()) };
         self.lookup(trie, first).run(self, |_| ())?;
         let depth = self.depth_hint(trie.owner).load(Relaxed).into();
@@ -80,6 +84,7 @@ impl JournalDB {
             root: self.root,
             db: self,
             parts: Vec::new(),
+            new_keys: Vec::new(),
             repeats: Repeats::None,
             owners: HashSet::default(),
         }
@@ -110,6 +115,7 @@ pub struct StagedUpdates<'a> {
     db: &'a mut JournalDB,
     root: B256,
     parts: Vec<Part>,
+    new_keys: Vec<Fingerprint>,
     repeats: Repeats,
     owners: HashSet<Owner>,
 }
@@ -129,6 +135,8 @@ impl StagedUpdates<'_> {
         self.owners.extend(updates.iter().map(|update| update.trie().owner));
         if let Some(top) = updates.iter().position(|update| update.trie().owner == Owner::Top) {
             self.root = commit.roots[top];
+            self.new_keys.extend(updates[top].inserted_keys().map(Fingerprint::of));
+            self.db.journal.bloom.get().inspect(|bloom| bloom.retain_new(&mut self.new_keys));
         }
         if updates.iter().any(TrieUpdate::is_cleared) {
             self.repeats = Repeats::Possible;
@@ -140,6 +148,7 @@ impl StagedUpdates<'_> {
     /// Makes the updates part of the handle's changes.
     pub fn apply(self) {
         Arc::make_mut(&mut self.db.overlay).extend(self.parts, self.repeats);
+        self.db.new_keys.extend(self.new_keys);
         self.db.root = self.root;
     }
 }

@@ -9,4 +9,5 @@ mod forks;
 mod history;
 mod loading;
 mod opening;
+mod pool;
 mod races;

@@ -119,3 +119,35 @@ fn a_slow_flush_writes_its_own_era_though_that_is_pruned_meanwhile() -> Result<(
     assert!(flushed == entries(&*unhurried, PAGES));
     check(&JournalDB::open(store, fast(0))?, 23)
 }
+
+#[test]
+fn a_follower_keeps_a_change_that_is_later_than_a_slow_flush() -> Result<()> {
+    let (ambush, meeting, disk) = (Arc::default(), Arc::new(Barrier::new(2)), store());
+    let store = Arc::new(Adapter::new(Ambushed { inner: disk.clone(), ambush: Arc::clone(&ambush) }));
+    let mut db = child(&JournalDB::open(store, fast(0).flush_every(3))?, id(0), &[(1, 1)])?;
+    for era in 1..=3 {
+        child(&db.at(id(era - 1))?, id(era), &[]).and_then(|_| mark(&db, era, id(era)))?;
+    }
+    let follower = JournalDB::follow(disk.clone(), Options::default().cache_bytes(0))?;
+    let stall = Arc::clone(&meeting);
+    *ambush.lock() = Some(Ambush { moments: 0, strike: Box::new(move || (0..2).for_each(|_| _ = stall.wait())) });
+    db.commit(DBTransaction::new())?;
+    meeting.wait();
+
+    // While the flush to era 3 stalls, era 4 changes the page, and so does a rival of era 5 that then loses.
+    let overtaken = (|| {
+        let four = child(&db.at(id(3))?, id(4), &[(1, 2)])?;
+        mark(&db, 4, id(4))?;
+        child(&four, rival(5), &[(1, 40)])?;
+        child(&four, id(5), &[])?;
+        follower.catch_up(5, rival(5))?;
+        mark(&db, 5, id(5))?;
+        follower.catch_up(5, id(5))
+    })();
+    meeting.wait();
+    drop(db);
+    overtaken?;
+    follower.catch_up(5, id(5))?;
+    assert_eq!(read(&follower.at(id(5))?, 1)?, 2);
+    Ok(())
+}

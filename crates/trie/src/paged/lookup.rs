@@ -33,7 +33,7 @@ impl<'a> Lookup<'a> {
     }
 
     /// Asks `may_exist` before a page is fetched by I/O. If it says no, the key is absent.
-    #[doc(hidden)] // For the bloom of `erastate-state-db`.
+    #[doc(hidden)] // For the bloom of `erastate-journaldb`.
     pub fn filter(self, may_exist: &'a dyn Fn() -> bool) -> Self {
         Self { may_exist: Some(may_exist), ..self }
     }

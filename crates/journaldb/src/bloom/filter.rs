@@ -1,10 +1,11 @@
-//! A bloom filter of every account that any block has had. It is only ever added to, so it holds for
-//! old blocks and side chains alike.
+//! The bits of the bloom, and their stored form.
 //!
-//! It is a chain of filters. When the last is full, one three times as large is added. A key sets
+//! The bloom is a chain of filters. When the last is full, one three times as large is added. A key sets
 //! eight bits in one cache line of a filter, at 16 bits a key, so each filter errs about once in a thousand.
 
-use crate::columns::BLOOM;
+use super::Covered;
+use crate::encoding::{Reader, push_number};
+use crate::seal::{sealed, unsealed};
 use crate::{Error, Result};
 use alloy_primitives::map::HashSet;
 use erastate_kv::{DBTransaction, Store};
@@ -17,20 +18,22 @@ const MAX_FILTERS: u32 = 18;
 const KEYS_PER_LINE: u64 = 32;
 /// The filters are stored in chunks of this many lines, under their big-endian position.
 const LINES_PER_CHUNK: usize = 4;
+/// The blocks that the bloom covers. It sorts before the summary, where release 0.1 does not look.
+const COVERED: &[u8] = &[];
 /// The key count and the digest. It sorts before the chunks.
 const SUMMARY: &[u8] = &[0];
 
 type Line = [u64; 8];
 
 /// Where a key falls in any filter.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Fingerprint(u128);
 
 impl Fingerprint {
-    pub(crate) fn of(account_key: &[u8]) -> Self {
+    pub(crate) fn of(key: &[u8]) -> Self {
         // A generic trie's keys are addresses, which the caller may have padded.
-        let len = account_key.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-        Self(xxh3_128(&account_key[..len]))
+        let len = key.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+        Self(xxh3_128(&key[..len]))
     }
 
     fn line(self, filter: u32) -> usize {
@@ -60,6 +63,9 @@ fn digest_of(line: usize, word: usize, bits: u64) -> u64 {
 
 #[derive(Default)]
 pub(crate) struct Bloom {
+    column: u32,
+    /// The blocks whose keys it is known to have, if any.
+    pub(crate) covered: Option<Covered>,
     /// All filters, one after another.
     lines: Vec<Line>,
     filters: u32,
@@ -70,18 +76,23 @@ pub(crate) struct Bloom {
 }
 
 impl Bloom {
-    /// The stored bloom, if there is one.
-    pub(crate) fn load(store: &dyn Store) -> Result<Option<Self>> {
+    /// An empty bloom that will be stored in `column`.
+    pub(crate) fn new(column: u32) -> Self {
+        Self { column, ..Self::default() }
+    }
+
+    /// The bloom stored in `column`, if there is one.
+    pub(crate) fn load(store: &dyn Store, column: u32) -> Result<Option<Self>> {
         let damaged = || Error::Corrupt("the account bloom is not what was written".into());
-        let Some(summary) = store.get(BLOOM, SUMMARY)? else { return Ok(None) };
+        let Some(summary) = store.get(column, SUMMARY)? else { return Ok(None) };
         let ([keys, digest, check], []) = summary.as_chunks() else { return Err(damaged()) };
         let [keys, digest, check] = [keys, digest, check].map(|word| u64::from_le_bytes(*word));
         if check != xxh3_64(&summary[..16]) {
             return Err(damaged());
         }
-        let mut bloom = Self { keys, ..Self::default() };
+        let mut bloom = Self { keys, ..Self::new(column) };
         bloom.grow_to(filters_for(keys));
-        for entry in store.range(BLOOM, &[0, 0], None) {
+        for entry in store.range(column, &[0, 0], None) {
             let (key, chunk) = entry?;
             let position = key[..].try_into().map(u64::from_be_bytes).ok().and_then(|at| usize::try_from(at).ok());
             let position = position.filter(|&at| at < bloom.lines.len() / LINES_PER_CHUNK).ok_or_else(damaged)?;
@@ -91,6 +102,12 @@ impl Bloom {
             for (offset, word) in chunk.as_chunks().0.iter().enumerate() {
                 bloom.set(position * LINES_PER_CHUNK + offset / 8, offset % 8, u64::from_le_bytes(*word));
             }
+        }
+        if let Some(stored) = store.get(column, COVERED)? {
+            let numbers = unsealed(COVERED, &stored).and_then(|body| Reader(body).all(Reader::number));
+            let Some(&[of_digest, epoch, canonical, layers]) = numbers.as_deref() else { return Err(damaged()) };
+            // Release 0.1 changes the bloom and leaves this record as it was.
+            bloom.covered = (of_digest == digest).then_some(Covered { epoch, canonical, layers });
         }
         if bloom.digest == digest { Ok(Some(bloom)) } else { Err(damaged()) }
     }
@@ -119,11 +136,25 @@ impl Bloom {
         for &position in &self.unsaved {
             let words = self.lines[position * LINES_PER_CHUNK..][..LINES_PER_CHUNK].as_flattened();
             let chunk: Vec<_> = words.iter().map(|word| word.to_le_bytes()).collect();
-            batch.put_vec(BLOOM, &(position as u64).to_be_bytes(), chunk.into_flattened());
+            batch.put_vec(self.column, &(position as u64).to_be_bytes(), chunk.into_flattened());
         }
         let mut summary = [self.keys, self.digest].map(u64::to_le_bytes).concat();
         summary.extend(xxh3_64(&summary).to_le_bytes());
-        batch.put_vec(BLOOM, SUMMARY, summary);
+        batch.put_vec(self.column, SUMMARY, summary);
+        if let Some(Covered { epoch, canonical, layers }) = self.covered {
+            let mut body = Vec::new();
+            [self.digest, epoch, canonical, layers].into_iter().for_each(|number| push_number(&mut body, number));
+            batch.put_vec(self.column, COVERED, sealed(COVERED, body));
+        }
+    }
+
+    /// As [`save`](Self::save), for a new bloom that takes the place of whatever its column holds.
+    pub(crate) fn replace_stored(&self, store: &dyn Store, batch: &mut DBTransaction) -> Result<()> {
+        if store.range(self.column, &[], None).next().transpose()?.is_some() {
+            batch.delete_prefix(self.column, &[]);
+        }
+        self.save(batch);
+        Ok(())
     }
 
     pub(crate) fn saved(&mut self) {
@@ -167,18 +198,18 @@ mod tests {
 
     #[test]
     fn it_is_saved_in_steps_across_growth_and_a_lost_chunk_is_found() {
-        let (store, mut bloom) = (erastate_kv::in_memory(crate::COLUMNS), Bloom::default());
+        let (store, mut bloom) = (erastate_kv::in_memory(1), Bloom::new(0));
         for numbers in [0..10, 10..60_000, 60_000..70_000] {
             let mut batch = DBTransaction::new();
             numbers.clone().for_each(|number| bloom.insert(key(number)));
             bloom.save(&mut batch);
             store.write(batch).unwrap();
-            bloom = Bloom::load(&*store).unwrap().unwrap();
+            bloom = Bloom::load(&*store, 0).unwrap().unwrap();
             assert!((0..numbers.end).all(|number| bloom.may_contain(key(number))));
         }
         let mut batch = DBTransaction::new();
-        batch.delete(BLOOM, &7u64.to_be_bytes());
+        batch.delete(0, &7u64.to_be_bytes());
         store.write(batch).unwrap();
-        assert!(matches!(Bloom::load(&*store), Err(Error::Corrupt(_))));
+        assert!(matches!(Bloom::load(&*store, 0), Err(Error::Corrupt(_))));
     }
 }
