@@ -20,8 +20,8 @@ pub(crate) fn is_canonical(client: &Client, block: BlockNumHash) -> Result<bool,
         && client.header(BlockId::Number(block.number))?.hash() == block.hash)
 }
 
-/// Whether the block is an ancestor of the head. One from before the store's snapshot has the benefit of the doubt.
-pub(crate) fn has_passed(client: &Client, block: BlockNumHash) -> Result<bool, erastate_client::Error> {
+/// Whether the block is an ancestor of the head. A block older than the store's snapshot counts as one.
+pub(crate) fn is_behind_head(client: &Client, block: BlockNumHash) -> Result<bool, erastate_client::Error> {
     if block.number >= client.head().number {
         return Ok(false);
     }

@@ -30,7 +30,7 @@ impl Backoff {
         if self.retries.is_some_and(|retries| self.failures > retries) {
             return Err(Error::Exhausted { reason, attempts: self.failures });
         }
-        // Followers that lost a node together should not return together.
+        // The random part keeps followers that failed at the same time from retrying at the same time.
         let pause = longest.mul_f64(0.5 + fastrand::f64() / 2.0).max(requested.min(LONGEST_REQUESTED_PAUSE));
         Ok(Retry { reason, failures: self.failures, pause })
     }

@@ -15,7 +15,7 @@ use crate::fault::Fault;
 const MAX_OMMERS: usize = 2;
 
 pub(crate) fn parse<T: DeserializeOwned>(json: &RawValue) -> Result<T, Fault> {
-    serde_json::from_str(json.get()).map_err(Fault::garbled)
+    serde_json::from_str(json.get()).map_err(Fault::malformed)
 }
 
 /// The hash that the node gives for a block.
@@ -29,11 +29,11 @@ pub(crate) fn claimed_hash(json: &RawValue) -> Result<B256, Fault> {
 
 /// A block's header, if it has the hash that the node gives.
 pub(crate) fn header(json: &RawValue) -> Result<Sealed<Header>, Fault> {
-    seal(parse(json)?, claimed_hash(json)?)
+    with_hash(parse(json)?, claimed_hash(json)?)
 }
 
 /// Some nodes fill in the fields of later forks for blocks that have none. The hash tells which fields belong.
-fn seal(mut header: Header, hash: B256) -> Result<Sealed<Header>, Fault> {
+fn with_hash(mut header: Header, hash: B256) -> Result<Sealed<Header>, Fault> {
     while header.hash_slow() != hash {
         let dropped_one = header.requests_hash.take().is_some()
             || header.parent_beacon_block_root.take().is_some()
@@ -42,7 +42,7 @@ fn seal(mut header: Header, hash: B256) -> Result<Sealed<Header>, Fault> {
             || header.withdrawals_root.take().is_some()
             || header.base_fee_per_gas.take().is_some();
         if !dropped_one {
-            return Err(Fault::garbled(format_args!("the header does not have the hash {hash}")));
+            return Err(Fault::malformed(format_args!("the header does not have the hash {hash}")));
         }
     }
     Ok(header.seal(hash))
@@ -57,16 +57,16 @@ struct Contents {
 }
 
 /// A block that is checked in all but its ommers, which a node gives only one by one.
-pub(crate) struct Draft {
+pub(crate) struct PartialBlock {
     pub(crate) header: Sealed<Header>,
     pub(crate) ommer_hashes: Vec<B256>,
     body: BlockBody<Transaction>,
 }
 
-impl Draft {
+impl PartialBlock {
     pub(crate) fn read(json: &RawValue) -> Result<Self, Fault> {
         let Contents { hash, transactions, uncles, withdrawals } = parse(json)?;
-        let (header, ommer_hashes) = (seal(parse(json)?, hash)?, uncles.unwrap_or_default());
+        let (header, ommer_hashes) = (with_hash(parse(json)?, hash)?, uncles.unwrap_or_default());
         let withdrawals = header.withdrawals_root.map(|_| withdrawals.unwrap_or_default());
         let body = BlockBody { transactions, ommers: Vec::new(), withdrawals };
         let wrong = if calculate_transaction_root(&body.transactions) != header.transactions_root {
@@ -80,13 +80,13 @@ impl Draft {
         } else {
             return Ok(Self { header, ommer_hashes, body });
         };
-        Err(Fault::garbled(format_args!("the {wrong} do not match the header")))
+        Err(Fault::malformed(format_args!("the {wrong} do not match the header")))
     }
 
     /// The whole block, if these are the ommers that its header commits to.
-    pub(crate) fn complete(self, ommers: Vec<Header>) -> Option<Checked> {
+    pub(crate) fn complete(self, ommers: Vec<Header>) -> Option<VerifiedBlock> {
         let (header, hash) = self.header.into_parts();
-        (calculate_ommers_root(&ommers) == header.ommers_hash).then(|| Checked {
+        (calculate_ommers_root(&ommers) == header.ommers_hash).then(|| VerifiedBlock {
             id: BlockNumHash::new(header.number, hash),
             rlp: alloy_rlp::encode(Block::new(header, BlockBody { ommers, ..self.body })),
         })
@@ -94,7 +94,7 @@ impl Draft {
 }
 
 /// The one encoding of the block that has this hash.
-pub(crate) struct Checked {
+pub(crate) struct VerifiedBlock {
     pub(crate) id: BlockNumHash,
     pub(crate) rlp: Vec<u8>,
 }

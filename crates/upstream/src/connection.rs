@@ -89,29 +89,31 @@ impl Connection {
             return Err(rejected(head.status, &head.headers, &bytes));
         }
         match read.map_err(|error| self.broken(error.into()))? {
-            length if length > limit => Err(Fault::new(Kind::Lasting, format!("the reply is over {limit} bytes"))),
+            length if length > limit => Err(Fault::new(Kind::Refused, format!("the reply is over {limit} bytes"))),
             _ => Ok(bytes),
         }
     }
 
     fn broken(&self, error: ureq::Error) -> Fault {
-        let tls = |cause: &rustls::Error| Fault::new(Kind::Lasting, format!("TLS failed: {cause}"));
+        let tls = |cause: &rustls::Error| Fault::new(Kind::Refused, format!("TLS failed: {cause}"));
         match error {
-            ureq::Error::Timeout(_) => Fault::new(Kind::Passing, format!("timed out after {:?}", self.options.timeout)),
+            ureq::Error::Timeout(_) => {
+                Fault::new(Kind::Transient, format!("timed out after {:?}", self.options.timeout))
+            }
             ureq::Error::Rustls(cause) => tls(&cause),
             ureq::Error::Io(error) => match error.get_ref().and_then(|cause| cause.downcast_ref()) {
                 Some(cause) => tls(cause),
-                None => Fault::new(Kind::Passing, error),
+                None => Fault::new(Kind::Transient, error),
             },
-            other => Fault::new(Kind::Passing, other),
+            other => Fault::new(Kind::Transient, other),
         }
     }
 }
 
 fn rejected(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Fault {
     let kind = match status.as_u16() {
-        408 | 425 | 429 | 500 | 502..=504 | 506.. => Kind::Passing,
-        _ => Kind::Lasting,
+        408 | 425 | 429 | 500 | 502..=504 | 506.. => Kind::Transient,
+        _ => Kind::Refused,
     };
     let error = serde_json::from_slice(body).ok().and_then(|reply: Reply<'_>| reply.answer().err());
     let fault = match (status.as_u16(), error) {
@@ -128,13 +130,13 @@ fn rejected(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Fault {
 /// The answer to each of `calls` calls, in their order.
 pub(crate) fn answers(body: &[u8], calls: usize) -> Result<Vec<Answer<'_>>, Fault> {
     if calls == 1 {
-        return Ok(vec![serde_json::from_slice::<Reply<'_>>(body).map_err(Fault::garbled)?.answer()]);
+        return Ok(vec![serde_json::from_slice::<Reply<'_>>(body).map_err(Fault::malformed)?.answer()]);
     }
     if body.trim_ascii_start().starts_with(b"{") {
-        return Err(Fault::new(Kind::Lasting, "the batch was refused"));
+        return Err(Fault::new(Kind::Refused, "the batch was refused"));
     }
-    let replies: Vec<Reply<'_>> = serde_json::from_slice(body).map_err(Fault::garbled)?;
-    let mut answers: Vec<_> = (0..calls).map(|_| Err(Fault::new(Kind::Lasting, "the batch was cut short"))).collect();
+    let replies: Vec<Reply<'_>> = serde_json::from_slice(body).map_err(Fault::malformed)?;
+    let mut answers: Vec<_> = (0..calls).map(|_| Err(Fault::new(Kind::Refused, "the batch was cut short"))).collect();
     for reply in replies {
         let index = reply.id.get().parse().ok().and_then(|id: usize| id.checked_sub(1));
         if let Some(answer) = index.and_then(|index| answers.get_mut(index)) {

@@ -59,7 +59,7 @@ pub enum Error {
 pub(crate) enum Halt {
     Stopped,
     /// The node's answers do not fit its earlier ones, as after a reorg. A new round may find them consistent.
-    Moved(String),
+    Inconsistent(String),
     Failed(Error),
 }
 

@@ -5,11 +5,11 @@ use std::{fmt::Display, time::Duration};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Kind {
     /// An outage, an overload or a garbled reply.
-    Passing,
+    Transient,
     /// The node lacks a block that it should have. It may lag behind its balancer, or have left that chain.
     Missing,
     /// The node will say the same again.
-    Lasting,
+    Refused,
 }
 
 pub(crate) struct Fault {
@@ -27,15 +27,15 @@ impl Fault {
         Self { kind, text: text.to_string(), code: None, retry_after: Duration::ZERO }
     }
 
-    pub(crate) fn garbled(cause: impl Display) -> Self {
-        Self::new(Kind::Passing, format_args!("bad reply: {cause}"))
+    pub(crate) fn malformed(cause: impl Display) -> Self {
+        Self::new(Kind::Transient, format_args!("bad reply: {cause}"))
     }
 
     pub(crate) fn rpc(code: i64, message: &str) -> Self {
         let kind = match code {
             // Not parsed, not a request, no such method, bad parameters; EIP-1474's unsupported; expired history.
-            -32700 | -32602..=-32600 | -32004 | 4444 => Kind::Lasting,
-            _ => Kind::Passing,
+            -32700 | -32602..=-32600 | -32004 | 4444 => Kind::Refused,
+            _ => Kind::Transient,
         };
         Self { code: Some(code), ..Self::new(kind, format_args!("error {code}: {message}")) }
     }
@@ -43,6 +43,6 @@ impl Fault {
     /// Whether the node turned the call down, for a reason other than its own load or health.
     pub(crate) fn is_denial(&self) -> bool {
         // Internal error, limit exceeded, and HTTP's code for the latter, which some providers borrow.
-        self.kind == Kind::Lasting || self.code.is_some_and(|code| !matches!(code, -32603 | -32005 | 429))
+        self.kind == Kind::Refused || self.code.is_some_and(|code| !matches!(code, -32603 | -32005 | 429))
     }
 }

@@ -31,17 +31,17 @@
 
 mod ancestor;
 mod backoff;
+mod batch_size;
 mod block;
 mod connection;
 mod endpoint;
-mod errand;
 mod error;
 mod fault;
 mod node;
 mod options;
-mod pace;
 mod report;
 mod session;
+mod task;
 mod upstream;
 
 pub use endpoint::Endpoint;

@@ -1,6 +1,6 @@
-//! The questions that are put to a node.
+//! The JSON-RPC calls that an import makes.
 
-mod asking;
+mod retry;
 
 use std::sync::Arc;
 
@@ -13,12 +13,12 @@ use serde_json::{json, value::RawValue};
 use crate::{
     Error,
     backoff::Backoff,
-    block::{self, Draft},
+    batch_size::BatchSize,
+    block::{self, PartialBlock},
     connection::{Answer, Call, Connection},
-    errand::Courier,
     error::Halt,
     fault::{Fault, Kind},
-    pace::Pace,
+    task::TaskChannel,
 };
 
 /// Where a node's chain stands.
@@ -28,24 +28,25 @@ pub(crate) struct Tip {
     pub(crate) finalized: Option<BlockNumHash>,
 }
 
-/// A node, as one errand sees it. Every method blocks, and retries what may pass.
+/// A node, for use by one background task. Every method blocks, and retries transient faults.
 pub(crate) struct Node {
     pub(crate) connection: Arc<Connection>,
-    pub(crate) pace: Arc<Mutex<Pace>>,
+    pub(crate) batch_size: Arc<Mutex<BatchSize>>,
     /// Each request starts with a copy.
     pub(crate) backoff: Backoff,
-    pub(crate) courier: Courier,
+    pub(crate) channel: TaskChannel,
 }
 
 impl Node {
     pub(crate) fn check_chain(&self, chain_id: u64, genesis: B256) -> Result<(), Halt> {
         let call = Call { method: "eth_chainId", params: json!([]) };
-        let found = self.one(call, |answer| block::parse::<U64>(answer?.ok_or_else(|| Fault::garbled("null"))?))?.to();
+        let found =
+            self.call(call, |answer| block::parse::<U64>(answer?.ok_or_else(|| Fault::malformed("null"))?))?.to();
         if found != chain_id {
             return Err(Error::OtherChainId { found, expected: chain_id }.into());
         }
         // Another chain's header may not be one that we can hash.
-        match self.one(header_call(0.into()), |answer| block::claimed_hash(present(answer)?))? {
+        match self.call(header_call(0.into()), |answer| block::claimed_hash(present(answer)?))? {
             found if found == genesis => Ok(()),
             found => Err(Error::OtherGenesis { found, expected: genesis }.into()),
         }
@@ -54,20 +55,20 @@ impl Node {
     pub(crate) fn tip(&self) -> Result<Tip, Halt> {
         // The head comes last, so that the markers are not beyond it.
         let (finalized, safe) = (self.marker(BlockNumberOrTag::Finalized)?, self.marker(BlockNumberOrTag::Safe)?);
-        let head = self.one(header_call(BlockNumberOrTag::Latest), |answer| block::header(present(answer)?))?;
+        let head = self.call(header_call(BlockNumberOrTag::Latest), |answer| block::header(present(answer)?))?;
         Ok(Tip { head, safe, finalized })
     }
 
     /// Nodes that have no marker, or do not know the tag, say so with `null` or with any of a dozen errors.
     fn marker(&self, tag: BlockNumberOrTag) -> Result<Option<BlockNumHash>, Halt> {
-        self.one(header_call(tag), |answer| match answer {
+        self.call(header_call(tag), |answer| match answer {
             Err(fault) if fault.is_denial() => Ok(None),
             answer => Ok(answer?.map(block::header).transpose()?.map(|header| id_of(&header))),
         })
     }
 
     pub(crate) fn hash_at(&self, number: u64) -> Result<B256, Halt> {
-        self.one(header_call(number.into()), |answer| {
+        self.call(header_call(number.into()), |answer| {
             let header = block::header(present(answer)?)?;
             check_number(&header, number).map(|()| header.hash())
         })
@@ -79,42 +80,42 @@ impl Node {
         while last.number < head.number {
             let first = last.number + 1;
             let call = |number| Call { method: "eth_getBlockByNumber", params: json!([U64::from(number), true]) };
-            let calls: Vec<_> = (first..=head.number).take(self.pace.lock().size()).map(call).collect();
-            let mut drafts = self.some(&calls, |index, answer| {
-                let draft = Draft::read(present(answer)?)?;
-                check_number(&draft.header, first + index as u64).map(|()| draft)
+            let calls: Vec<_> = (first..=head.number).take(self.batch_size.lock().get()).map(call).collect();
+            let mut blocks = self.call_batch(&calls, |index, answer| {
+                let block = PartialBlock::read(present(answer)?)?;
+                check_number(&block.header, first + index as u64).map(|()| block)
             })?;
 
-            let stray = drafts.iter().position(|Draft { header, .. }| {
+            let off_chain = blocks.iter().position(|PartialBlock { header, .. }| {
                 let follows = header.parent_hash == last.hash;
                 last = id_of(header);
                 !follows || (last.number == head.number && last != head)
             });
-            drafts.truncate(stray.unwrap_or(drafts.len()));
-            self.deliver(drafts)?;
-            if stray.is_some() {
-                return Err(Halt::Moved(format!("the node's chain changed at or before block {}", last.number)));
+            blocks.truncate(off_chain.unwrap_or(blocks.len()));
+            self.deliver(blocks)?;
+            if off_chain.is_some() {
+                return Err(Halt::Inconsistent(format!("the node's chain changed at or before block {}", last.number)));
             }
         }
         Ok(())
     }
 
-    fn deliver(&self, drafts: Vec<Draft>) -> Result<(), Halt> {
-        let mut ommers = self.ommers(&drafts)?.into_iter();
-        let complete = |draft: Draft| {
-            let (number, own) = (draft.header.number, ommers.by_ref().take(draft.ommer_hashes.len()).collect());
-            let wrong = || Halt::Moved(format!("the ommers of block {number} do not match its header"));
-            draft.complete(own).ok_or_else(wrong)
+    fn deliver(&self, blocks: Vec<PartialBlock>) -> Result<(), Halt> {
+        let mut ommers = self.ommers(&blocks)?.into_iter();
+        let complete = |block: PartialBlock| {
+            let (number, own) = (block.header.number, ommers.by_ref().take(block.ommer_hashes.len()).collect());
+            let wrong = || Halt::Inconsistent(format!("the ommers of block {number} do not match its header"));
+            block.complete(own).ok_or_else(wrong)
         };
-        self.courier.deliver(drafts.into_iter().map(complete).collect::<Result<_, _>>()?)
+        self.channel.deliver(blocks.into_iter().map(complete).collect::<Result<_, _>>()?)
     }
 
     /// The ommers of all these blocks, in order.
-    fn ommers(&self, drafts: &[Draft]) -> Result<Vec<Header>, Halt> {
+    fn ommers(&self, blocks: &[PartialBlock]) -> Result<Vec<Header>, Halt> {
         let (mut calls, mut hashes) = (Vec::new(), Vec::new());
-        for draft in drafts {
-            for (index, &hash) in draft.ommer_hashes.iter().enumerate() {
-                let params = json!([draft.header.hash(), U64::from(index)]);
+        for block in blocks {
+            for (index, &hash) in block.ommer_hashes.iter().enumerate() {
+                let params = json!([block.header.hash(), U64::from(index)]);
                 calls.push(Call { method: "eth_getUncleByBlockHashAndIndex", params });
                 hashes.push(hash);
             }
@@ -122,9 +123,9 @@ impl Node {
         let mut ommers = Vec::new();
         while ommers.len() < calls.len() {
             let done = ommers.len();
-            ommers.extend(self.some(&calls[done..], |index, answer| match block::header(present(answer)?)? {
+            ommers.extend(self.call_batch(&calls[done..], |index, answer| match block::header(present(answer)?)? {
                 ommer if ommer.hash() == hashes[done + index] => Ok(ommer.into_inner()),
-                _ => Err(Fault::garbled("it is another ommer")),
+                _ => Err(Fault::malformed("it is another ommer")),
             })?);
         }
         Ok(ommers)
@@ -144,5 +145,5 @@ fn present(answer: Answer<'_>) -> Result<&RawValue, Fault> {
 }
 
 fn check_number(header: &Header, asked: u64) -> Result<(), Fault> {
-    if header.number == asked { Ok(()) } else { Err(Fault::garbled(format_args!("it is block {}", header.number))) }
+    if header.number == asked { Ok(()) } else { Err(Fault::malformed(format_args!("it is block {}", header.number))) }
 }

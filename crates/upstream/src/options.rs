@@ -1,4 +1,4 @@
-//! How patient to be with a node.
+//! Timeouts, retries and limits for requests to a node.
 
 use std::time::Duration;
 

@@ -9,17 +9,17 @@ use erastate_client::{BlockId, Client, Importer, Outcome};
 
 use crate::{
     Error, Event, Report, Upstream,
-    ancestor::{has_passed, is_canonical, is_known, newest_known},
+    ancestor::{is_behind_head, is_canonical, is_known, newest_known},
     backoff::Backoff,
-    block::Checked,
-    errand::{self, Errand, Message},
+    block::VerifiedBlock,
     error::Halt,
     node::{Node, Tip, id_of},
+    task::{self, BackgroundTask, Message},
 };
 
 /// How a round left the store, compared with the node.
 #[derive(Clone, Copy, PartialEq)]
-enum Standing {
+enum Position {
     Level(B256),
     Ahead,
 }
@@ -33,9 +33,9 @@ pub(crate) struct Session<'a> {
     stop: &'a AtomicBool,
     observe: &'a mut dyn FnMut(Event<'_>),
     /// `None` until a round has been completed, and after one that was not.
-    standing: Option<Standing>,
+    position: Option<Position>,
     /// Reorgs that no import caused, and that the importer therefore has not counted.
-    switches: u64,
+    uncounted_reorgs: u64,
 }
 
 impl<'a> Session<'a> {
@@ -46,7 +46,16 @@ impl<'a> Session<'a> {
         stop: &'a AtomicBool,
         observe: &'a mut dyn FnMut(Event<'_>),
     ) -> Result<Self, Error> {
-        Ok(Self { upstream, client, importer: client.importer()?, backoff, stop, observe, standing: None, switches: 0 })
+        Ok(Self {
+            upstream,
+            client,
+            importer: client.importer()?,
+            backoff,
+            stop,
+            observe,
+            position: None,
+            uncounted_reorgs: 0,
+        })
     }
 
     /// Completes one round, or with a `poll_interval` one after another.
@@ -61,7 +70,7 @@ impl<'a> Session<'a> {
             let pause = match (outcome, poll_interval) {
                 (Ok(()), None) => break false,
                 (Ok(()), Some(interval)) => interval,
-                (Err(Halt::Moved(reason)), _) => {
+                (Err(Halt::Inconsistent(reason)), _) => {
                     let retry = backoff.fail(reason, Duration::ZERO)?;
                     (self.observe)(Event::Retry(&retry));
                     retry.pause
@@ -69,31 +78,31 @@ impl<'a> Session<'a> {
                 (Err(Halt::Stopped), _) => break true,
                 (Err(Halt::Failed(error)), _) => return Err(error),
             };
-            if errand::rest(pause, self.stop).is_err() {
+            if task::sleep(pause, self.stop).is_err() {
                 break true;
             }
         };
         let mut stats = *self.importer.stats();
-        stats.reorgs += self.switches;
+        stats.reorgs += self.uncounted_reorgs;
         Ok(Report { stats, stopped })
     }
 
     fn round(&mut self) -> Result<(), Halt> {
-        let before = self.standing.take();
+        let before = self.position.take();
         if before.is_none() {
             self.check_chain()?;
         }
         let tip = self.ask(Node::tip)?;
         let (theirs, ours) = (id_of(&tip.head), self.client.head().number);
-        let (standing, event) = if has_passed(self.client, theirs)? {
-            (Standing::Ahead, Event::Behind { node: theirs.number, head: ours })
+        let (position, event) = if is_behind_head(self.client, theirs)? {
+            (Position::Ahead, Event::Behind { node: theirs.number, head: ours })
         } else {
             self.reach(&tip.head)?;
-            (Standing::Level(theirs.hash), Event::Reached { number: theirs.number, hash: theirs.hash })
+            (Position::Level(theirs.hash), Event::Reached { number: theirs.number, hash: theirs.hash })
         };
-        self.take_markers(&tip, standing)?;
-        self.standing = Some(standing);
-        if self.standing != before {
+        self.take_markers(&tip, position)?;
+        self.position = Some(position);
+        if self.position != before {
             (self.observe)(event);
         }
         Ok(())
@@ -115,7 +124,7 @@ impl<'a> Session<'a> {
         let ours = self.client.head();
         if ours.hash() != target.hash {
             self.importer.set_head(target.hash)?;
-            self.switches += 1;
+            self.uncounted_reorgs += 1;
             (self.observe)(Event::Reorg { from: ours.number, to: target.number });
         }
         Ok(())
@@ -131,19 +140,19 @@ impl<'a> Session<'a> {
         if let Some(base) = newest_known(client, parent, hash_at)? {
             return Ok(base);
         }
-        // Another node may have taken over the address.
+        // The URL may lead to a node of another chain by now.
         self.check_chain()?;
         Err(Error::Diverged { oldest: client.oldest_state() }.into())
     }
 
-    fn import(&mut self, Checked { id, rlp }: Checked) -> Result<(), Halt> {
-        errand::check(self.stop)?;
+    fn import(&mut self, VerifiedBlock { id, rlp }: VerifiedBlock) -> Result<(), Halt> {
+        task::check_stop(self.stop)?;
         let from = self.client.head().number;
         let block = match self.importer.import(&rlp) {
             Ok(block) => block,
-            // Only a block that the node stands by makes its chain invalid.
+            // A bad block ends the import only if the node confirms that it is on its chain.
             Err(error) if error.is_bad_block() && self.ask(move |node| node.hash_at(id.number))? != id.hash => {
-                return Err(Halt::Moved(format!("the node sent a block that is not on its chain: {error}")));
+                return Err(Halt::Inconsistent(format!("the node sent a block that is not on its chain: {error}")));
             }
             Err(error) => return Err(error.into()),
         };
@@ -154,11 +163,11 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    fn take_markers(&mut self, tip: &Tip, standing: Standing) -> Result<(), Halt> {
-        if let Some(hash) = self.new_marker(BlockId::Safe, tip.safe, standing)? {
+    fn take_markers(&mut self, tip: &Tip, position: Position) -> Result<(), Halt> {
+        if let Some(hash) = self.new_marker(BlockId::Safe, tip.safe, position)? {
             self.importer.set_safe(hash)?;
         }
-        if let Some(hash) = self.new_marker(BlockId::Finalized, tip.finalized, standing)? {
+        if let Some(hash) = self.new_marker(BlockId::Finalized, tip.finalized, position)? {
             self.importer.set_finalized(hash)?;
         }
         Ok(())
@@ -169,23 +178,24 @@ impl<'a> Session<'a> {
         &self,
         ours: BlockId,
         theirs: Option<BlockNumHash>,
-        standing: Standing,
+        position: Position,
     ) -> Result<Option<B256>, Halt> {
         // Some nodes, erastate among them, answer with the genesis for a marker that was never set.
         let Some(theirs) = theirs.filter(|theirs| theirs.number > 0) else { return Ok(None) };
         let ours = self.client.header(ours)?.number;
-        let moves = theirs.number > ours || (theirs.number < ours && standing != Standing::Ahead);
+        let moves = theirs.number > ours || (theirs.number < ours && position != Position::Ahead);
         Ok((moves && is_canonical(self.client, theirs)?).then_some(theirs.hash))
     }
 
-    /// Runs `work` as an errand, and imports the blocks that it delivers.
+    /// Runs `work` on a background thread, and imports the blocks that it delivers.
     fn ask<T: Send + 'static>(
         &mut self,
         work: impl FnOnce(&Node) -> Result<T, Halt> + Send + 'static,
     ) -> Result<T, Halt> {
-        let (connection, pace, backoff) = (self.upstream.connection.clone(), self.upstream.pace.clone(), self.backoff);
-        let errand = Errand::start(move |courier| work(&Node { connection, pace, backoff, courier }))?;
-        errand.finish(self.stop, |message| match message {
+        let (connection, batch_size, backoff) =
+            (self.upstream.connection.clone(), self.upstream.batch_size.clone(), self.backoff);
+        let task = BackgroundTask::start(move |channel| work(&Node { connection, batch_size, backoff, channel }))?;
+        task.finish(self.stop, |message| match message {
             Message::Blocks(blocks) => blocks.into_iter().try_for_each(|block| self.import(block)),
             Message::Retry(retry) => {
                 (self.observe)(Event::Retry(&retry));

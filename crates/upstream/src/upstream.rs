@@ -9,7 +9,8 @@ use erastate_client::Client;
 use parking_lot::Mutex;
 
 use crate::{
-    Endpoint, Error, Event, Options, Report, backoff::Backoff, connection::Connection, pace::Pace, session::Session,
+    Endpoint, Error, Event, Options, Report, backoff::Backoff, batch_size::BatchSize, connection::Connection,
+    session::Session,
 };
 
 /// A node to take blocks from.
@@ -18,7 +19,7 @@ use crate::{
 /// the present block; a request that is under way is left to end on another thread.
 pub struct Upstream {
     pub(crate) connection: Arc<Connection>,
-    pub(crate) pace: Arc<Mutex<Pace>>,
+    pub(crate) batch_size: Arc<Mutex<BatchSize>>,
     options: Options,
 }
 
@@ -26,7 +27,7 @@ impl Upstream {
     /// Nothing is sent yet.
     pub fn new(endpoint: Endpoint, options: Options) -> Self {
         let connection = Arc::new(Connection::new(endpoint, options));
-        Self { connection, pace: Arc::new(Mutex::new(Pace::new())), options }
+        Self { connection, batch_size: Arc::new(Mutex::new(BatchSize::new())), options }
     }
 
     /// Brings the client to the head and the markers that the node has now.
@@ -40,7 +41,7 @@ impl Upstream {
         Session::new(self, client, backoff, stop, &mut observe)?.run(None)
     }
 
-    /// Keeps the client at the node's head and markers until `stop` is set. It outwaits any failure that may pass.
+    /// Keeps the client at the node's head and markers until `stop` is set. It retries transient failures without end.
     pub fn follow(
         &self,
         client: &Client,

@@ -13,7 +13,7 @@ use erastate_upstream::{Endpoint, Event, Options, Upstream};
 use super::{Report, progress::Progress};
 use crate::{interrupt::Interrupt, output, typed, units};
 
-/// The options that make no sense with files.
+/// The options that cannot be combined with block files.
 pub(super) const OPTIONS: [&str; 4] = ["rpc", "follow", "timeout", "retries"];
 
 #[derive(clap::Args)]
@@ -47,10 +47,11 @@ impl TypedValueParser for UrlParser {
 impl Node {
     pub(super) fn import(&self, endpoint: &Endpoint, client: &Client, interrupt: &Interrupt) -> Result<Report> {
         let (start, upstream) = (Instant::now(), Upstream::new(endpoint.clone(), self.options()));
-        let mut narrator = Narrator { endpoint, follows: self.follow, stats: ImportStats::default(), progress: None };
+        let mut printer =
+            EventPrinter { endpoint, follows: self.follow, stats: ImportStats::default(), progress: None };
         let outcome = match self.follow {
-            true => upstream.follow(client, interrupt.flag(), |event| narrator.tell(event)),
-            false => upstream.sync(client, interrupt.flag(), |event| narrator.tell(event)),
+            true => upstream.follow(client, interrupt.flag(), |event| printer.print(event)),
+            false => upstream.sync(client, interrupt.flag(), |event| printer.print(event)),
         };
         let done =
             outcome.map_err(|error| anyhow!("{endpoint}: {error} (the head is block {})", client.head().number))?;
@@ -68,17 +69,17 @@ impl Node {
     }
 }
 
-/// Tells of events on standard error.
-struct Narrator<'a> {
+/// Prints events to standard error.
+struct EventPrinter<'a> {
     endpoint: &'a Endpoint,
     follows: bool,
     stats: ImportStats,
-    /// On show while blocks are being fetched.
+    /// Shown while blocks are being fetched.
     progress: Option<Progress>,
 }
 
-impl Narrator<'_> {
-    fn tell(&mut self, event: Event<'_>) {
+impl EventPrinter<'_> {
+    fn print(&mut self, event: Event<'_>) {
         match event {
             Event::Fetching { last, .. } => self.progress = Some(Progress::new(Some(last), self.stats)),
             Event::Block { block, stats, .. } => {

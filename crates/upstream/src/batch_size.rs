@@ -7,27 +7,27 @@ const LARGEST_BATCH: usize = 100;
 const REPLY_BYTES: usize = 4 << 20;
 
 /// After a failure at a size that has never worked, this many requests pass before the size grows again.
-const HOLD: u32 = 64;
+const GROWTH_DELAY: u32 = 64;
 
-pub(crate) struct Pace {
+pub(crate) struct BatchSize {
     size: usize,
     largest_answered: usize,
-    hold: u32,
+    growth_delay: u32,
 }
 
-impl Pace {
+impl BatchSize {
     pub(crate) fn new() -> Self {
-        Self { size: FIRST_BATCH, largest_answered: 1, hold: 0 }
+        Self { size: FIRST_BATCH, largest_answered: 1, growth_delay: 0 }
     }
 
-    pub(crate) fn size(&self) -> usize {
+    pub(crate) fn get(&self) -> usize {
         self.size
     }
 
     pub(crate) fn answered(&mut self, calls: usize, bytes: usize) {
         self.largest_answered = self.largest_answered.max(calls);
-        self.hold = self.hold.saturating_sub(1);
-        let wanted = if calls == self.size && self.hold == 0 { 2 * calls } else { self.size };
+        self.growth_delay = self.growth_delay.saturating_sub(1);
+        let wanted = if calls == self.size && self.growth_delay == 0 { 2 * calls } else { self.size };
         self.size = wanted.min(REPLY_BYTES * calls / bytes.max(1)).clamp(1, LARGEST_BATCH);
     }
 
@@ -36,7 +36,7 @@ impl Pace {
             self.size = calls / 2;
         }
         if calls > self.largest_answered {
-            self.hold = HOLD;
+            self.growth_delay = GROWTH_DELAY;
         }
     }
 }
