@@ -1,5 +1,7 @@
 //! Where a node's chain leaves the blocks that a store has.
 
+use std::ops::RangeInclusive;
+
 use alloy_eips::BlockNumHash;
 use alloy_primitives::B256;
 use erastate_client::{BlockId, Client};
@@ -31,26 +33,27 @@ pub(crate) fn is_behind_head(client: &Client, block: BlockNumHash) -> Result<boo
     }
 }
 
-/// The node's newest block up to number `top` that the store has, unless it is beyond both a reorg and a rewind.
+/// The node's newest block among `numbers` that the store has, unless it is too old for both a reorg and a rewind.
 ///
 /// A store that began with a snapshot lacks old blocks, so only those whose state is kept can be bisected.
 pub(crate) fn newest_known(
     client: &Client,
-    top: u64,
+    numbers: RangeInclusive<u64>,
     mut hash_at: impl FnMut(u64) -> Result<B256, Halt>,
 ) -> Result<Option<BlockNumHash>, Halt> {
     let mut probe = |number| -> Result<_, Halt> {
         let hash = hash_at(number)?;
         Ok(is_known(client, hash)?.then_some(BlockNumHash::new(number, hash)))
     };
-    let (head, oldest) = (client.head().number, client.oldest_state());
-    let deepest_reorg = head.saturating_sub(client.settings().reorg_depth());
+    let (bottom, top) = numbers.into_inner();
+    let (head, oldest) = (client.head().number, client.oldest_state().max(bottom));
+    let deepest_reorg = head.saturating_sub(client.settings().reorg_depth()).max(bottom);
     for number in (deepest_reorg..=top.min(head)).rev() {
         if let Some(block) = probe(number)? {
             return Ok(Some(block));
         }
     }
-    // The importer will refuse a fork down here, and say which block to rewind to.
+    // The importer refuses a fork below the reorg depth, but its error says which block to rewind to.
     let (mut candidates, mut newest) = (oldest..deepest_reorg.min(top.saturating_add(1)), None);
     while !candidates.is_empty() {
         let middle = candidates.start.midpoint(candidates.end);

@@ -6,7 +6,7 @@ use crate::{Error, Retry};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
-/// A node's `Retry-After` is honoured up to this.
+/// A pause that a node asks for is kept up to this length.
 const LONGEST_REQUESTED_PAUSE: Duration = Duration::from_secs(120);
 
 /// Counts failures in a row.

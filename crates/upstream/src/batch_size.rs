@@ -31,12 +31,21 @@ impl BatchSize {
         self.size = wanted.min(REPLY_BYTES * calls / bytes.max(1)).clamp(1, LARGEST_BATCH);
     }
 
+    /// Shrinks after a failure that the batch's size may have caused.
     pub(crate) fn failed(&mut self, calls: usize) {
-        if calls > 1 {
-            self.size = calls / 2;
-        }
+        self.halve(calls);
         if calls > self.largest_answered {
             self.growth_delay = GROWTH_DELAY;
+        } else if calls == 1 {
+            // A single call fails too, so the size was not the cause.
+            self.growth_delay = 0;
+        }
+    }
+
+    /// Shrinks to half of a batch of `calls`, and lets the next success grow the size again.
+    pub(crate) fn halve(&mut self, calls: usize) {
+        if calls > 1 {
+            self.size = calls / 2;
         }
     }
 }

@@ -27,6 +27,16 @@ pub(crate) fn claimed_hash(json: &RawValue) -> Result<B256, Fault> {
     parse(json).map(|Named { hash }| hash)
 }
 
+/// The hash that the node gives for a block's parent.
+pub(crate) fn claimed_parent_hash(json: &RawValue) -> Result<B256, Fault> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Child {
+        parent_hash: B256,
+    }
+    parse(json).map(|Child { parent_hash }| parent_hash)
+}
+
 /// A block's header, if it has the hash that the node gives.
 pub(crate) fn header(json: &RawValue) -> Result<Sealed<Header>, Fault> {
     with_hash(parse(json)?, claimed_hash(json)?)
@@ -93,7 +103,7 @@ impl PartialBlock {
     }
 }
 
-/// The one encoding of the block that has this hash.
+/// A block's RLP, every part of which has been checked against its hash.
 pub(crate) struct VerifiedBlock {
     pub(crate) id: BlockNumHash,
     pub(crate) rlp: Vec<u8>,

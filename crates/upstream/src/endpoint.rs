@@ -44,7 +44,7 @@ impl FromStr for Endpoint {
         let (userinfo, host) = authority.rsplit_once('@').unwrap_or(("", authority));
         let (origin, slash) = (format!("{scheme}://{host}"), if resource.starts_with('/') { "" } else { "/" });
         let uri: Uri = format!("{origin}{slash}{resource}").parse().map_err(|_| Error::Url("is malformed"))?;
-        if !uri.host().is_some_and(|name| !name.is_empty() && (name == host || uri.port().is_some())) {
+        if !has_valid_host(&uri) {
             return Err(Error::Url("has no valid host and port"));
         }
 
@@ -60,6 +60,14 @@ impl FromStr for Endpoint {
     }
 }
 
+/// Whether the URI has a host, and after it a valid port or nothing.
+pub(crate) fn has_valid_host(uri: &Uri) -> bool {
+    uri.authority().is_some_and(|authority| {
+        let host_and_port = authority.as_str().rsplit('@').next();
+        !authority.host().is_empty() && (host_and_port == Some(authority.host()) || authority.port().is_some())
+    })
+}
+
 impl Endpoint {
     pub(crate) fn uri(&self) -> &Uri {
         &self.uri
@@ -69,12 +77,16 @@ impl Endpoint {
         self.authorization.as_deref()
     }
 
+    pub(crate) fn is_https(&self) -> bool {
+        self.uri.scheme_str() == Some("https")
+    }
+
     pub(crate) fn is_loopback(&self) -> bool {
         let host = self.uri.host().unwrap_or_default().trim_matches(['[', ']']);
         host.eq_ignore_ascii_case("localhost") || host.parse().is_ok_and(|address: IpAddr| address.is_loopback())
     }
 
-    /// Makes text that the node had a hand in fit for a message: one short line, without any secret that it echoes.
+    /// Makes text from the node fit for a message: one short line, without any secret that it repeats.
     pub(crate) fn quote(&self, text: &str) -> String {
         let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
         let (mut quoted, mut rest) = (String::new(), text.trim());

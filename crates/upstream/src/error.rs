@@ -27,6 +27,33 @@ pub enum Error {
         /// The hash of the store's.
         expected: B256,
     },
+    /// The node has expired its old blocks, and the store has none of the others.
+    #[error(
+        "the node is on another chain: its block {number} is {found}, which the store does not have, and it has \
+         expired the blocks before that"
+    )]
+    #[non_exhaustive]
+    NoCommonBlock {
+        /// The number of the oldest block whose hash the node gives.
+        number: u64,
+        /// That hash.
+        found: B256,
+    },
+    /// The node has expired the block that the store needs next.
+    #[error(
+        "the node has expired its history before block {oldest}, and the store needs block {needed}; import the blocks \
+         between from files or from another node, or restore a newer snapshot"
+    )]
+    #[non_exhaustive]
+    HistoryExpired {
+        /// The number of the block that the store needs.
+        needed: u64,
+        /// The number of the node's oldest block after that.
+        oldest: u64,
+    },
+    /// An environment variable names a proxy or certificates that cannot be used.
+    #[error("{0}")]
+    Environment(String),
     /// The node's chain leaves ours before the oldest kept state.
     #[error(
         "the node's chain forks before block {oldest}, too deep for a reorg, and `erastate rewind` reaches only back \
@@ -60,7 +87,23 @@ pub(crate) enum Halt {
     Stopped,
     /// The node's answers do not fit its earlier ones, as after a reorg. A new round may find them consistent.
     Inconsistent(String),
+    /// The node has no such block. Unless it has expired the block, this is handled like `Inconsistent`.
+    Missing(String),
+    /// The node says that it has expired a block. Unless the block is not needed, this is handled like `Refused`.
+    Expired(String),
+    /// The same node will fail in the same way again, but another behind the same load balancer may not.
+    Refused(Error),
     Failed(Error),
+}
+
+impl Halt {
+    /// Turns the absence of a block into a reason for a new round.
+    pub(crate) fn into_inconsistent(self) -> Self {
+        match self {
+            Self::Missing(reason) | Self::Expired(reason) => Self::Inconsistent(reason),
+            other => other,
+        }
+    }
 }
 
 impl<E: Into<Error>> From<E> for Halt {

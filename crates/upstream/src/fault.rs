@@ -2,47 +2,110 @@
 
 use std::{fmt::Display, time::Duration};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
-    /// An outage, an overload or a garbled reply.
+    /// An outage, a malformed reply, or an error that is not recognized.
     Transient,
-    /// The node lacks a block that it should have. It may lag behind its balancer, or have left that chain.
+    /// The node wants fewer calls per second. This says nothing about the size of a batch.
+    RateLimited,
+    /// The node has no such block. It may lag behind its load balancer, have left that chain, or have expired it.
     Missing,
-    /// The node will say the same again.
+    /// The node says that it has deleted the block for its age.
+    Expired,
+    /// The node does not understand the call's parameters.
+    Unsupported,
+    /// Any other failure that the same node will repeat.
     Refused,
 }
 
+#[derive(Clone)]
 pub(crate) struct Fault {
     pub(crate) kind: Kind,
     /// May have the node's words in it, so it is shown only through [`Endpoint::quote`](crate::Endpoint::quote).
     pub(crate) text: String,
-    /// The JSON-RPC error's code, if the node sent one.
-    pub(crate) code: Option<i64>,
-    /// How long the node asked to be left alone.
+    /// How long the node asked us to wait.
     pub(crate) retry_after: Duration,
 }
 
 impl Fault {
     pub(crate) fn new(kind: Kind, text: impl Display) -> Self {
-        Self { kind, text: text.to_string(), code: None, retry_after: Duration::ZERO }
+        Self { kind, text: text.to_string(), retry_after: Duration::ZERO }
     }
 
     pub(crate) fn malformed(cause: impl Display) -> Self {
         Self::new(Kind::Transient, format_args!("bad reply: {cause}"))
     }
 
-    pub(crate) fn rpc(code: i64, message: &str) -> Self {
-        let kind = match code {
-            // Not parsed, not a request, no such method, bad parameters; EIP-1474's unsupported; expired history.
-            -32700 | -32602..=-32600 | -32004 | 4444 => Kind::Refused,
-            _ => Kind::Transient,
-        };
-        Self { code: Some(code), ..Self::new(kind, format_args!("error {code}: {message}")) }
+    /// The same fault, with a pause of at least `pause`.
+    pub(crate) fn with_pause(self, pause: Duration) -> Self {
+        Self { retry_after: self.retry_after.max(pause), ..self }
     }
+}
 
-    /// Whether the node turned the call down, for a reason other than its own load or health.
-    pub(crate) fn is_denial(&self) -> bool {
-        // Internal error, limit exceeded, and HTTP's code for the latter, which some providers borrow.
-        self.kind == Kind::Refused || self.code.is_some_and(|code| !matches!(code, -32603 | -32005 | 429))
+/// HTTP's code; EIP-1474's; QuickNode's for requests and for credits; Alchemy's, which is also Nethermind's timeout.
+const RATE_LIMIT_CODES: [i64; 5] = [429, -32005, -32007, -32012, -32016];
+const RATE_LIMIT_WORDS: [&str; 10] = [
+    "rate limit",
+    "rate-limit",
+    "ratelimit",
+    "rate exceeded",
+    "request limit",
+    "too many requests",
+    "per second",
+    "quota",
+    "credits",
+    "capacity",
+];
+
+/// Besu, Nethermind and reth refuse a large batch or reply with a code that providers use for rate limits.
+const SIZE_LIMIT_WORDS: [&str; 4] = ["batch", "too many calls", "too large", "too big"];
+
+/// An internal error; geth's timeout, which is EIP-1474's "resource unavailable"; Nethermind's module timeout.
+const OUTAGE_CODES: [i64; 3] = [-32603, -32002, -32017];
+const OUTAGE_WORDS: [&str; 8] =
+    ["timeout", "timed out", "deadline", "try again", "temporar", "busy", "overload", "connection"];
+
+/// An error says that a block is missing only if it has one of these nouns and one of these phrases.
+const BLOCK_NOUNS: [&str; 7] = ["block", "header", "resource", "tag", "safe", "finalized", "finality"];
+const ABSENCE_WORDS: [&str; 11] = [
+    "not found",
+    "not be found",
+    "not find",
+    "no such",
+    "unknown",
+    "not exist",
+    "not available",
+    "not set",
+    "not support",
+    "unsupported",
+    "invalid",
+];
+
+impl Kind {
+    /// Classifies an error that a node sent. Nodes use one code for many causes, above all -32000, so the message counts
+    /// too. An error that is not recognized is transient: it is never taken for a missing block.
+    pub(crate) fn of_error(code: Option<i64>, message: &str) -> Self {
+        let message = message.to_ascii_lowercase();
+        let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+        let code_is = |codes: &[i64]| code.is_some_and(|code| codes.contains(&code));
+        let names_block = message.split(|letter: char| !letter.is_alphabetic()).any(|word| BLOCK_NOUNS.contains(&word));
+
+        if code_is(&RATE_LIMIT_CODES) || says(&RATE_LIMIT_WORDS) {
+            if says(&SIZE_LIMIT_WORDS) && !says(&["rate limit"]) { Self::Transient } else { Self::RateLimited }
+        } else if code_is(&[4444]) || says(&["pruned", "pruning"]) {
+            // Erigon sends -32000, "old data not available due to pruning".
+            Self::Expired
+        } else if code_is(&OUTAGE_CODES) || says(&OUTAGE_WORDS) {
+            Self::Transient
+        } else if code_is(&[-32700, -32600, -32602, -32004]) {
+            // Not parsed, not a request, invalid parameters, and EIP-1474's "not supported".
+            Self::Unsupported
+        } else if code_is(&[-32601]) {
+            Self::Refused
+        } else if code_is(&[-39001]) || (names_block && says(&ABSENCE_WORDS)) {
+            Self::Missing
+        } else {
+            Self::Transient
+        }
     }
 }

@@ -6,9 +6,10 @@
 //! - The node chooses the chain and is trusted with nothing else. A block reaches the importer only if its header has
 //!   its hash, its body has the header's roots, and it follows the block before it. So a bad reply is never taken for
 //!   a bad block.
-//! - The head moves back only to join another fork, never because the node is behind.
+//! - The head and the markers move back only to join another fork, never because the node is behind.
+//! - An error from the node counts as "no such block" only if it says so.
 //! - The calling thread never waits on the network without watching the stop flag.
-//! - No error or event has the credentials, the path or the query of the URL in it.
+//! - No error or event has the credentials, the path or the query of the URL in it, nor any part of a proxy's URL.
 //!
 //! ```
 //! use std::sync::atomic::AtomicBool;
@@ -35,10 +36,12 @@ mod batch_size;
 mod block;
 mod connection;
 mod endpoint;
+mod environment;
 mod error;
 mod fault;
 mod node;
 mod options;
+mod reply;
 mod report;
 mod session;
 mod task;

@@ -1,5 +1,6 @@
 //! The JSON-RPC calls that an import makes.
 
+mod history;
 mod retry;
 
 use std::sync::Arc;
@@ -15,9 +16,10 @@ use crate::{
     backoff::Backoff,
     batch_size::BatchSize,
     block::{self, PartialBlock},
-    connection::{Answer, Call, Connection},
+    connection::{Call, Connection},
     error::Halt,
     fault::{Fault, Kind},
+    reply::Answer,
     task::TaskChannel,
 };
 
@@ -38,6 +40,8 @@ pub(crate) struct Node {
 }
 
 impl Node {
+    /// Checks the chain id, and the genesis if the node still has it. Either way, an import goes on only from a block
+    /// whose hash the node and the store agree on.
     pub(crate) fn check_chain(&self, chain_id: u64, genesis: B256) -> Result<(), Halt> {
         let call = Call { method: "eth_chainId", params: json!([]) };
         let found =
@@ -46,9 +50,9 @@ impl Node {
             return Err(Error::OtherChainId { found, expected: chain_id }.into());
         }
         // Another chain's header may not be one that we can hash.
-        match self.call(header_call(0.into()), |answer| block::claimed_hash(present(answer)?))? {
-            found if found == genesis => Ok(()),
-            found => Err(Error::OtherGenesis { found, expected: genesis }.into()),
+        match self.call(header_call(0.into()), |answer| unless_absent(answer)?.map(block::claimed_hash).transpose())? {
+            Some(found) if found != genesis => Err(Error::OtherGenesis { found, expected: genesis }.into()),
+            _ => Ok(()),
         }
     }
 
@@ -59,11 +63,11 @@ impl Node {
         Ok(Tip { head, safe, finalized })
     }
 
-    /// Nodes that have no marker, or do not know the tag, say so with `null` or with any of a dozen errors.
+    /// `None` if the node says that it has no such block, or that it does not know the tag.
     fn marker(&self, tag: BlockNumberOrTag) -> Result<Option<BlockNumHash>, Halt> {
         self.call(header_call(tag), |answer| match answer {
-            Err(fault) if fault.is_denial() => Ok(None),
-            answer => Ok(answer?.map(block::header).transpose()?.map(|header| id_of(&header))),
+            Err(fault) if fault.kind == Kind::Unsupported => Ok(None),
+            answer => Ok(unless_absent(answer)?.map(block::header).transpose()?.map(|header| id_of(&header))),
         })
     }
 
@@ -79,12 +83,18 @@ impl Node {
         let mut last = base;
         while last.number < head.number {
             let first = last.number + 1;
-            let call = |number| Call { method: "eth_getBlockByNumber", params: json!([U64::from(number), true]) };
-            let calls: Vec<_> = (first..=head.number).take(self.batch_size.lock().get()).map(call).collect();
-            let mut blocks = self.call_batch(&calls, |index, answer| {
+            let calls: Vec<_> = (first..=head.number).take(self.batch_size.lock().get()).map(block_call).collect();
+            let read = self.call_batch(&calls, |index, answer| {
                 let block = PartialBlock::read(present(answer)?)?;
                 check_number(&block.header, first + index as u64).map(|()| block)
-            })?;
+            });
+            let mut blocks = match read {
+                Ok(blocks) => blocks,
+                Err(halt) => {
+                    let oldest = self.oldest_after(first, head.number, halt)?.number;
+                    return Err(Halt::Refused(Error::HistoryExpired { needed: first, oldest }));
+                }
+            };
 
             let off_chain = blocks.iter().position(|PartialBlock { header, .. }| {
                 let follows = header.parent_hash == last.hash;
@@ -138,6 +148,18 @@ pub(crate) fn id_of(header: &Sealed<Header>) -> BlockNumHash {
 
 fn header_call(block: BlockNumberOrTag) -> Call {
     Call { method: "eth_getBlockByNumber", params: json!([block, false]) }
+}
+
+fn block_call(number: u64) -> Call {
+    Call { method: "eth_getBlockByNumber", params: json!([U64::from(number), true]) }
+}
+
+/// Reads an error that says that there is no such block as `null`.
+fn unless_absent(answer: Answer<'_>) -> Answer<'_> {
+    match answer {
+        Err(fault) if matches!(fault.kind, Kind::Missing | Kind::Expired) => Ok(None),
+        answer => answer,
+    }
 }
 
 fn present(answer: Answer<'_>) -> Result<&RawValue, Fault> {

@@ -32,6 +32,7 @@ impl Options {
     }
 
     /// How often in a row [`sync`](crate::Upstream::sync) tries again before it gives up; 6 by default.
+    /// [`follow`](crate::Upstream::follow) has this limit only for refusals, such as HTTP 401.
     #[must_use]
     pub fn retries(self, retries: u32) -> Self {
         Self { retries, ..self }
@@ -43,7 +44,7 @@ impl Options {
         Self { first_pause, ..self }
     }
 
-    /// How long [`follow`](crate::Upstream::follow) rests at the node's head before it asks again; 1 s by default.
+    /// How long [`follow`](crate::Upstream::follow) waits at the node's head before it asks again; 1 s by default.
     #[must_use]
     pub fn poll_interval(self, poll_interval: Duration) -> Self {
         Self { poll_interval, ..self }

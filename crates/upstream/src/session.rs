@@ -1,6 +1,9 @@
-//! The importer's side. In each round it learns the node's tip, imports the way there, and takes over the markers.
+//! The importing thread's loop. Each round asks for the node's tip, imports the blocks up to it, and raises the markers.
 
-use std::{sync::atomic::AtomicBool, time::Duration};
+use std::{
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
 
 use alloy_consensus::{Header, Sealed};
 use alloy_eips::BlockNumHash;
@@ -12,6 +15,7 @@ use crate::{
     ancestor::{is_behind_head, is_canonical, is_known, newest_known},
     backoff::Backoff,
     block::VerifiedBlock,
+    connection::Connection,
     error::Halt,
     node::{Node, Tip, id_of},
     task::{self, BackgroundTask, Message},
@@ -24,8 +28,22 @@ enum Position {
     Ahead,
 }
 
+/// How many more rounds in a row may end in a refusal.
+#[derive(Clone, Copy)]
+struct RefusalsLeft(u32);
+
+impl RefusalsLeft {
+    /// Gives the reason for a retry, or the error back if none is left.
+    fn count(&mut self, error: Error) -> Result<String, Error> {
+        let Some(left) = self.0.checked_sub(1) else { return Err(error) };
+        self.0 = left;
+        Ok(error.to_string())
+    }
+}
+
 pub(crate) struct Session<'a> {
     upstream: &'a Upstream,
+    connection: Arc<Connection>,
     client: &'a Client,
     importer: Importer<'a>,
     /// With no failure counted.
@@ -48,6 +66,7 @@ impl<'a> Session<'a> {
     ) -> Result<Self, Error> {
         Ok(Self {
             upstream,
+            connection: upstream.connection.clone().map_err(Error::Environment)?,
             client,
             importer: client.importer()?,
             backoff,
@@ -60,22 +79,26 @@ impl<'a> Session<'a> {
 
     /// Completes one round, or with a `poll_interval` one after another.
     pub(crate) fn run(mut self, poll_interval: Option<Duration>) -> Result<Report, Error> {
-        let mut backoff = self.backoff;
+        // A refusal ends a sync at once. A follower asks again, in case it came from one node of several.
+        let allowed = RefusalsLeft(if poll_interval.is_some() { self.upstream.options.retries } else { 0 });
+        let (mut backoff, mut refusals) = (self.backoff, allowed);
         let stopped = loop {
             let imported = self.importer.stats().imported;
             let outcome = self.round();
             if outcome.is_ok() || self.importer.stats().imported > imported {
-                backoff = self.backoff;
+                (backoff, refusals) = (self.backoff, allowed);
             }
             let pause = match (outcome, poll_interval) {
                 (Ok(()), None) => break false,
                 (Ok(()), Some(interval)) => interval,
-                (Err(Halt::Inconsistent(reason)), _) => {
-                    let retry = backoff.fail(reason, Duration::ZERO)?;
-                    (self.observe)(Event::Retry(&retry));
-                    retry.pause
-                }
                 (Err(Halt::Stopped), _) => break true,
+                (Err(Halt::Inconsistent(reason) | Halt::Missing(reason)), _) => {
+                    self.plan_retry(&mut backoff, reason)?
+                }
+                (Err(Halt::Expired(reason)), _) => {
+                    self.plan_retry(&mut backoff, refusals.count(Error::Refused(reason))?)?
+                }
+                (Err(Halt::Refused(error)), _) => self.plan_retry(&mut backoff, refusals.count(error)?)?,
                 (Err(Halt::Failed(error)), _) => return Err(error),
             };
             if task::sleep(pause, self.stop).is_err() {
@@ -85,6 +108,13 @@ impl<'a> Session<'a> {
         let mut stats = *self.importer.stats();
         stats.reorgs += self.uncounted_reorgs;
         Ok(Report { stats, stopped })
+    }
+
+    /// Counts and reports a failed round, and returns the pause before the next.
+    fn plan_retry(&mut self, backoff: &mut Backoff, reason: String) -> Result<Duration, Error> {
+        let retry = backoff.fail(reason, Duration::ZERO)?;
+        (self.observe)(Event::Retry(&retry));
+        Ok(retry.pause)
     }
 
     fn round(&mut self) -> Result<(), Halt> {
@@ -100,7 +130,7 @@ impl<'a> Session<'a> {
             self.reach(&tip.head)?;
             (Position::Level(theirs.hash), Event::Reached { number: theirs.number, hash: theirs.hash })
         };
-        self.take_markers(&tip, position)?;
+        self.raise_markers(&tip)?;
         self.position = Some(position);
         if self.position != before {
             (self.observe)(event);
@@ -130,19 +160,55 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// The block after which to fetch.
-    fn base_of(&mut self, head: &Header) -> Result<BlockNumHash, Halt> {
-        let (client, parent) = (self.client, head.number.saturating_sub(1));
-        let hash_at = |number| match number == parent {
-            true => Ok(head.parent_hash),
-            false => self.ask(move |node| node.hash_at(number)),
+    /// The block after which to fetch: the node's newest that the store has.
+    fn base_of(&mut self, head: &Sealed<Header>) -> Result<BlockNumHash, Halt> {
+        let (client, head_number) = (self.client, head.number);
+        let Some(parent) = head_number.checked_sub(1).map(|number| BlockNumHash::new(number, head.parent_hash)) else {
+            return Err(Error::OtherGenesis { found: head.hash(), expected: client.genesis_hash() }.into());
         };
-        if let Some(base) = newest_known(client, parent, hash_at)? {
-            return Ok(base);
+        let mut asked = parent.number;
+        let found = newest_known(client, 0..=parent.number, |number| {
+            asked = number;
+            self.hash_at(number, &[parent])
+        });
+        match found {
+            Ok(Some(base)) => Ok(base),
+            Ok(None) => Err(self.diverged()),
+            Err(halt @ (Halt::Missing(_) | Halt::Expired(_))) => {
+                let oldest = self.ask(move |node| node.oldest_after(asked, head_number, halt))?;
+                self.base_after_expired(BlockNumHash::new(oldest.number - 1, oldest.parent_hash), parent)
+            }
+            Err(halt) => Err(halt),
         }
+    }
+
+    /// The same for a node that has no block up to `last_expired`. `parent` is the parent of its head.
+    fn base_after_expired(&mut self, last_expired: BlockNumHash, parent: BlockNumHash) -> Result<BlockNumHash, Halt> {
+        let (client, BlockNumHash { number, hash }) = (self.client, last_expired);
+        let needed = client.head().number + 1;
+        if number >= needed {
+            return Err(Halt::Refused(Error::HistoryExpired { needed, oldest: number + 1 }));
+        }
+        match newest_known(client, number..=parent.number, |number| self.hash_at(number, &[parent, last_expired]))? {
+            Some(base) => Ok(base),
+            None if is_known(client, hash)? => Err(self.diverged()),
+            None if number == 0 => Err(Error::OtherGenesis { found: hash, expected: client.genesis_hash() }.into()),
+            None => Err(Halt::Refused(Error::NoCommonBlock { number, found: hash })),
+        }
+    }
+
+    /// The hash of one of the node's blocks. The node is asked unless the block is among `known`.
+    fn hash_at(&mut self, number: u64, known: &[BlockNumHash]) -> Result<B256, Halt> {
+        match known.iter().find(|block| block.number == number) {
+            Some(block) => Ok(block.hash),
+            None => self.ask(move |node| node.hash_at(number)),
+        }
+    }
+
+    /// The error for a node that has none of the blocks whose state the store keeps.
+    fn diverged(&mut self) -> Halt {
         // The URL may lead to a node of another chain by now.
-        self.check_chain()?;
-        Err(Error::Diverged { oldest: client.oldest_state() }.into())
+        self.check_chain().err().unwrap_or_else(|| Error::Diverged { oldest: self.client.oldest_state() }.into())
     }
 
     fn import(&mut self, VerifiedBlock { id, rlp }: VerifiedBlock) -> Result<(), Halt> {
@@ -151,7 +217,7 @@ impl<'a> Session<'a> {
         let block = match self.importer.import(&rlp) {
             Ok(block) => block,
             // A bad block ends the import only if the node confirms that it is on its chain.
-            Err(error) if error.is_bad_block() && self.ask(move |node| node.hash_at(id.number))? != id.hash => {
+            Err(error) if error.is_bad_block() && self.hash_at(id.number, &[])? != id.hash => {
                 return Err(Halt::Inconsistent(format!("the node sent a block that is not on its chain: {error}")));
             }
             Err(error) => return Err(error.into()),
@@ -163,28 +229,23 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    fn take_markers(&mut self, tip: &Tip, position: Position) -> Result<(), Halt> {
-        if let Some(hash) = self.new_marker(BlockId::Safe, tip.safe, position)? {
+    /// A node's markers never lower ours, because the nodes behind a load balancer learn of them at different times.
+    /// Only a reorg or a rewind does.
+    fn raise_markers(&mut self, tip: &Tip) -> Result<(), Halt> {
+        if let Some(hash) = self.higher_marker(BlockId::Safe, tip.safe)? {
             self.importer.set_safe(hash)?;
         }
-        if let Some(hash) = self.new_marker(BlockId::Finalized, tip.finalized, position)? {
+        if let Some(hash) = self.higher_marker(BlockId::Finalized, tip.finalized)? {
             self.importer.set_finalized(hash)?;
         }
         Ok(())
     }
 
-    /// Where a marker has to move. A node that is behind can only raise it.
-    fn new_marker(
-        &self,
-        ours: BlockId,
-        theirs: Option<BlockNumHash>,
-        position: Position,
-    ) -> Result<Option<B256>, Halt> {
-        // Some nodes, erastate among them, answer with the genesis for a marker that was never set.
-        let Some(theirs) = theirs.filter(|theirs| theirs.number > 0) else { return Ok(None) };
-        let ours = self.client.header(ours)?.number;
-        let moves = theirs.number > ours || (theirs.number < ours && position != Position::Ahead);
-        Ok((moves && is_canonical(self.client, theirs)?).then_some(theirs.hash))
+    /// The hash of the node's marker, if it is above ours and on our chain.
+    fn higher_marker(&self, ours: BlockId, theirs: Option<BlockNumHash>) -> Result<Option<B256>, Halt> {
+        let Some(theirs) = theirs else { return Ok(None) };
+        let is_higher = theirs.number > self.client.header(ours)?.number;
+        Ok((is_higher && is_canonical(self.client, theirs)?).then_some(theirs.hash))
     }
 
     /// Runs `work` on a background thread, and imports the blocks that it delivers.
@@ -193,7 +254,7 @@ impl<'a> Session<'a> {
         work: impl FnOnce(&Node) -> Result<T, Halt> + Send + 'static,
     ) -> Result<T, Halt> {
         let (connection, batch_size, backoff) =
-            (self.upstream.connection.clone(), self.upstream.batch_size.clone(), self.backoff);
+            (self.connection.clone(), self.upstream.batch_size.clone(), self.backoff);
         let task = BackgroundTask::start(move |channel| work(&Node { connection, batch_size, backoff, channel }))?;
         task.finish(self.stop, |message| match message {
             Message::Blocks(blocks) => blocks.into_iter().try_for_each(|block| self.import(block)),

@@ -18,16 +18,19 @@ use crate::{
 /// Its methods hold the client's [`Importer`](erastate_client::Importer) while they run. Setting `stop` ends them after
 /// the present block; a request that is under way is left to end on another thread.
 pub struct Upstream {
-    pub(crate) connection: Arc<Connection>,
+    endpoint: Endpoint,
+    /// The message of an [`Error::Environment`] if there is none.
+    pub(crate) connection: Result<Arc<Connection>, String>,
     pub(crate) batch_size: Arc<Mutex<BatchSize>>,
-    options: Options,
+    pub(crate) options: Options,
 }
 
 impl Upstream {
-    /// Nothing is sent yet.
+    /// Nothing is sent yet. The proxy and the root certificates are read from the environment now, and a fault in them
+    /// is reported by [`sync`](Self::sync) or [`follow`](Self::follow).
     pub fn new(endpoint: Endpoint, options: Options) -> Self {
-        let connection = Arc::new(Connection::new(endpoint, options));
-        Self { connection, batch_size: Arc::new(Mutex::new(BatchSize::new())), options }
+        let connection = Connection::new(endpoint.clone(), options).map(Arc::new);
+        Self { endpoint, connection, batch_size: Arc::new(Mutex::new(BatchSize::new())), options }
     }
 
     /// Brings the client to the head and the markers that the node has now.
@@ -55,6 +58,6 @@ impl Upstream {
 
 impl fmt::Debug for Upstream {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Upstream").field("endpoint", &self.connection.endpoint).field("options", &self.options).finish()
+        f.debug_struct("Upstream").field("endpoint", &self.endpoint).field("options", &self.options).finish()
     }
 }

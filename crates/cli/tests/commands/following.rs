@@ -1,6 +1,9 @@
 //! `import --rpc`, from `erastate serve` and from sockets that are no node.
 #![cfg(unix)]
 
+mod proxies;
+mod relays;
+
 use std::{
     fs,
     io::{BufRead, BufReader},

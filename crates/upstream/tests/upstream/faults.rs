@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::{
     chains::{Chains, assert_on, markers},
-    hasty,
+    follow_to, hasty,
     mock::{Mock, Node, Response, error},
     sync, sync_with,
 };
@@ -140,6 +140,73 @@ fn a_follower_never_gives_up() {
     });
     assert!(report.unwrap().stopped);
     assert_on(&client, &chain);
+}
+
+#[test]
+fn a_follower_outlasts_one_refusal_of_any_request() {
+    let chains = Chains::new(Fork::London);
+    let chain = chains.main(2);
+    let statuses = ["400 Bad Request", "401 Unauthorized", "403 Forbidden", "404 Not Found", "499 Closed", "302 Found"];
+    let refusals = statuses.map(|status| Response::Http(status, String::new())).into_iter().chain([
+        Response::Http("404 Not Found", json!({ "message": "no Route matched with those values" }).to_string()),
+        Response::Json(error(&json!(1), -32601, "no such method")),
+    ]);
+    for (refusal, turn) in refusals.flat_map(|refusal| (1..=8).map(move |turn| (refusal.clone(), turn))) {
+        let (client, name) = (chains.empty_client(), format!("{refusal:?} to request {turn}"));
+        let mock = Mock::scripted(&chain, move |node, request| match node.requests.len() == turn {
+            true => refusal.clone(),
+            false => Response::Json(node.reply(request)),
+        });
+        mock.node().finalized = Some(1);
+        assert!(follow_to(&client, &mock.url, 2).outcome.is_ok(), "{name}");
+        assert!(mock.node().requests.len() > turn, "{name}");
+        assert_eq!(markers(&client), [1, 1], "{name}");
+    }
+}
+
+#[test]
+fn a_follower_outlasts_a_gateways_errors_once_the_url_has_worked() {
+    let chains = Chains::new(Fork::Paris);
+    let chain = chains.main(3);
+    for status in ["403 Forbidden", "404 Not Found", "499 Closed"] {
+        let client = chains.empty_client();
+        let mock = Mock::scripted(&chain, move |node, request| match node.requests.len() {
+            5..15 => Response::Http(status, String::new()),
+            _ => Response::Json(node.reply(request)),
+        });
+        assert_eq!(follow_to(&client, &mock.url, 3).retries.len(), 10);
+        assert_on(&client, &chain);
+    }
+}
+
+#[test]
+fn a_follower_gives_up_on_a_wrong_url_and_on_revoked_credentials() {
+    let chains = Chains::new(Fork::Paris);
+    for (status, answered) in [("403 Forbidden", 0), ("404 Not Found", 0), ("401 Unauthorized", 3)] {
+        let mock = Mock::scripted(&chains.main(1), move |node, request| match node.requests.len() > answered {
+            true => Response::Http(status, String::new()),
+            false => Response::Json(node.reply(request)),
+        });
+        let run = follow_to(&chains.empty_client(), &mock.url, 1);
+        run.assert_failed(&[status]);
+        assert_eq!(run.retries.len(), 6);
+    }
+}
+
+#[test]
+fn an_error_keeps_its_text_in_any_shape() {
+    let client = Chains::new(Fork::Paris).empty_client();
+    let shapes = [
+        json!({ "jsonrpc": "2.0", "error": { "code": -32000, "message": "the cause" } }),
+        json!({ "id": 1, "error": { "message": "the cause" } }),
+        json!({ "id": 1, "error": "the cause" }),
+        json!({ "code": -32007, "message": "the cause" }),
+        json!({ "message": "the cause" }),
+    ];
+    for shape in shapes {
+        let mock = Mock::scripted(&[], move |_, _| Response::Json(shape.clone()));
+        sync_with(&client, &mock.url, hasty().retries(0)).assert_failed(&["the cause"]);
+    }
 }
 
 #[test]

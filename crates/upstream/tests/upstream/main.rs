@@ -2,12 +2,18 @@
 
 mod chains;
 mod faults;
+mod history;
+mod markers;
 mod mock;
+mod rate_limits;
 mod reorgs;
 mod replies;
 mod secrets;
 
-use std::{sync::atomic::AtomicBool, time::Duration};
+use std::{
+    sync::atomic::{AtomicBool, Ordering},
+    time::Duration,
+};
 
 use erastate_client::Client;
 use erastate_upstream::{Error, Event, Options, Report, Retry, Upstream};
@@ -38,6 +44,17 @@ impl Run {
 
 fn sync(client: &Client, url: &str) -> Run {
     sync_with(client, url, hasty())
+}
+
+/// Follows until the head is block `last`.
+fn follow_to(client: &Client, url: &str, last: u64) -> Run {
+    let (stop, mut retries) = (AtomicBool::new(false), Vec::new());
+    let outcome = Upstream::new(url.parse().unwrap(), hasty()).follow(client, &stop, |event| match event {
+        Event::Retry(retry) => retries.push(retry.clone()),
+        Event::Reached { number, .. } if number == last => stop.store(true, Ordering::Relaxed),
+        _ => {}
+    });
+    Run { outcome, retries }
 }
 
 fn sync_with(client: &Client, url: &str, options: Options) -> Run {

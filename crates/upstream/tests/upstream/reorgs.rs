@@ -5,12 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use erastate_client::Settings;
 use erastate_evm::Fork;
 use erastate_upstream::{Event, Upstream};
-use serde_json::json;
 
 use crate::{
     chains::{Chains, assert_on, markers},
     hasty,
-    mock::{Mock, Response, error},
+    mock::{Mock, Response},
     sync,
 };
 
@@ -120,32 +119,11 @@ fn a_store_that_began_with_a_snapshot_needs_none_of_the_blocks_that_it_lacks() {
 }
 
 #[test]
-fn a_node_without_markers_leaves_ours_alone() {
-    let chains = Chains::new(Fork::London);
-    let chain = chains.main(4);
-    for (code, unset) in
-        [(None, None), (None, Some(0)), (Some(-32000), None), (Some(-32602), None), (Some(-39001), None)]
-    {
-        let client = chains.client(Settings::default(), &chain[..=2]);
-        client.importer().unwrap().set_safe(chain[1].hash()).unwrap();
-        let mock = Mock::editing(&chain, move |params, reply| {
-            if let Some(code) = code.filter(|_| params[0] == "safe" || params[0] == "finalized") {
-                *reply = error(&json!(1), code, "no such block");
-            }
-        });
-        mock.node().safe = unset;
-        assert!(sync(&client, &mock.url).retries.is_empty());
-        assert_on(&client, &chain);
-        assert_eq!(markers(&client), [1, 0]);
-    }
-}
-
-#[test]
 fn a_follower_keeps_to_the_nodes_head_and_markers() {
     let chains = Chains::new(Fork::Shanghai);
     let main = chains.main(12);
     let fork = chains.extend(&main[..=8], 2, 1);
-    let steps = [(&main[..=5], [4, 2]), (&main[..=6], [6, 2]), (&main, [11, 7]), (&fork, [9, 5]), (&main, [12, 12])];
+    let steps = [(&main[..=5], [4, 2]), (&main[..=6], [6, 2]), (&main, [11, 7]), (&fork, [9, 7]), (&main, [12, 12])];
     let (client, mock, stop) = (chains.empty_client(), Mock::honest(&main[..1]), AtomicBool::new(false));
     let (mut remaining, mut expected, mut reorgs) = (steps.into_iter(), (&main[..1], [0, 0]), Vec::new());
     let report = Upstream::new(mock.url.parse().unwrap(), hasty()).follow(&client, &stop, |event| match event {
