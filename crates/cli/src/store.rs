@@ -105,12 +105,12 @@ impl Database<'_> {
         work: impl FnOnce(&Client) -> Result<T>,
     ) -> Result<T> {
         let new_folder = self.location.folder().filter(|folder| folder.symlink_metadata().is_err());
-        // The lock comes first: without it, the folder could be another process's.
+        // Only the holder of the lock may remove the folder: another process may be creating a store in it.
         let store = self.open(Access::Create)?;
         let client = Client::init(store.clone(), spec, settings, self.stack.client_options());
         let outcome = self.use_and_close(client, work);
         if let (Err(_), Some(folder)) = (&outcome, new_folder) {
-            // What cannot be removed holds no chain yet, so it stands in no later attempt's way.
+            // If this fails, the folder holds no chain, so a later `init` can still use it.
             let _ = fs::remove_dir_all(folder);
         }
         outcome
@@ -178,6 +178,8 @@ impl Database<'_> {
     }
 
     fn open_rocksdb(self, folder: &Path, access: Access) -> Result<Arc<dyn Store>> {
+        // If this fails, the store keeps fewer files open.
+        let _ = rocksdb::raise_open_file_limit();
         let options = rocksdb::Options::new(COLUMNS)
             .access(access)
             .cache_bytes(self.stack.client_options().backend_cache_bytes())

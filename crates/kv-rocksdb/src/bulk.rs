@@ -10,14 +10,16 @@ use tempfile::TempPath;
 
 use crate::directory::BULK_PREFIX;
 use crate::error::io_error;
+use crate::merger::Merger;
 
 /// A smaller write goes through the log: a table file costs several syncs, and slows reads until it is merged.
 const MIN_TABLE_BYTES: usize = 4 << 20;
 
-pub(crate) struct Bulk<'a> {
+pub(crate) struct BulkWriter<'a> {
     db: &'a DB,
     family: &'a ColumnFamily,
     settings: &'a rocksdb::Options,
+    merger: &'a Merger,
     order: AscendingKeys,
     stage: Stage<'a>,
 }
@@ -28,7 +30,7 @@ enum Stage<'a> {
         changes: Vec<Change>,
         bytes: usize,
     },
-    Streaming(Table<'a>),
+    Streaming(TableFileWriter<'a>),
     /// A change could not be written, so the others must not be.
     Failed,
 }
@@ -39,10 +41,15 @@ struct Change {
     value: Option<Vec<u8>>,
 }
 
-impl<'a> Bulk<'a> {
-    pub(crate) fn new(db: &'a DB, family: &'a ColumnFamily, settings: &'a rocksdb::Options) -> Self {
+impl<'a> BulkWriter<'a> {
+    pub(crate) fn new(
+        db: &'a DB,
+        family: &'a ColumnFamily,
+        settings: &'a rocksdb::Options,
+        merger: &'a Merger,
+    ) -> Self {
         let stage = Stage::Gathering { changes: Vec::new(), bytes: 0 };
-        Self { db, family, settings, order: AscendingKeys::default(), stage }
+        Self { db, family, settings, merger, order: AscendingKeys::default(), stage }
     }
 
     fn add(&mut self, key: &[u8], value: Option<&[u8]>) -> io::Result<()> {
@@ -54,7 +61,7 @@ impl<'a> Bulk<'a> {
                 if bytes < MIN_TABLE_BYTES {
                     Stage::Gathering { changes, bytes }
                 } else {
-                    let mut table = Table::create(self.db, self.settings)?;
+                    let mut table = TableFileWriter::create(self.db, self.settings)?;
                     changes.iter().try_for_each(|change| table.add(&change.key, change.value.as_deref()))?;
                     Stage::Streaming(table)
                 }
@@ -69,7 +76,7 @@ impl<'a> Bulk<'a> {
     }
 }
 
-impl BulkWrite for Bulk<'_> {
+impl BulkWrite for BulkWriter<'_> {
     fn put(&mut self, key: &[u8], value: &[u8]) -> io::Result<()> {
         self.add(key, Some(value))
     }
@@ -88,9 +95,16 @@ impl BulkWrite for Bulk<'_> {
                         None => batch.delete_cf(self.family, key),
                     }
                 }
+                self.merger.count_write(bytes);
                 self.db.write(batch).map_err(io_error)
             }
-            Stage::Streaming(table) => table.ingest(self.db, self.family),
+            Stage::Streaming(table) => {
+                let bytes = table.writer.file_size();
+                table.ingest(self.db, self.family)?;
+                // A file may compress to far less than was written, and each ingestion may flush every column.
+                self.merger.count_write((bytes as usize).max(MIN_TABLE_BYTES));
+                Ok(())
+            }
             Stage::Failed => Err(already_failed()),
         }
     }
@@ -100,13 +114,13 @@ fn already_failed() -> io::Error {
     io::Error::other("an earlier part of this bulk write failed")
 }
 
-/// A table file in the making. Dropping it removes the file.
-struct Table<'a> {
+/// A table file that is being written. Dropping it removes the file.
+struct TableFileWriter<'a> {
     writer: SstFileWriter<'a>,
     path: TempPath,
 }
 
-impl<'a> Table<'a> {
+impl<'a> TableFileWriter<'a> {
     /// The file is in the store's directory, so that RocksDB can link it and need not copy it.
     fn create(db: &DB, settings: &'a rocksdb::Options) -> io::Result<Self> {
         // Unlike the default, `create_new` gives the permissions of RocksDB's other files.
@@ -126,7 +140,7 @@ impl<'a> Table<'a> {
 
     fn ingest(mut self, db: &DB, family: &ColumnFamily) -> io::Result<()> {
         self.writer.finish().map_err(io_error)?;
-        read_back(File::open(&self.path)?);
+        prefetch_into_page_cache(File::open(&self.path)?);
         // Ingestion is durable at once, so everything before it has to be.
         db.flush_wal(true).map_err(io_error)?;
         let mut settings = IngestExternalFileOptions::default();
@@ -136,9 +150,10 @@ impl<'a> Table<'a> {
 }
 
 /// RocksDB evicts a table from the page cache as it writes it, and its C interface cannot turn that off. These are the
-/// newest values, and reading them in order is far cheaper than fetching them at random. No one waits for it.
+/// newest values, and reading them in order is far cheaper than fetching them at random. A thread
+/// does that in the background.
 #[cfg(target_os = "linux")]
-fn read_back(file: File) {
+fn prefetch_into_page_cache(file: File) {
     use rustix::fs::{Advice, fadvise};
     // The kernel reads ahead only so much for one call.
     const STEP: u64 = 128 << 10;
@@ -150,4 +165,4 @@ fn read_back(file: File) {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn read_back(_: File) {}
+fn prefetch_into_page_cache(_: File) {}

@@ -3,19 +3,23 @@
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
+use std::{env, fs, io};
+
+use tempfile::TempDir;
 
 use crate::error::io_error;
-use crate::log_check::{self, Condition};
+use crate::log_check::{self, LogCondition};
 use crate::{Access, Error, Options};
 
 /// Names the manifest, which lists the table files. RocksDB writes it last when it creates a database.
 const CURRENT: &str = "CURRENT";
-/// The manifest's name and length when a writer last closed the store. By then no log is left to stand in for an end
-/// that it loses, which would otherwise pass for the trace of a crash.
+/// Holds the manifest's name and length when a writer last closed the store. A manifest that is shorter than that is
+/// damaged. Without this file, it would look like one that a crash cut short.
 const CLOSED: &str = "erastate-closed";
 /// The start of the name of a table file that a bulk write has not yet handed to RocksDB.
 pub(crate) const BULK_PREFIX: &str = "erastate-bulk-";
+/// The start of the name of a folder that a follower needs while it opens the store.
+const SCRATCH_PREFIX: &str = "erastate-scratch-";
 
 /// An existing directory that is, or is about to be, a store.
 #[derive(Clone)]
@@ -42,7 +46,7 @@ impl Directory {
     }
 
     fn with_checked_logs(self, access: Access) -> Result<Self, Error> {
-        let (manifest, closed) = (self.read_note(CURRENT)?, self.read_note(CLOSED)?);
+        let (manifest, closed) = (self.read_line_file(CURRENT)?, self.read_line_file(CLOSED)?);
         let closed = closed.split_once(' ').filter(|&(name, _)| name == manifest);
         let closed_length = closed.and_then(|(_, length)| length.parse().ok()).unwrap_or(0);
         for name in self.file_names().map_err(|cause| self.failure(cause))? {
@@ -52,18 +56,21 @@ impl Directory {
             }
             let examine = || fs::File::open(&file).and_then(log_check::examine);
             // The start of a record that a writer is appending may, by chance, look like damage.
-            match examine().and_then(|found| if let Condition::DamagedAt(_) = found { examine() } else { Ok(found) }) {
-                Ok(Condition::DamagedAt(offset)) if is_log => return Err(Error::DamagedLog { file, offset }),
-                Ok(Condition::DamagedAt(offset)) => return Err(Error::DamagedManifest { file, offset }),
-                Ok(Condition::GapAt(offset) | Condition::SoundTo(offset)) if !is_log && offset < closed_length => {
+            match examine().and_then(|found| if let LogCondition::DamagedAt(_) = found { examine() } else { Ok(found) })
+            {
+                Ok(LogCondition::DamagedAt(offset)) if is_log => return Err(Error::DamagedLog { file, offset }),
+                Ok(LogCondition::DamagedAt(offset)) => return Err(Error::DamagedManifest { file, offset }),
+                Ok(LogCondition::GapAt(offset) | LogCondition::SoundTo(offset))
+                    if !is_log && offset < closed_length =>
+                {
                     return Err(Error::DamagedManifest { file, offset });
                 }
                 // A secondary instance would fail at the gap, or read on past it.
-                Ok(Condition::GapAt(_)) if is_log && access == Access::Follow => {
+                Ok(LogCondition::GapAt(_)) if is_log && access == Access::Follow => {
                     return Err(Error::NeedsRecovery(file));
                 }
-                Ok(Condition::GapAt(_) | Condition::SoundTo(_)) => {}
-                // A writer is done with it.
+                Ok(LogCondition::GapAt(_) | LogCondition::SoundTo(_)) => {}
+                // The writer has deleted the file since it was listed.
                 Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
                 Err(cause) => return Err(self.failure(io::Error::new(cause.kind(), format!("{name}: {cause}")))),
             }
@@ -72,7 +79,7 @@ impl Directory {
     }
 
     /// A file of one line; empty if there is none.
-    fn read_note(&self, name: &str) -> Result<String, Error> {
+    fn read_line_file(&self, name: &str) -> Result<String, Error> {
         let mut note = Vec::new();
         match fs::File::open(self.path.join(name)).and_then(|file| file.take(256).read_to_end(&mut note)) {
             Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(self.failure(cause)),
@@ -80,13 +87,14 @@ impl Directory {
         }
     }
 
-    /// Notes how far the manifest goes. The caller must hold the store's lock, and RocksDB must be at rest.
-    pub(crate) fn note_closed(&self) -> io::Result<()> {
-        let name = self.read_note(CURRENT).map_err(io::Error::other)?;
+    /// Records the manifest's length. The caller must hold the store's lock, and RocksDB must have stopped
+    /// its background work.
+    pub(crate) fn record_clean_close(&self) -> io::Result<()> {
+        let name = self.read_line_file(CURRENT).map_err(io::Error::other)?;
         let manifest = fs::File::open(self.path.join(&name))?;
         manifest.sync_all()?;
         match log_check::examine(manifest)? {
-            Condition::SoundTo(length) => fs::write(self.path.join(CLOSED), format!("{name} {length}\n")),
+            LogCondition::SoundTo(length) => fs::write(self.path.join(CLOSED), format!("{name} {length}\n")),
             _ => Ok(()),
         }
     }
@@ -132,25 +140,46 @@ impl Directory {
         }
     }
 
-    /// Removes what interrupted bulk writes have left, and the last writer's note. The caller must hold the store's lock.
+    /// Removes what interrupted bulk writes and followers have left, and the record of the last clean close. The caller
+    /// must hold the store's lock.
     pub(crate) fn remove_stale_files(&self) -> io::Result<()> {
-        let mut stale = self.file_names()?.into_iter().filter(|name| name.starts_with(BULK_PREFIX) || name == CLOSED);
-        stale.try_for_each(|name| fs::remove_file(self.path.join(name)))
+        for name in self.file_names()? {
+            if name.starts_with(BULK_PREFIX) || name == CLOSED {
+                fs::remove_file(self.path.join(name))?;
+            } else if name.starts_with(SCRATCH_PREFIX) {
+                // It may be another user's. A follower that still needs it makes another and tries again.
+                let _ = fs::remove_dir_all(self.path.join(name));
+            }
+        }
+        Ok(())
     }
 
-    /// How far the writer has come, or `None` if it removed a file just as we looked, or there is no store.
-    pub(crate) fn stamp(&self) -> io::Result<Option<Stamp>> {
+    /// A new, empty folder in the system's temporary folder or else in the store's; `None` if neither can be written.
+    pub(crate) fn scratch_folder(&self) -> Option<TempDir> {
+        let create = |parent: &Path| tempfile::Builder::new().prefix(SCRATCH_PREFIX).tempdir_in(parent).ok();
+        // The bindings cannot name a path that is not UTF-8.
+        create(&env::temp_dir()).filter(|folder| folder.path().to_str().is_some()).or_else(|| create(&self.path))
+    }
+
+    pub(crate) fn table_files(&self) -> io::Result<usize> {
+        Ok(count_tables(&self.file_names()?))
+    }
+
+    /// How far the writer has come; `None` if there is no store, or if the writer deleted a file during this call.
+    pub(crate) fn writer_position(&self) -> io::Result<Option<WriterPosition>> {
         let length = |name: &str| fs::metadata(self.path.join(name)).map(|metadata| metadata.len());
-        let read = || -> io::Result<Stamp> {
+        let read = || -> io::Result<WriterPosition> {
             let manifest = fs::read_to_string(self.path.join(CURRENT))?.trim_end().to_owned();
             let manifest_length = length(&manifest)?;
-            let logs = self.file_names()?.into_iter().filter(|name| is_numbered(name, "log"));
+            let names = self.file_names()?;
+            let table_files = count_tables(&names);
+            let logs = names.into_iter().filter(|name| is_numbered(name, "log"));
             let logs = logs.map(|name| length(&name).map(|length| (name, length))).collect::<io::Result<_>>()?;
-            Ok(Stamp { manifest, manifest_length, logs })
+            Ok(WriterPosition { manifest, manifest_length, logs, table_files })
         };
         match read() {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            stamp => stamp.map(Some),
+            position => position.map(Some),
         }
     }
 
@@ -166,20 +195,36 @@ pub(crate) enum Contents {
     ToCreate,
 }
 
+fn count_tables(names: &[String]) -> usize {
+    names.iter().filter(|name| is_numbered(name, "sst")).count()
+}
+
 /// Whether `name` is like `000012.sst`.
 fn is_numbered(name: &str, extension: &str) -> bool {
     name.split_once('.').is_some_and(|(number, rest)| rest == extension && number.parse::<u64>().is_ok())
 }
 
 /// The names and lengths of the files that a writer appends to: the manifest and the write-ahead logs.
-#[derive(PartialEq)]
-pub(crate) struct Stamp {
+pub(crate) struct WriterPosition {
     manifest: String,
     manifest_length: u64,
     logs: BTreeMap<String, u64>,
+    /// No part of the position: it also counts files that a compaction is writing, or has made obsolete.
+    table_files: usize,
 }
 
-impl Stamp {
+impl PartialEq for WriterPosition {
+    fn eq(&self, other: &Self) -> bool {
+        self.only_logged_since(other) && self.logs == other.logs
+    }
+}
+
+impl WriterPosition {
+    /// How many table files the directory had.
+    pub(crate) fn table_files(&self) -> usize {
+        self.table_files
+    }
+
     /// Whether the writer has done nothing since `earlier` but add to its logs: no flush, ingestion or compaction has
     /// ended, and no log has been deleted.
     pub(crate) fn only_logged_since(&self, earlier: &Self) -> bool {

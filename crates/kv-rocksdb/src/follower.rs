@@ -5,130 +5,59 @@
 //! deleted under it. And what it has replayed from a log hides newer values in table files that it learns of later.
 //!
 //! None of that can happen while the writer only appends to its logs. So a secondary is trusted for as long as the
-//! directory's [`Stamp`] shows nothing else, and is replaced by a new one otherwise.
+//! writer's position shows nothing else, and is replaced by a new one otherwise.
 
-use std::path::Path;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
-use std::{io, iter, thread};
+use std::{io, iter};
 
 use erastate_kv::{
     Abilities, BulkWrite, DBKeyValue, DBTransaction, DBValue, Entries, KeyValueDB, Pinned, Snapshot, Store, end_prefix,
 };
 use parking_lot::{RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 
-use crate::directory::{Directory, Stamp};
-use crate::tuned::Tuned;
+use crate::directory::Directory;
+use crate::replica::Replica;
+use crate::replica_opener::{Binding, ReplicaOpener, View};
 use crate::{Error, Options};
 
-/// How long to go on trying for an opening that the writer does not disturb.
-const PATIENCE: Duration = Duration::from_secs(60);
-/// How many failures in a row, with no change in the directory to blame, make an error real.
-const QUIET_FAILURES: u32 = 3;
-
-/// A RocksDB secondary instance.
-pub(crate) trait Replica: Store {
-    /// Applies what the writer has logged since the last call.
-    fn replay_logs(&self) -> io::Result<()>;
-}
-
-/// Opens a replica, given the store's directory and an empty one for its own files.
-type OpenReplica = Box<dyn Fn(&Path, &Path) -> io::Result<Arc<dyn Replica>> + Send + Sync>;
-
 pub(crate) struct Follower {
-    source: Source,
+    opener: ReplicaOpener,
     abilities: Abilities,
-    /// `None` after a catch-up that spoiled one view and could not open another.
+    /// `None` after a catch-up that had to discard one view and could not open another.
     view: RwLock<Option<View>>,
 }
 
-struct View {
-    /// Scans and snapshots share it, and it does not move while they do.
-    replica: Arc<dyn Replica>,
-    /// The replica has at least the writes of this moment.
-    stamp: Stamp,
-}
-
-struct Source {
-    directory: Directory,
-    options: Options,
-    open: OpenReplica,
-}
-
-impl Source {
-    fn stamp(&self) -> Result<Option<Stamp>, Error> {
-        self.directory.stamp().map_err(|cause| self.directory.failure(cause))
-    }
-
-    fn only_logged_since(&self, earlier: &Stamp) -> Result<bool, Error> {
-        Ok(self.stamp()?.is_some_and(|now| now.only_logged_since(earlier)))
-    }
-
-    fn open_view(&self) -> Result<View, Error> {
-        let (start, mut quiet_failures) = (Instant::now(), 0);
-        while start.elapsed() < PATIENCE {
-            let before = self.stamp()?;
-            let opened = self.open_replica();
-            let disturbed = match &before {
-                Some(before) => !self.only_logged_since(before)?,
-                None => self.stamp()?.is_some(),
-            };
-            match (opened, before) {
-                (Ok(replica), Some(stamp)) if !disturbed => return Ok(View { replica, stamp }),
-                (Err(error), _) if !disturbed && quiet_failures + 1 == QUIET_FAILURES => return Err(error),
-                (Err(_), _) if !disturbed => quiet_failures += 1,
-                _ => quiet_failures = 0,
-            }
-            thread::sleep(Duration::from_millis(1));
-        }
-        Err(Error::Busy(self.directory.path().to_owned()))
-    }
-
-    fn open_replica(&self) -> Result<Arc<dyn Replica>, Error> {
-        self.directory.check(&self.options)?;
-        // A secondary needs a directory only to create its diagnostic log, so it is removed again at once.
-        let open = || {
-            let scratch = tempfile::tempdir()?;
-            Tuned::check_tables(self.directory.path(), scratch.path(), &self.options)?;
-            (self.open)(self.directory.path(), scratch.path())
-        };
-        open().map_err(|cause| self.directory.failure(cause))
-    }
-}
-
 impl Follower {
-    pub(crate) fn open<R: Replica + 'static>(
-        directory: Directory,
-        options: &Options,
-        open: impl Fn(&Path, &Path, &Options) -> io::Result<R> + Send + Sync + 'static,
-    ) -> Result<Self, Error> {
-        let own_options = options.clone();
-        let open: OpenReplica = Box::new(move |path, scratch| Ok(Arc::new(open(path, scratch, &own_options)?)));
-        let source = Source { directory, options: options.clone(), open };
-        let view = source.open_view()?;
-        let mut abilities = view.replica.abilities();
+    pub(crate) fn open(directory: Directory, options: &Options, binding: Binding) -> Result<Self, Error> {
+        let opener = ReplicaOpener::new(directory, options, binding);
+        let view = opener.open_view(None)?;
+        let mut abilities = if binding == Binding::Rocksdb { view.replica.abilities() } else { Abilities::default() };
         (abilities.sync, abilities.snapshots) = (false, true);
-        Ok(Self { source, abilities, view: RwLock::new(Some(view)) })
+        Ok(Self { opener, abilities, view: RwLock::new(Some(view)) })
     }
 
     fn advance(&self) -> Result<(), Error> {
         let view = self.view.upgradable_read();
-        let now = self.source.stamp()?;
+        let now = self.opener.writer_position()?;
         let view = match (&*view, now) {
-            (Some(old), Some(now)) if old.stamp == now => return Ok(()),
-            (Some(old), Some(now)) if now.only_logged_since(&old.stamp) => {
+            (Some(old), Some(now)) if old.position == now => return Ok(()),
+            (Some(old), Some(now)) if old.replica.can_replay_logs() && now.only_logged_since(&old.position) => {
                 let mut view = RwLockUpgradableReadGuard::upgrade(view);
                 if let Some(View { replica, .. }) = view.take_if(|old| Arc::strong_count(&old.replica) == 1) {
-                    // Readers wait, as until the stamp is checked again the replica may be wrong.
-                    let replayed = replica.replay_logs().is_ok() && self.source.only_logged_since(&now)?;
-                    *view = Some(if replayed { View { replica, stamp: now } } else { self.source.open_view()? });
+                    // The write lock keeps readers out: the replica may be wrong until the position is checked again.
+                    if replica.replay_logs().is_ok() && self.opener.only_logged_since(&now)? {
+                        *view = Some(View { replica, position: now });
+                    } else {
+                        drop(replica);
+                        *view = Some(self.opener.open_view(None)?);
+                    }
                     return Ok(());
                 }
                 RwLockWriteGuard::downgrade_to_upgradable(view)
             }
             _ => view,
         };
-        let new = self.source.open_view()?;
+        let new = self.opener.open_view(view.as_ref())?;
         let _old = RwLockUpgradableReadGuard::upgrade(view).replace(new);
         Ok(())
     }
@@ -194,7 +123,7 @@ impl Store for Follower {
     }
 
     fn snapshot(&self) -> io::Result<Box<dyn Snapshot + '_>> {
-        Ok(Box::new(Held(self.share()?)))
+        Ok(Box::new(ReplicaSnapshot(self.share()?)))
     }
 
     fn column_bytes(&self, col: u32) -> io::Result<Option<u64>> {
@@ -223,10 +152,10 @@ impl Iterator for Scan {
     }
 }
 
-/// A replica that is held still by being shared.
-struct Held(Arc<dyn Replica>);
+/// A snapshot that is a share of the replica. A catch-up never changes a replica that is shared.
+struct ReplicaSnapshot(Arc<dyn Replica>);
 
-impl Snapshot for Held {
+impl Snapshot for ReplicaSnapshot {
     fn get(&self, col: u32, key: &[u8]) -> io::Result<Option<Pinned<'_>>> {
         self.0.get_pinned(col, key)
     }

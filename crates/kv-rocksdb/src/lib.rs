@@ -12,6 +12,9 @@
 //! - A log or a manifest that is damaged in a way that no crash explains is [refused](Error::DamagedLog), and not
 //!   silently cut off.
 //! - Only [`Access::Create`] creates a store or a column.
+//! - A writer merges small table files, so their number follows the size of the data and not the number of flushes.
+//! - A follower needs no folder that it can write to. If the [limit on open files](raise_open_file_limit) is too low
+//!   for all table files, a read that needs one that the writer has since deleted fails, until the next catch-up.
 //!
 //! ```
 //! use erastate_kv_rocksdb::{Access, DBTransaction, KeyValueDB, Options, RocksStore, Store};
@@ -35,14 +38,20 @@ mod directory;
 mod error;
 mod follower;
 mod log_check;
+mod merge_plan;
+mod merger;
+mod open_files;
 mod options;
 mod prefix;
-mod stock;
+mod replica;
+mod replica_opener;
+mod rocks_db;
+mod stock_db;
 mod stores;
-mod tuned;
 mod tuning;
 
 pub use erastate_kv::{DBTransaction, KeyValueDB, Store, Workload};
 pub use error::Error;
+pub use open_files::raise_open_file_limit;
 pub use options::{Access, Options};
 pub use stores::{RocksStore, StockStore};

@@ -19,7 +19,7 @@ static CRC: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISCSI);
 
 /// What the first bad record of a file says about it.
 #[derive(PartialEq)]
-pub(crate) enum Condition {
+pub(crate) enum LogCondition {
     /// There is none before this offset, and after it at most the start of one.
     SoundTo(u64),
     /// From here on, a part that was never synced is missing. A writer drops all that follows it.
@@ -29,39 +29,39 @@ pub(crate) enum Condition {
 }
 
 /// A writer may be appending to the file.
-pub(crate) fn examine(mut file: impl Read) -> io::Result<Condition> {
+pub(crate) fn examine(mut file: impl Read) -> io::Result<LogCondition> {
     let (mut block, mut offset) = (Vec::with_capacity(BLOCK), 0);
     loop {
         block.clear();
         file.by_ref().take(BLOCK as u64).read_to_end(&mut block)?;
         let mut at = 0;
-        while let Some(record) = Record::at(&block, at) {
+        while let Some(record) = LogRecord::at(&block, at) {
             if record.is_intact() {
                 at = record.end;
             } else if record.is_cut_short() {
-                return Ok(Condition::SoundTo(offset + at as u64));
+                return Ok(LogCondition::SoundTo(offset + at as u64));
             } else if record.has_lost_page() {
-                return Ok(Condition::GapAt(offset + at as u64));
+                return Ok(LogCondition::GapAt(offset + at as u64));
             } else {
-                return Ok(Condition::DamagedAt(offset + at as u64));
+                return Ok(LogCondition::DamagedAt(offset + at as u64));
             }
         }
         if block.len() < BLOCK {
-            return Ok(Condition::SoundTo(offset + at as u64));
+            return Ok(LogCondition::SoundTo(offset + at as u64));
         }
         offset += BLOCK as u64;
     }
 }
 
 /// A record as its header describes it.
-struct Record<'a> {
+struct LogRecord<'a> {
     block: &'a [u8],
     start: usize,
     end: usize,
     checksum: u32,
 }
 
-impl<'a> Record<'a> {
+impl<'a> LogRecord<'a> {
     /// `None` if there is no room for a header.
     fn at(block: &'a [u8], start: usize) -> Option<Self> {
         let &[a, b, c, d, low, high, _] = block[start..].first_chunk::<HEADER>()?;

@@ -7,9 +7,10 @@ use erastate_kv::{Abilities, BulkWrite, DBTransaction, DBValue, Entries, KeyValu
 
 use crate::directory::Directory;
 use crate::follower::Follower;
-use crate::stock::Stock;
-use crate::tuned::Tuned;
-use crate::{Access, Error, Options, tuning};
+use crate::replica_opener::Binding;
+use crate::rocks_db::RocksDb;
+use crate::stock_db::StockDb;
+use crate::{Access, Error, Options};
 
 /// The tuned store: checksummed, pinned and batched reads, seeks, snapshots, sync, and bulk writes as table files.
 pub struct RocksStore {
@@ -22,19 +23,17 @@ impl RocksStore {
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         let directory = Directory::find(path.as_ref(), options)?;
         let inner: Box<dyn Store> = if options.access == Access::Follow {
-            // One cache for all replicas, so that it stays warm from one to the next.
-            let cache = tuning::cache(options);
-            Box::new(Follower::open(directory, options, move |path, scratch, options| {
-                Tuned::open_replica(path, scratch, options, &cache)
-            })?)
+            Box::new(Follower::open(directory, options, Binding::Rocksdb)?)
         } else {
-            Box::new(Tuned::open(&directory, options)?)
+            Box::new(RocksDb::open_writer(&directory, options)?)
         };
         Ok(Self { inner, path: path.as_ref().to_owned() })
     }
 }
 
 /// Stock `kvdb-rocksdb`, for settling doubts about [`RocksStore`]. It cannot seek or sync, and checks no checksums.
+///
+/// It cannot compact on request either, so its small table files are merged only when a writer opens the store.
 pub struct StockStore {
     inner: Box<dyn Store>,
     path: PathBuf,
@@ -45,9 +44,9 @@ impl StockStore {
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         let directory = Directory::find(path.as_ref(), options)?;
         let inner: Box<dyn Store> = if options.access == Access::Follow {
-            Box::new(Follower::open(directory, options, Stock::open_replica)?)
+            Box::new(Follower::open(directory, options, Binding::KvdbRocksdb)?)
         } else {
-            Box::new(Stock::open(&directory, options)?)
+            Box::new(StockDb::open_writer(&directory, options)?)
         };
         Ok(Self { inner, path: path.as_ref().to_owned() })
     }

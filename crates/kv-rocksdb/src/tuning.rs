@@ -48,15 +48,19 @@ pub(crate) fn database(options: &Options) -> rocksdb::Options {
     settings.set_keep_log_file_num(2);
     settings.set_max_log_file_size(8 * MIB);
     if options.access == Access::Follow {
-        // An open file stays readable when the writer deletes it.
+        // All table files stay open, because an open file stays readable when the writer deletes it.
         settings.set_max_open_files(-1);
         settings.set_log_level(LogLevel::Header);
         settings.set_max_log_file_size(0);
-    } else {
-        // Half of the usual limit for a process.
-        settings.set_max_open_files(512);
     }
     settings
+}
+
+/// Keeps at most about `most` table files open. RocksDB takes less than 20 as 20.
+pub(crate) fn limit_open_files(settings: &mut rocksdb::Options, most: i32) {
+    settings.set_max_open_files(most);
+    // Each shard of the cache of open files holds at least one, so a small cache needs few shards.
+    settings.set_table_cache_num_shard_bits((most / 8).max(1).ilog2() as i32);
 }
 
 pub(crate) fn column(workload: Workload, cache: &Cache) -> rocksdb::Options {

@@ -12,6 +12,7 @@ mod oversized;
 #[allow(dead_code, reason = "other test targets use the rest")]
 mod sandbox;
 mod scene;
+mod system_limits;
 
 /// The number in the environment variable `name`, if it is set.
 fn setting(name: &str, default: u64) -> u64 {

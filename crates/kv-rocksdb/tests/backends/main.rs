@@ -3,6 +3,8 @@
 mod following;
 mod logs;
 mod opening;
+#[cfg(unix)]
+mod table_files;
 
 use std::io;
 use std::path::Path;

@@ -7,29 +7,37 @@ use erastate_kv::{DBTransaction, DBValue, Entries, KeyValueDB, Store};
 use kvdb_rocksdb::{Database, DatabaseConfig};
 
 use crate::directory::{Contents, Directory};
-use crate::follower::Replica;
-use crate::tuned::Tuned;
-use crate::{Error, Options, prefix};
+use crate::replica::Replica;
+use crate::rocks_db::RocksDb;
+use crate::{Error, Options, open_files, prefix};
+
+/// With more table files than this for each column, some may be worth merging.
+const FEW_TABLES_PER_COLUMN: usize = 4;
 
 /// One open `kvdb-rocksdb` database: the writer's, or a follower's [`Replica`].
-pub(crate) struct Stock(Database);
+pub(crate) struct StockDb(Database);
 
-impl Stock {
+impl StockDb {
     /// Opens the store as its writer.
-    pub(crate) fn open(directory: &Directory, options: &Options) -> Result<Self, Error> {
-        // `kvdb-rocksdb` cannot complete a store that has only some of its columns.
-        if directory.check_for_writing(options)? == Contents::ToCreate {
-            drop(Tuned::open(directory, options)?);
+    pub(crate) fn open_writer(directory: &Directory, options: &Options) -> Result<Self, Error> {
+        // `kvdb-rocksdb` can neither complete a store that has only some of its columns nor merge small table files.
+        // Opening the store directly does both.
+        let contents = directory.check_for_writing(options)?;
+        let tables = directory.table_files().map_err(|cause| directory.failure(cause))?;
+        if contents == Contents::ToCreate || tables > FEW_TABLES_PER_COLUMN * options.columns as usize {
+            drop(RocksDb::open_writer(directory, options)?);
         }
         match Database::open(&config(options), directory.path()) {
             Ok(db) => directory.remove_stale_files().map(|()| Self(db)).map_err(|cause| directory.failure(cause)),
-            // It retries without columns and reports why that failed, so ask RocksDB for the real cause.
-            Err(cause) => Err(Tuned::open(directory, options).err().unwrap_or_else(|| directory.failure(cause))),
+            // `kvdb-rocksdb` retries without columns and reports why that failed, so ask RocksDB for the real cause.
+            Err(cause) => {
+                Err(RocksDb::open_writer(directory, options).err().unwrap_or_else(|| directory.failure(cause)))
+            }
         }
     }
 
     /// Opens the store as a secondary instance, which writes its diagnostic log to `scratch`.
-    pub(crate) fn open_replica(path: &Path, scratch: &Path, options: &Options) -> io::Result<Self> {
+    pub(crate) fn open_secondary(path: &Path, scratch: &Path, options: &Options) -> io::Result<Self> {
         let mut config = config(options);
         config.secondary = Some(scratch.to_owned());
         Database::open(&config, path).map(Self)
@@ -39,6 +47,7 @@ impl Stock {
 fn config(options: &Options) -> DatabaseConfig {
     let mut config = DatabaseConfig::with_columns(options.columns);
     config.create_if_missing = false;
+    config.max_open_files = open_files::for_writer();
     config.max_total_wal_size = Some(128 << 20);
     // A third of the columns' budgets becomes the cache, and a quarter of each budget a write buffer.
     let budget_mib = ((options.cache_bytes >> 20) * 3 / options.columns as usize).clamp(16, 1 << 20);
@@ -46,7 +55,7 @@ fn config(options: &Options) -> DatabaseConfig {
     config
 }
 
-impl KeyValueDB for Stock {
+impl KeyValueDB for StockDb {
     fn get(&self, col: u32, key: &[u8]) -> io::Result<Option<DBValue>> {
         self.0.get(col, key)
     }
@@ -68,9 +77,13 @@ impl KeyValueDB for Stock {
     }
 }
 
-impl Store for Stock {}
+impl Store for StockDb {}
 
-impl Replica for Stock {
+impl Replica for StockDb {
+    fn can_replay_logs(&self) -> bool {
+        true
+    }
+
     fn replay_logs(&self) -> io::Result<()> {
         self.0.try_catch_up_with_primary()
     }

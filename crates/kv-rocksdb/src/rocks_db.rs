@@ -1,26 +1,39 @@
-//! RocksDB used directly.
+//! One RocksDB instance, used through the `rocksdb` crate.
 
 use std::path::Path;
-use std::{io, iter};
+use std::sync::Arc;
+use std::{io, iter, mem};
 
 use erastate_kv::{
     Abilities, BulkWrite, DBKey, DBOp, DBTransaction, DBValue, Entries, KeyValueDB, Pinned, Snapshot, Store, end_prefix,
 };
 use rocksdb::{Cache, ColumnFamily, ColumnFamilyDescriptor, DB, FlushOptions, ReadOptions, WriteBatch, properties};
 
-use crate::bulk::Bulk;
+use crate::bulk::BulkWriter;
 use crate::directory::Directory;
 use crate::error::io_error;
-use crate::follower::Replica;
-use crate::{Access, Error, Options, prefix, tuning};
+use crate::merger::Merger;
+use crate::replica::Replica;
+use crate::{Access, Error, Options, open_files, prefix, tuning};
 
 /// One open RocksDB instance: the writer's, or a follower's [`Replica`].
-pub(crate) struct Tuned {
-    db: DB,
+pub(crate) struct RocksDb {
+    db: Arc<DB>,
     columns: Vec<Column>,
+    /// For reads outside a snapshot.
     latest: ReadOptions,
-    /// `None` unless this is the writer.
-    written: Option<Directory>,
+    role: Role,
+}
+
+enum Role {
+    Writer {
+        directory: Directory,
+        merger: Merger,
+    },
+    /// Keeps every table file open, and can replay what the writer logs later.
+    Secondary,
+    /// Opens table files as it needs them, and never sees a later write.
+    ReadOnly,
 }
 
 struct Column {
@@ -28,25 +41,39 @@ struct Column {
     settings: rocksdb::Options,
 }
 
-impl Tuned {
+impl RocksDb {
     /// Opens the store as its writer.
-    pub(crate) fn open(directory: &Directory, options: &Options) -> Result<Self, Error> {
+    pub(crate) fn open_writer(directory: &Directory, options: &Options) -> Result<Self, Error> {
         directory.check_for_writing(options)?;
         let open = || {
-            let mut store = Self::open_with(options, &tuning::cache(options), |settings, columns| {
-                DB::open_cf_descriptors(settings, directory.path(), columns)
+            let mut store = Self::open_with(options, &tuning::cache(options), |mut settings, columns| {
+                tuning::limit_open_files(&mut settings, open_files::for_writer());
+                DB::open_cf_descriptors(&settings, directory.path(), columns)
             })?;
             directory.remove_stale_files()?;
-            store.written = Some(directory.clone());
+            let merger = Merger::start(store.db.clone(), options.column_names())?;
+            store.role = Role::Writer { directory: directory.clone(), merger };
             Ok(store)
         };
         open().map_err(|cause| directory.failure(cause))
     }
 
     /// Opens the store as a secondary instance, which writes its diagnostic log to `scratch`.
-    pub(crate) fn open_replica(path: &Path, scratch: &Path, options: &Options, cache: &Cache) -> io::Result<Self> {
-        Self::open_with(options, cache, |settings, columns| {
-            DB::open_cf_descriptors_as_secondary(settings, path, scratch, columns)
+    pub(crate) fn open_secondary(path: &Path, scratch: &Path, options: &Options, cache: &Cache) -> io::Result<Self> {
+        let mut store = Self::open_with(options, cache, |settings, columns| {
+            DB::open_cf_descriptors_as_secondary(&settings, path, scratch, columns)
+        })?;
+        store.role = Role::Secondary;
+        Ok(store)
+    }
+
+    /// Opens the store as a read-only instance, which creates no file and keeps only some table files open.
+    ///
+    /// A read fails if it needs a table file that is not open and that the writer has deleted since.
+    pub(crate) fn open_read_only(path: &Path, options: &Options, cache: &Cache) -> io::Result<Self> {
+        Self::open_with(options, cache, |mut settings, columns| {
+            tuning::limit_open_files(&mut settings, open_files::for_read_only());
+            DB::open_cf_descriptors_read_only(&settings, path, columns, false)
         })
     }
 
@@ -57,10 +84,10 @@ impl Tuned {
     pub(crate) fn check_tables(path: &Path, empty: &Path, options: &Options) -> io::Result<()> {
         // With the default workload, no index is loaded until it is needed.
         let options = Options::new(options.columns).access(Access::Follow).cache_bytes(0);
-        let opened = Self::open_with(&options, &tuning::cache(&options), |settings, columns| {
-            let mut without_logs = settings.clone();
-            without_logs.set_wal_dir(empty);
-            DB::open_cf_descriptors_read_only(&without_logs, path, columns, false)
+        let opened = Self::open_with(&options, &tuning::cache(&options), |mut settings, columns| {
+            // So that no log is replayed.
+            settings.set_wal_dir(empty);
+            DB::open_cf_descriptors_read_only(&settings, path, columns, false)
         });
         opened.map(drop)
     }
@@ -68,13 +95,20 @@ impl Tuned {
     fn open_with(
         options: &Options,
         cache: &Cache,
-        open: impl FnOnce(&rocksdb::Options, Vec<ColumnFamilyDescriptor>) -> Result<DB, rocksdb::Error>,
+        open: impl FnOnce(rocksdb::Options, Vec<ColumnFamilyDescriptor>) -> Result<DB, rocksdb::Error>,
     ) -> io::Result<Self> {
         let column = |(col, name)| Column { name, settings: tuning::column(options.workload(col), cache) };
         let columns: Vec<_> = (0..).zip(options.column_names()).map(column).collect();
         let descriptor = |column: &Column| ColumnFamilyDescriptor::new(&column.name, column.settings.clone());
-        let db = open(&tuning::database(options), columns.iter().map(descriptor).collect()).map_err(io_error)?;
-        Ok(Self { db, columns, latest: ReadOptions::default(), written: None })
+        let db = open(tuning::database(options), columns.iter().map(descriptor).collect()).map_err(io_error)?;
+        Ok(Self { db: Arc::new(db), columns, latest: ReadOptions::default(), role: Role::ReadOnly })
+    }
+
+    fn merger(&self) -> io::Result<&Merger> {
+        match &self.role {
+            Role::Writer { merger, .. } => Ok(merger),
+            _ => Err(io::Error::new(io::ErrorKind::PermissionDenied, "a replica cannot write")),
+        }
     }
 
     fn family(&self, col: u32) -> io::Result<&ColumnFamily> {
@@ -110,7 +144,7 @@ impl Tuned {
             if ended {
                 return None;
             }
-            if std::mem::replace(&mut started, true) {
+            if mem::replace(&mut started, true) {
                 cursor.next();
             }
             let Some((key, value)) = cursor.item() else {
@@ -122,7 +156,7 @@ impl Tuned {
     }
 }
 
-impl KeyValueDB for Tuned {
+impl KeyValueDB for RocksDb {
     fn get(&self, col: u32, key: &[u8]) -> io::Result<Option<DBValue>> {
         let value = self.db.get_pinned_cf_opt(self.family(col)?, key, &self.latest).map_err(io_error)?;
         Ok(value.map(|value| value.to_vec()))
@@ -133,6 +167,7 @@ impl KeyValueDB for Tuned {
     }
 
     fn write(&self, transaction: DBTransaction) -> io::Result<()> {
+        let merger = self.merger()?;
         let ops = prefix::bound_deletions(self, transaction)?.ops;
         let mut batch = WriteBatch::with_capacity_bytes(ops.iter().map(encoded_size).sum());
         for op in &ops {
@@ -142,14 +177,17 @@ impl KeyValueDB for Tuned {
                 DBOp::Delete { key, .. } => batch.delete_cf(family, key),
                 DBOp::DeletePrefix { prefix, .. } => {
                     let end = end_prefix(prefix);
-                    batch.delete_range_cf(family, &prefix[..], end.as_deref().unwrap_or(&prefix::CEILING));
+                    batch.delete_range_cf(family, &prefix[..], end.as_deref().unwrap_or(&prefix::UNBOUNDED_RANGE_END));
                 }
             }
         }
+        merger.count_write(batch.size_in_bytes());
         self.db.write(batch).map_err(io_error)?;
         // A column that is emptied may get no more writes, and then nothing else would free its files.
         for op in ops.iter().filter(|op| matches!(op, DBOp::DeletePrefix { prefix, .. } if prefix.is_empty())) {
             self.db.compact_range_cf(self.family(op.col())?, None::<&[u8]>, None::<&[u8]>);
+            // The compaction has flushed every column.
+            merger.request_pass();
         }
         Ok(())
     }
@@ -173,7 +211,7 @@ fn encoded_size(op: &DBOp) -> usize {
     24 + op.key().len() + value
 }
 
-impl Store for Tuned {
+impl Store for RocksDb {
     fn abilities(&self) -> Abilities {
         let mut abilities = Abilities::default();
         (abilities.seek, abilities.sync, abilities.snapshots, abilities.checksums) = (true, true, true, true);
@@ -194,18 +232,18 @@ impl Store for Tuned {
 
     fn bulk_write(&self, col: u32) -> io::Result<Box<dyn BulkWrite + '_>> {
         let family = self.family(col)?;
-        Ok(Box::new(Bulk::new(&self.db, family, &self.columns[col as usize].settings)))
+        Ok(Box::new(BulkWriter::new(&self.db, family, &self.columns[col as usize].settings, self.merger()?)))
     }
 
     fn snapshot(&self) -> io::Result<Box<dyn Snapshot + '_>> {
-        Ok(Box::new(Frozen { store: self, snapshot: self.db.snapshot() }))
+        Ok(Box::new(RocksSnapshot { store: self, snapshot: self.db.snapshot() }))
     }
 
     fn sync(&self) -> io::Result<()> {
         self.db.flush_wal(true).map_err(io_error)
     }
 
-    /// Its table files, and the write buffers that stand for its share of the log.
+    /// The column's table files and write buffers. The buffers are counted in place of its share of the log.
     fn column_bytes(&self, col: u32) -> io::Result<Option<u64>> {
         let family = self.family(col)?;
         let property = |name| self.db.property_int_value_cf(family, name).map_err(io_error);
@@ -215,30 +253,35 @@ impl Store for Tuned {
     }
 }
 
-impl Replica for Tuned {
+impl Replica for RocksDb {
+    fn can_replay_logs(&self) -> bool {
+        matches!(self.role, Role::Secondary)
+    }
+
     fn replay_logs(&self) -> io::Result<()> {
         self.db.try_catch_up_with_primary().map_err(io_error)
     }
 }
 
-impl Drop for Tuned {
-    /// Empties the log, so that later openers need not replay it. If that fails, they do, and nothing is lost.
+impl Drop for RocksDb {
+    /// A writer flushes, so that later openers have no log to replay. If the flush fails, the log still has the writes.
     fn drop(&mut self) {
-        if let Some(directory) = &self.written {
+        if let Role::Writer { directory, merger } = mem::replace(&mut self.role, Role::ReadOnly) {
             let families: Vec<_> = self.columns.iter().filter_map(|column| self.db.cf_handle(&column.name)).collect();
             let _ = self.db.flush_cfs_opt(&families, &FlushOptions::default());
             self.db.cancel_all_background_work(true);
-            let _ = directory.note_closed();
+            merger.stop();
+            let _ = directory.record_clean_close();
         }
     }
 }
 
-struct Frozen<'a> {
-    store: &'a Tuned,
+struct RocksSnapshot<'a> {
+    store: &'a RocksDb,
     snapshot: rocksdb::Snapshot<'a>,
 }
 
-impl Frozen<'_> {
+impl RocksSnapshot<'_> {
     fn view(&self) -> ReadOptions {
         let mut view = ReadOptions::default();
         view.set_snapshot(&self.snapshot);
@@ -246,7 +289,7 @@ impl Frozen<'_> {
     }
 }
 
-impl Snapshot for Frozen<'_> {
+impl Snapshot for RocksSnapshot<'_> {
     fn get(&self, col: u32, key: &[u8]) -> io::Result<Option<Pinned<'_>>> {
         self.store.read(col, key, &self.view())
     }
