@@ -74,7 +74,7 @@ impl Client {
             ommers,
             withdrawals: rules.is_active(Fork::Shanghai).then(|| withdrawals.into()),
         };
-        let base_fee = validation::base_fee(&parent.header).try_into().unwrap_or(u64::MAX);
+        let base_fee = validation::base_fee(&rules, &parent.header).try_into().unwrap_or(u64::MAX);
         let mut header = Header {
             parent_hash: parent.hash(),
             number,
@@ -101,7 +101,11 @@ impl Client {
         let withdrawals = body.withdrawals.as_ref().map_or(&[][..], |withdrawals| withdrawals);
         let input = BlockInput::new(&header, &transactions).with_ommers(&body.ommers).with_withdrawals(withdrawals);
         let output = self.vms.execute_block(&mut state, &route, rules, input);
-        output.map_err(|error| Error::from_execution(error, number, header.hash_slow()))?.complete(&mut header);
+        let output = output.map_err(|error| Error::from_execution(error, number, header.hash_slow()))?;
+        if output.may_need_eip_1283 {
+            return Err(Error::NeedsEip1283 { number });
+        }
+        output.complete(&mut header);
         let hash = header.hash_slow();
         Ok(Sealed::new_unchecked(Block::new(header, body), hash))
     }
@@ -112,6 +116,6 @@ impl Client {
     pub fn next_base_fee(&self, parent: &Header) -> Option<u128> {
         // London starts at a block number, whatever the time and the total difficulty.
         let rules = self.rules().at(parent.number + 1, parent.timestamp, U256::ZERO);
-        rules.is_active(Fork::London).then(|| validation::base_fee(parent))
+        rules.is_active(Fork::London).then(|| validation::base_fee(&rules, parent))
     }
 }

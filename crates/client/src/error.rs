@@ -72,6 +72,15 @@ pub enum Error {
         /// The rule.
         violation: Box<Violation>,
     },
+    /// A block has an `SSTORE` that EIP-1283 prices differently. That says nothing of whether the block is valid.
+    #[error(
+        "block {number} cannot be executed: it is after Constantinople and before Petersburg, \
+         and depends on the storage prices of EIP-1283, which are not implemented"
+    )]
+    NeedsEip1283 {
+        /// Its number.
+        number: u64,
+    },
     /// A block stands on another genesis.
     #[error("block {number} belongs to another chain: its genesis is {found}, the store's is {genesis}")]
     OtherChain {
@@ -217,6 +226,7 @@ impl Error {
     pub(crate) fn from_execution(error: erastate_evm::Error, number: u64, hash: B256) -> Self {
         match error {
             erastate_evm::Error::InvalidBlock(cause) => Violation::from(cause).in_block(number, hash),
+            erastate_evm::Error::NeedsEip1283 => Self::NeedsEip1283 { number },
             erastate_evm::Error::State(error) => Self::State(error),
             other => Self::Execution(other),
         }

@@ -47,8 +47,8 @@ pub use erastate_account_state::GenesisAccount;
 use erastate_evm::ChainRules;
 pub use erastate_state_db::LoadStats;
 
-use self::document::Document;
 pub use self::{alloc::Alloc, state_dump::StateDump};
+use self::{document::Document, spool::Place};
 
 const NO_ALLOC: &str = "alloc: missing, so the chain starts with no accounts";
 
@@ -84,10 +84,25 @@ impl ChainSpec {
         Self::from_reader(json)
     }
 
-    /// Reads a genesis file in one pass, in memory that does not grow with its [accounts](Alloc).
+    /// As [`from_reader_in`](Self::from_reader_in), with the system's temporary folder, which may be in memory.
     pub fn from_reader(reader: impl Read) -> Result<Self> {
+        Self::from_reader_in(reader, std::env::temp_dir())
+    }
+
+    /// Reads a genesis file in one pass, in memory that does not grow with its [accounts](Alloc). If they are many,
+    /// they go to a temporary file in `folder`.
+    pub fn from_reader_in(reader: impl Read, folder: impl AsRef<Path>) -> Result<Self> {
+        Self::read(reader, Place::Folder(folder.as_ref()))
+    }
+
+    /// Reads a genesis file for its rules and header. Its accounts are dropped, so no temporary file is needed.
+    pub fn without_accounts(reader: impl Read) -> Result<Self> {
+        Self::read(reader, Place::Nowhere)
+    }
+
+    fn read(reader: impl Read, place: Place<'_>) -> Result<Self> {
         let mut warnings = Warnings::default();
-        let Document { mut fields, alloc } = Document::read(reader, &mut warnings)?;
+        let Document { mut fields, alloc, .. } = Document::read(reader, place, &mut warnings)?;
         let (rules, mut header) = match fields.object("config")? {
             Some(config) => geth::read(config, &mut fields, &mut warnings)?,
             None if fields.has("engine") && fields.has("params") => parity::read(&mut fields, &mut warnings)?,
@@ -127,7 +142,7 @@ pub enum GenesisError {
         error: serde_json::Error,
     },
     /// The accounts could not be put aside, or read back.
-    #[error("cannot keep its accounts in a temporary file: {0}; TMPDIR says where that goes")]
+    #[error("cannot keep its accounts in a temporary file: {0}")]
     TemporaryFile(io::Error),
     /// A field is missing, has no single meaning, or asks for rules that cannot be run.
     #[error("{path}: {reason}")]

@@ -162,7 +162,7 @@ impl<'a> Importer<'a> {
         let prefetch_time = started.elapsed();
         let output = self.client.vms.execute_block(&mut state, route, rules, block.input());
         let output = output.map_err(|error| Error::from_execution(error, number, hash))?;
-        output.verify(&block.header).map_err(|cause| Violation::from(cause).in_block(number, hash))?;
+        validation::check_outcome(&output, &block.header)?;
         self.stats.root_time += output.root_time;
         self.stats.read_time += prefetch_time + output.read_time;
         self.stats.evm_time += started.elapsed().saturating_sub(prefetch_time + output.read_time + output.root_time);

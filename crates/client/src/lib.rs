@@ -71,7 +71,7 @@ pub use builder::BlockTemplate;
 pub use client::{BlockId, Client};
 pub use column::{COLUMNS, ColumnSize};
 pub use erastate_account_state::{State, StateDiff};
-pub use erastate_evm::{BlobSchedule, ChainRules, Engine, Fork, Transaction};
+pub use erastate_evm::{BaseFee, BlobSchedule, ChainRules, Engine, Fork, Parameters, Transaction};
 pub use erastate_journaldb::SyncPolicy;
 pub use erastate_kv::{Store, in_memory};
 pub use erastate_state_db::{CacheStats, StateDB};

@@ -70,6 +70,7 @@ impl Manifest {
             return Err(Error::OtherGenesis { stored: self.genesis, given: given.genesis });
         }
         check_same("", &json(&self.settings), &json(&given.settings))?;
+        check_same("parameters", &json(self.rules.parameters()), &json(given.rules.parameters()))?;
         let (stored, given) = (json(&self.rules), json(&given.rules));
         // A fork brings its blob schedule with it, and is the better thing to name.
         check_same("forks", &stored["forks"], &given["forks"])?;

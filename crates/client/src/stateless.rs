@@ -47,7 +47,7 @@ pub fn verify_block(chain: &ChainRules, rlp: &[u8], witness: &ExecutionWitness) 
     let mut state = State::new(backend.map_err(|error| Error::InvalidWitness(error.to_string()))?);
     let output = VmFactory::default().execute_block(&mut state, &ancestors, rules, block.input());
     let output = output.map_err(|error| blame(error, number, hash))?;
-    output.verify(&block.header).map_err(|cause| invalid(cause.into()))?;
+    validation::check_outcome(&output, &block.header)?;
     Ok(block.header)
 }
 

@@ -4,9 +4,9 @@ mod difficulty;
 mod header;
 mod ommers;
 
-use alloy_consensus::Header;
+use alloy_consensus::{Header, Sealed};
 use alloy_primitives::{B256, U256};
-use erastate_evm::{BlockRules, Fork, InvalidBlock};
+use erastate_evm::{BlockOutput, BlockRules, Fork, InvalidBlock};
 
 pub(crate) use self::{
     difficulty::{BOMB_DELAYS, difficulty},
@@ -25,6 +25,14 @@ pub(crate) fn check_block(rules: &BlockRules, block: &RecoveredBlock, parent: &H
         return Err(Violation::TooLarge { found: block.size, max: MAX_BLOCK_SIZE });
     }
     Ok(())
+}
+
+/// Checks that a block's header commits to what executing it gave.
+pub(crate) fn check_outcome(output: &BlockOutput, header: &Sealed<Header>) -> Result<(), Error> {
+    output.verify(header).map_err(|cause| match output.may_need_eip_1283 {
+        true => Error::NeedsEip1283 { number: header.number },
+        false => Violation::from(cause).in_block(header.number, header.hash()),
+    })
 }
 
 /// A rule that a block breaks.

@@ -1,6 +1,9 @@
 //! Executes a whole block, and compares the outcome with its header.
 
-use std::time::{Duration, Instant};
+use std::{
+    cell::Cell,
+    time::{Duration, Instant},
+};
 
 use alloy_consensus::{
     Eip658Value, EthereumTxEnvelope, Header, Receipt, ReceiptEnvelope, Transaction as _, TxEip4844,
@@ -10,7 +13,9 @@ use alloy_eips::{eip4895::Withdrawal, eip7685::Requests};
 use alloy_primitives::{B256, Bloom};
 use erastate_account_state::{Backend, State};
 
-use crate::{BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, Result, Vm, VmFactory, issuance, system};
+use crate::{
+    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, Result, Vm, VmFactory, eip1283, issuance, system,
+};
 
 /// A signed transaction of any type, as blocks hold it.
 pub type Transaction = EthereumTxEnvelope<TxEip4844>;
@@ -66,6 +71,9 @@ pub struct BlockOutput {
     pub read_time: Duration,
     /// How much of the execution went into computing state roots.
     pub root_time: Duration,
+    /// Whether the block falls under EIP-1283 and has an `SSTORE` that it prices differently. Petersburg's price was
+    /// charged, so a header that fails [`verify`](Self::verify) may be valid all the same.
+    pub may_need_eip_1283: bool,
 }
 
 impl BlockOutput {
@@ -126,14 +134,20 @@ impl VmFactory {
         block: BlockInput<'_>,
     ) -> Result<BlockOutput> {
         let output = BlockOutput { blob_gas_used: blob_gas(&rules, block.transactions)?, ..BlockOutput::default() };
-        let vm = self.create(state, hashes, rules, block.header)?;
-        Execution { vm, rules, block, output }.run()
+        let may_need_eip_1283 = Cell::new(false);
+        let vm = self.create(state, hashes, rules, block.header)?.with_inspector(eip1283::Watch(&may_need_eip_1283));
+        match (Execution { vm, rules, block, output }).run() {
+            Ok(output) => Ok(BlockOutput { may_need_eip_1283: may_need_eip_1283.get(), ..output }),
+            // The wrong price may have used up the block's gas, or a sender's balance.
+            Err(Error::InvalidBlock(_)) if may_need_eip_1283.get() => Err(Error::NeedsEip1283),
+            Err(error) => Err(error),
+        }
     }
 }
 
 /// A block part of the way through.
 struct Execution<'a, B: Backend> {
-    vm: Vm<'a, B>,
+    vm: Vm<'a, B, eip1283::Watch<'a>>,
     rules: BlockRules,
     block: BlockInput<'a>,
     output: BlockOutput,
@@ -178,7 +192,11 @@ impl<B: Backend> Execution<'_, B> {
     }
 
     fn include(&mut self, index: usize, transaction: &Recovered<Transaction>) -> Result<()> {
-        let result = self.vm.transact(transaction, Changes::Commit).map_err(|error| match error {
+        let result = match eip1283::applies(&self.rules) {
+            true => self.vm.inspect(transaction, Changes::Commit),
+            false => self.vm.transact(transaction, Changes::Commit),
+        };
+        let result = result.map_err(|error| match error {
             Error::InvalidTransaction(cause) => InvalidBlock::Transaction { index, cause }.into(),
             other => other,
         })?;

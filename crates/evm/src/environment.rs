@@ -33,6 +33,9 @@ pub(crate) fn config(rules: &BlockRules) -> CfgEnv {
     let spec = SPECS.iter().find(|&&(fork, _)| applies(fork)).map_or(SpecId::FRONTIER, |&(_, spec)| spec);
     let mut config = CfgEnv::new_with_spec(spec).with_chain_id(rules.chain_id());
     config.max_blobs_per_tx = rules.blob_params().map(|params| params.max_blobs_per_tx);
+    let limit = |bytes: u64| Some(bytes.try_into().unwrap_or(usize::MAX));
+    config.limit_contract_code_size = limit(rules.parameters().max_code_size);
+    config.limit_contract_initcode_size = limit(rules.parameters().max_initcode_size);
     config
 }
 

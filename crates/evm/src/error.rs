@@ -39,6 +39,9 @@ pub enum Error {
     /// A read followed a failed [`DatabaseCommit::commit`](revm::DatabaseCommit::commit).
     #[error("the state holds part of a failed commit: {0}")]
     CommitFailed(String),
+    /// The block broke a rule after an `SSTORE` that EIP-1283 prices differently, so it may be valid all the same.
+    #[error("the block needs Constantinople's EIP-1283, which is not implemented")]
+    NeedsEip1283,
     /// revm gave up for a reason of its own.
     #[error("the EVM failed: {0}")]
     Vm(String),

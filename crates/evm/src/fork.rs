@@ -26,7 +26,8 @@ pub enum Fork {
     SpuriousDragon,
     /// EIP-609.
     Byzantium,
-    /// EIP-1013. Its EIP-1283 never reached mainnet, so these blocks execute as Petersburg.
+    /// EIP-1013. Its EIP-1283 never reached mainnet and is not implemented, so these blocks execute as Petersburg; see
+    /// [`BlockOutput::may_need_eip_1283`](crate::BlockOutput::may_need_eip_1283).
     Constantinople,
     /// EIP-1716.
     Petersburg,

@@ -7,7 +7,7 @@ use alloy_primitives::{Address, U256};
 use erastate_account_state::EmptyAccounts;
 use serde::{Deserialize, Serialize};
 
-use crate::Fork;
+use crate::{Fork, Parameters};
 
 /// How blocks are made before the merge. No engine's seal is checked.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,6 +38,10 @@ impl BlobSchedule {
     /// An entry with a `target` and a `max` of blobs per block.
     pub const fn new(target: u64, max: u64, update_fraction: u64) -> Self {
         Self { target, max, update_fraction }
+    }
+
+    fn is_possible(&self) -> bool {
+        self.target <= self.max && self.update_fraction > 0
     }
 
     /// What a fork's specification sets, if it sets anything.
@@ -80,6 +84,11 @@ pub enum RulesError {
     /// A fork's blob parameters are impossible.
     #[error("the blob schedule of {0} needs a target no greater than its maximum and an update fraction above zero")]
     BadBlobSchedule(Fork),
+    /// The blob parameters that start at this timestamp are impossible.
+    #[error(
+        "the blob schedule at time {0} needs a target no greater than its maximum and an update fraction above zero"
+    )]
+    BadBlobChange(u64),
 }
 
 /// The rules of a chain: its id, and when each fork starts.
@@ -94,6 +103,12 @@ pub struct ChainRules {
     terminal_total_difficulty: Option<U256>,
     blob_schedule: BTreeMap<Fork, BlobSchedule>,
     deposit_contract: Address,
+    // Release 0.1 refuses the fields below, so each is left out of the serialized form unless the chain uses it.
+    /// By timestamp.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    blob_changes: BTreeMap<u64, BlobSchedule>,
+    #[serde(default, skip_serializing_if = "Parameters::are_ethereums")]
+    parameters: Parameters,
 }
 
 impl ChainRules {
@@ -106,6 +121,8 @@ impl ChainRules {
             terminal_total_difficulty: None,
             blob_schedule: BTreeMap::new(),
             deposit_contract: MAINNET_DEPOSIT_CONTRACT_ADDRESS,
+            blob_changes: BTreeMap::new(),
+            parameters: Parameters::default(),
         }
     }
 
@@ -139,6 +156,21 @@ impl ChainRules {
     #[must_use]
     pub fn with_blob_schedule(mut self, fork: Fork, schedule: BlobSchedule) -> Self {
         self.blob_schedule.insert(fork, schedule);
+        self
+    }
+
+    /// Sets the blob parameters from a `timestamp` after Cancun's at which no fork starts. They hold until the next
+    /// such change, or the next fork that has its own.
+    #[must_use]
+    pub fn with_blob_change(mut self, timestamp: u64, schedule: BlobSchedule) -> Self {
+        self.blob_changes.insert(timestamp, schedule);
+        self
+    }
+
+    /// Sets the constants in which the chain differs from Ethereum.
+    #[must_use]
+    pub fn with_parameters(mut self, parameters: Parameters) -> Self {
+        self.parameters = parameters;
         self
     }
 
@@ -181,6 +213,11 @@ impl ChainRules {
         self.deposit_contract
     }
 
+    /// The constants that the chain may set for itself.
+    pub fn parameters(&self) -> &Parameters {
+        &self.parameters
+    }
+
     /// Checks that every block of the chain falls under a set of rules that exists.
     pub fn check(&self) -> Result<(), RulesError> {
         for (&fork, &start) in &self.forks {
@@ -203,8 +240,11 @@ impl ChainRules {
                 return Err(RulesError::MissingBlobSchedule(fork));
             }
         }
-        match self.blob_schedule.iter().find(|(_, entry)| entry.target > entry.max || entry.update_fraction == 0) {
-            Some((&fork, _)) => Err(RulesError::BadBlobSchedule(fork)),
+        if let Some((&fork, _)) = self.blob_schedule.iter().find(|(_, entry)| !entry.is_possible()) {
+            return Err(RulesError::BadBlobSchedule(fork));
+        }
+        match self.blob_changes.iter().find(|(_, entry)| !entry.is_possible()) {
+            Some((&timestamp, _)) => Err(RulesError::BadBlobChange(timestamp)),
             None => Ok(()),
         }
     }
@@ -232,21 +272,30 @@ impl ChainRules {
             deposit_contract: self.deposit_contract,
             blocks_since_dao: self.start_of(Fork::Dao).and_then(|start| number.checked_sub(start)),
             blobs: None,
+            parameters: self.parameters,
         };
-        rules.blobs = self.blob_params(&rules);
+        rules.blobs = self.blob_params(&rules, timestamp);
         rules
     }
 
-    fn blob_params(&self, rules: &BlockRules) -> Option<BlobParams> {
-        let (_, entry) =
+    fn blob_params(&self, rules: &BlockRules, timestamp: u64) -> Option<BlobParams> {
+        let (&fork, entry) =
             self.blob_schedule.iter().rfind(|&(&fork, _)| fork >= Fork::Cancun && rules.is_active(fork))?;
+        let change = self.blob_changes.range(..=timestamp).next_back();
+        let entry = change.filter(|&(&time, _)| Some(time) >= self.start_of(fork)).map_or(entry, |(_, change)| change);
         let base = match rules.is_active(Fork::Osaka) {
             true => BlobParams::osaka(),
             false => BlobParams::cancun().with_max_blobs_per_tx(entry.max),
         };
         // The blob fee divides by it, and nothing forces a caller to `check` the rules.
         let update_fraction = entry.update_fraction.max(1).into();
-        Some(BlobParams { target_blob_count: entry.target, max_blob_count: entry.max, update_fraction, ..base })
+        Some(BlobParams {
+            target_blob_count: entry.target,
+            max_blob_count: entry.max,
+            update_fraction,
+            min_blob_fee: self.parameters.min_blob_fee.into(),
+            ..base
+        })
     }
 }
 
@@ -260,6 +309,7 @@ pub struct BlockRules {
     deposit_contract: Address,
     blocks_since_dao: Option<u64>,
     blobs: Option<BlobParams>,
+    parameters: Parameters,
 }
 
 const _: () = assert!(Fork::ALL.len() <= u64::BITS as usize, "`BlockRules::active` needs a bit for each fork");
@@ -288,6 +338,11 @@ impl BlockRules {
     /// The blob parameters, from Cancun on.
     pub fn blob_params(&self) -> Option<BlobParams> {
         self.blobs
+    }
+
+    /// The constants that the chain may set for itself.
+    pub fn parameters(&self) -> &Parameters {
+        &self.parameters
     }
 
     /// The distance from the DAO fork's block, which is itself at 0; `None` before it and on chains without it.

@@ -1,7 +1,7 @@
 //! The contracts that the protocol itself calls around a block's transactions, and the requests that they give.
 
 use alloy_consensus::{Header, ReceiptEnvelope};
-use alloy_eips::{eip2935, eip4788, eip6110, eip7002, eip7251, eip7685::Requests};
+use alloy_eips::{eip6110, eip7002, eip7251, eip7685::Requests};
 use alloy_primitives::{Address, B256, Bytes, U256, b256};
 use erastate_account_state::Backend;
 use revm::context::result::ExecutionResult;
@@ -19,20 +19,20 @@ const DEPOSIT_LOG_LENGTH: usize = 576;
 const WORD: usize = 32;
 
 /// Stores the parent's beacon root (EIP-4788) and hash (EIP-2935). A chain need not have these contracts.
-pub(crate) fn record_parent<B: Backend>(vm: &mut Vm<'_, B>, rules: &BlockRules, header: &Header) -> Result<()> {
+pub(crate) fn record_parent<B: Backend, I>(vm: &mut Vm<'_, B, I>, rules: &BlockRules, header: &Header) -> Result<()> {
     if rules.is_active(Fork::Cancun) {
         let root = header.parent_beacon_block_root.ok_or(InvalidBlock::MissingField("parent beacon block root"))?;
-        call(vm, eip4788::BEACON_ROOTS_ADDRESS, root.into())?;
+        call(vm, rules.parameters().beacon_roots_contract, root.into())?;
     }
     if rules.is_active(Fork::Prague) {
-        call(vm, eip2935::HISTORY_STORAGE_ADDRESS, header.parent_hash.into())?;
+        call(vm, rules.parameters().history_contract, header.parent_hash.into())?;
     }
     Ok(())
 }
 
 /// Collects the block's requests (EIP-7685): deposits, then withdrawals and consolidations, whose contracts must answer.
-pub(crate) fn requests<B: Backend>(
-    vm: &mut Vm<'_, B>,
+pub(crate) fn requests<B: Backend, I>(
+    vm: &mut Vm<'_, B, I>,
     rules: &BlockRules,
     receipts: &[ReceiptEnvelope],
 ) -> Result<Requests> {
@@ -45,8 +45,8 @@ pub(crate) fn requests<B: Backend>(
     let mut requests = Requests::default();
     requests.push_request_with_type(eip6110::DEPOSIT_REQUEST_TYPE, deposits);
     for (kind, contract) in [
-        (eip7002::WITHDRAWAL_REQUEST_TYPE, eip7002::WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS),
-        (eip7251::CONSOLIDATION_REQUEST_TYPE, eip7251::CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS),
+        (eip7002::WITHDRAWAL_REQUEST_TYPE, rules.parameters().withdrawal_request_contract),
+        (eip7251::CONSOLIDATION_REQUEST_TYPE, rules.parameters().consolidation_request_contract),
     ] {
         match call(vm, contract, Bytes::new())? {
             Some(ExecutionResult::Success { output, .. }) => requests.push_request_with_type(kind, output.into_data()),
@@ -58,7 +58,7 @@ pub(crate) fn requests<B: Backend>(
 }
 
 /// Calls `contract` if it has code.
-fn call<B: Backend>(vm: &mut Vm<'_, B>, contract: Address, input: Bytes) -> Result<Option<ExecutionResult>> {
+fn call<B: Backend, I>(vm: &mut Vm<'_, B, I>, contract: Address, input: Bytes) -> Result<Option<ExecutionResult>> {
     vm.state().has_code(contract)?.then(|| vm.system_call(contract, input)).transpose()
 }
 

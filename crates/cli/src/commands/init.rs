@@ -1,6 +1,7 @@
 //! `init`.
 
 use std::{
+    env,
     fs::File,
     io::{self, Read},
     path::{Path, PathBuf},
@@ -18,6 +19,7 @@ use indicatif::HumanBytes;
 use super::query::BlockSummary;
 use crate::{
     args::check_standard_input,
+    location::Location,
     meter::Meter,
     output::{self, Format},
     store::Database,
@@ -56,9 +58,10 @@ enum Keep {
 
 pub(crate) fn run(database: Database, args: &Init, format: Format) -> Result<()> {
     check_standard_input(args.alloc.iter().chain([&args.genesis]));
-    let mut spec = read(&args.genesis, ChainSpec::from_reader)?;
+    let folder = temporary_folder(database.location);
+    let mut spec = read(&args.genesis, |file| ChainSpec::from_reader_in(file, &folder))?;
     if let Some(file) = &args.alloc {
-        let dump = read(file, StateDump::from_reader)?;
+        let dump = read(file, |file| StateDump::from_reader_in(file, &folder))?;
         warn(file, &dump.warnings);
         spec.replace_alloc(dump.alloc);
     }
@@ -85,6 +88,19 @@ pub(crate) fn run(database: Database, args: &Init, format: Format) -> Result<()>
     json["accounts"] = loaded.accounts.into();
     json["slots"] = loaded.slots.into();
     format.print(&genesis.lines_under(heading), &json)
+}
+
+/// Where the accounts wait until they are loaded. They can be as large as the store, and `/tmp` is often in memory.
+fn temporary_folder(store: &Location) -> PathBuf {
+    let here = PathBuf::from(".");
+    let found = match store.folder() {
+        // The store's folder is made only after the files have been read.
+        Some(folder) => folder.ancestors().find(|folder| folder.is_dir()).map(PathBuf::from),
+        None => (env::var_os("TMPDIR").map(PathBuf::from).into_iter())
+            .chain(["/var/tmp".into(), env::temp_dir()])
+            .find(|folder| tempfile::tempfile_in(folder).is_ok()),
+    };
+    found.unwrap_or(here)
 }
 
 fn read<T>(path: &Path, parse: impl FnOnce(Watched) -> Result<T, GenesisError>) -> Result<T> {

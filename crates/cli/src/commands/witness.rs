@@ -1,6 +1,9 @@
 //! `witness` and `verify-block`.
 
-use std::path::{Path, PathBuf};
+use std::{
+    fs::File,
+    path::{Path, PathBuf},
+};
 
 use alloy_consensus::Header;
 use alloy_primitives::{B256, Bytes};
@@ -36,7 +39,8 @@ pub(crate) fn make(database: Database, block: BlockId, format: Format) -> Result
 
 pub(crate) fn verify(VerifyBlock { genesis, witness: file, block }: &VerifyBlock, format: Format) -> Result<()> {
     check_standard_input([genesis, file, block]);
-    let spec = ChainSpec::from_file(genesis).with_context(|| genesis.display().to_string())?;
+    let spec = File::open(genesis).map_err(Into::into).and_then(ChainSpec::without_accounts);
+    let spec = spec.with_context(|| genesis.display().to_string())?;
     for warning in &spec.warnings {
         output::warning(&format!("{}: {warning}", genesis.display()));
     }

@@ -1,10 +1,6 @@
 //! Stored blocks in decoded form, and the storage part of the way through one.
 
 use alloy_consensus::{Block, Sealed, transaction::SignerRecoverable};
-use alloy_eips::{
-    eip7002::WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS as WITHDRAWAL_QUEUE,
-    eip7251::CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS as CONSOLIDATION_QUEUE,
-};
 use alloy_primitives::{Address, B256};
 use erastate_account_state::{ListedSlot, Listing};
 use erastate_evm::{BlockInput, Fork, Transaction};
@@ -65,7 +61,7 @@ impl Client {
             let rules = self.rules().at(header.number, header.timestamp, parent.total_difficulty);
             // The block is executed without its later transactions. Of what ends a block, only the calls that
             // empty these two queues write to storage.
-            if rules.is_active(Fork::Prague) && [WITHDRAWAL_QUEUE, CONSOLIDATION_QUEUE].contains(&address) {
+            if rules.is_active(Fork::Prague) && rules.parameters().request_contracts().contains(&address) {
                 return Ok(None);
             }
             let mut state = self.state_of(&view, &parent)?;

@@ -10,7 +10,7 @@ use erastate_state_db::{LoadError, LoadStats, Loader, Name};
 use super::{
     GenesisError, Result,
     fields::{join, refusal},
-    spool::{Spool, SpoolWriter},
+    spool::{Place, Spool, SpoolWriter},
 };
 
 /// How many accounts and slots are loaded between two reports of progress.
@@ -19,7 +19,7 @@ const REPORT_INTERVAL: u64 = 1 << 12;
 /// The first state of a chain. Collect it from accounts in memory, or read it from a genesis file or a
 /// [dump](super::StateDump).
 ///
-/// What is read from a file waits in a temporary one, under `TMPDIR`, so memory does not grow with it. An address or
+/// What is read from a file waits in a temporary one, so memory does not grow with it. An address or
 /// slot may be given again with the same contents; with others, [`Client::init`](crate::Client::init) refuses it.
 #[derive(Clone)]
 pub struct Alloc {
@@ -98,8 +98,8 @@ pub(super) struct Recorder {
 }
 
 impl Recorder {
-    pub(super) fn new() -> Self {
-        Self { accounts: SpoolWriter::new(), slots: SpoolWriter::new() }
+    pub(super) fn new(place: Place<'_>) -> Self {
+        Self { accounts: SpoolWriter::new(place), slots: SpoolWriter::new(place) }
     }
 
     pub(super) fn finish(self, path: String, root: Option<B256>) -> Result<Alloc> {

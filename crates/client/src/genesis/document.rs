@@ -11,24 +11,26 @@ use super::{
     alloc::Recorder,
     fields::{Fields, same_name},
     objects::{Notes, Object, Objects},
+    spool::Place,
 };
 
-pub(super) struct Document {
+pub(super) struct Document<'a> {
     /// Every member of the outermost object but the accounts.
     pub(super) fields: Fields,
     pub(super) alloc: Option<Alloc>,
+    place: Place<'a>,
 }
 
-impl Document {
-    pub(super) fn read(reader: impl Read, warnings: &mut Warnings) -> Result<Self> {
+impl<'a> Document<'a> {
+    pub(super) fn read(reader: impl Read, place: Place<'a>, warnings: &mut Warnings) -> Result<Self> {
         let mut objects = Objects::new(reader, "genesis file")?;
-        let mut document = Self { fields: Fields::new(String::new()), alloc: None };
+        let mut document = Self { fields: Fields::new(String::new()), alloc: None, place };
         objects.read(&mut document, warnings)?;
         objects.require_end().map(|()| document)
     }
 }
 
-impl Object for Document {
+impl Object for Document<'_> {
     fn path(&self) -> String {
         "the whole file".into()
     }
@@ -41,7 +43,7 @@ impl Object for Document {
         if self.alloc.is_some() {
             return notes.check(Err(self.fields.refuse(path, "the accounts are given twice; keep one list")));
         }
-        let mut recorder = Recorder::new();
+        let mut recorder = Recorder::new(self.place);
         notes.descend(map, &mut Accounts { path, recorder: &mut recorder })?;
         self.alloc = Some(notes.check(recorder.finish(path.into(), None))?);
         Ok(())

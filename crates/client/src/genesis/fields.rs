@@ -73,6 +73,19 @@ impl Fields {
         Ok(found.map(|(_, value)| value))
     }
 
+    /// Takes a member into `setting`, which keeps its value if there is none.
+    pub(super) fn update<T: PartialEq>(
+        &mut self,
+        name: &str,
+        parse: impl Fn(&str) -> Parsed<T>,
+        setting: &mut T,
+    ) -> Result<()> {
+        if let Some(value) = self.take(name, parse)? {
+            *setting = value;
+        }
+        Ok(())
+    }
+
     pub(super) fn require<T: PartialEq>(&mut self, name: &str, parse: impl Fn(&str) -> Parsed<T>) -> Result<T> {
         self.take(name, parse)?.ok_or_else(|| self.refuse(name, "missing"))
     }
@@ -106,6 +119,19 @@ impl Fields {
     /// Drops members that have no bearing on blocks or state.
     pub(super) fn ignore(&mut self, names: &[&str]) {
         self.remove(names);
+    }
+
+    /// Refuses these members, and any other that is named after an improvement proposal, such as `eip1559FeeCollector`.
+    pub(super) fn refuse_other_rules(&self, names: &[&str]) -> Result<()> {
+        let names_a_proposal = |key: &str| {
+            let key = key.trim().to_ascii_lowercase();
+            let mut rests = ["eip", "rip", "ecip"].into_iter().filter_map(|series| key.strip_prefix(series));
+            rests.any(|rest| rest.starts_with(|first: char| first.is_ascii_digit()))
+        };
+        match self.keys().find(|key| names_a_proposal(key) || names.iter().any(|name| same_name(key, name))) {
+            Some(key) => Err(self.refuse(key, "changes the rules in a way that cannot be run")),
+            None => Ok(()),
+        }
     }
 
     /// Warns of each member that is left, unless it is a comment.

@@ -30,11 +30,18 @@ pub(super) fn read(
     let mix_hash = seal.take("mixHash", value::hash)?.unwrap_or_default();
 
     fields.expect("number", value::small_quantity, 0)?;
-    let gas_limit = fields.take("gasLimit", value::small_quantity)?.filter(|&limit| limit != 0).unwrap_or_else(|| {
-        warnings
-            .add(&fields.path_of("gasLimit"), format_args!("missing or 0, so it is {DEFAULT_GAS_LIMIT} as in geth"));
-        DEFAULT_GAS_LIMIT
-    });
+    // Besu falls back on this name.
+    let gas_target = fields.take("gasTarget", value::small_quantity)?;
+    let gas_limit =
+        fields.take("gasLimit", value::small_quantity)?.or(gas_target).filter(|&limit| limit != 0).unwrap_or_else(
+            || {
+                warnings.add(
+                    &fields.path_of("gasLimit"),
+                    format_args!("missing or 0, so it is {DEFAULT_GAS_LIMIT} as in geth"),
+                );
+                DEFAULT_GAS_LIMIT
+            },
+        );
     let difficulty = fields.take("difficulty", value::quantity)?.unwrap_or_else(|| {
         let default = if ethash == Ethash::Named && mix_hash.is_zero() { DEFAULT_ETHASH_DIFFICULTY } else { 0 };
         warnings.add(&fields.path_of("difficulty"), format_args!("missing, so it is {default} as in geth"));

@@ -3,11 +3,7 @@
 use std::collections::BTreeMap;
 
 use alloy_consensus::Header;
-use alloy_eips::{
-    eip7002::WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS, eip7251::CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS,
-    eip7840::BlobParams,
-};
-use alloy_primitives::U256;
+use alloy_eips::eip7840::BlobParams;
 use erastate_evm::{BlobSchedule, ChainRules, Fork, RulesError};
 
 use super::{GenesisError, Result, Warnings, fields::Fields, value};
@@ -19,11 +15,13 @@ pub(super) struct Schedule {
     starts: BTreeMap<Fork, u64>,
     blobs: BTreeMap<Fork, BlobSchedule>,
     path_of: fn(Fork) -> String,
+    /// Whether the file turns EIP-1283 on and never off, so that it has no Petersburg.
+    pub(super) keeps_eip_1283: bool,
 }
 
 impl Schedule {
     pub(super) fn new(path_of: fn(Fork) -> String) -> Self {
-        Self { starts: BTreeMap::new(), blobs: BTreeMap::new(), path_of }
+        Self { starts: BTreeMap::new(), blobs: BTreeMap::new(), path_of, keeps_eip_1283: false }
     }
 
     pub(super) fn start_of(&self, fork: Fork) -> Option<u64> {
@@ -38,34 +36,15 @@ impl Schedule {
     pub(super) fn read_blobs(&mut self, mut entries: Fields, warnings: &mut Warnings) -> Result<()> {
         for &fork in Fork::ALL.iter().filter(|&&fork| fork >= Fork::Cancun) {
             if let Some(entry) = entries.object(&fork.to_string().to_lowercase())? {
-                self.read_blob_entry(fork, entry, warnings)?;
+                self.set_blobs(fork, read_blob_entry(fork, entry, warnings)?);
             }
         }
         entries.finish(warnings);
         Ok(())
     }
 
-    pub(super) fn read_blob_entry(&mut self, fork: Fork, mut entry: Fields, warnings: &mut Warnings) -> Result<()> {
-        const FRACTION: &str = "baseFeeUpdateFraction";
-        let target = entry.require("target", value::small_quantity)?;
-        let max = entry.require("max", value::small_quantity)?;
-        let update_fraction = match entry.take(FRACTION, value::small_quantity)? {
-            Some(fraction) => fraction,
-            None if fork.is_blob_only() => return Err(entry.refuse(FRACTION, "missing")),
-            None => {
-                let standard = if fork == Fork::Cancun { BlobParams::cancun() } else { BlobParams::prague() };
-                let fraction = standard.update_fraction as u64;
-                warnings.add(&entry.path_of(FRACTION), format_args!("missing, so it is {fraction} as on mainnet"));
-                fraction
-            }
-        };
-        if target > max || update_fraction == 0 {
-            let name = if target > max { "target" } else { FRACTION };
-            return Err(entry.refuse(name, RulesError::BadBlobSchedule(fork).to_string()));
-        }
-        entry.finish(warnings);
-        self.blobs.insert(fork, BlobSchedule::new(target, max, update_fraction));
-        Ok(())
+    pub(super) fn set_blobs(&mut self, fork: Fork, blobs: BlobSchedule) {
+        self.blobs.insert(fork, blobs);
     }
 
     /// Adds the schedule to `rules`, with the settings that all spellings keep beside it in `fields`.
@@ -77,11 +56,14 @@ impl Schedule {
         warnings: &mut Warnings,
     ) -> Result<ChainRules> {
         self.imply_earlier_forks(genesis.timestamp, warnings);
-        self.settle_petersburg(warnings);
+        if !self.keeps_eip_1283 {
+            self.imply_petersburg(warnings);
+        }
+        self.warn_of_eip_1283(warnings);
         rules = self.starts.iter().fold(rules, |rules, (&fork, &start)| rules.with_fork(fork, start));
         let scheduled = self.blobs.iter().filter(|(fork, _)| self.starts.contains_key(fork));
         rules = scheduled.fold(rules, |rules, (&fork, &blobs)| rules.with_blob_schedule(fork, blobs));
-        rules = read_system_contracts(rules, fields, warnings)?;
+        rules = read_deposit_contract(rules, fields, warnings)?;
 
         rules.check().map_err(|error| {
             let path = match error {
@@ -94,8 +76,8 @@ impl Schedule {
         })?;
         let first = rules.at(1, genesis.timestamp, genesis.difficulty);
         if first.is_active(Fork::Paris) && !first.is_active(Fork::London) {
-            let reason = "the chain starts merged, so London must be active from its first block".into();
-            return Err(GenesisError::Field { path: (self.path_of)(Fork::London), reason });
+            let text = "not active when the chain merges, so until then its blocks have no base fee and no PREVRANDAO";
+            warnings.add(&(self.path_of)(Fork::London), text);
         }
         Ok(rules)
     }
@@ -126,25 +108,57 @@ impl Schedule {
         }
     }
 
-    fn settle_petersburg(&mut self, warnings: &mut Warnings) {
+    /// Says which blocks fall under EIP-1283. It ends with Petersburg or Istanbul.
+    fn warn_of_eip_1283(&self, warnings: &mut Warnings) {
         let Some(first) = self.start_of(Fork::Constantinople) else { return };
         let span = match self.start_of(Fork::Petersburg).or(self.start_of(Fork::Istanbul)) {
-            Some(end) if end <= first => None,
-            Some(end) => Some(format!("blocks {first} to {}", end - 1)),
-            None => Some(format!("blocks from {first} on")),
+            Some(end) if end <= first => return,
+            Some(end) => format!("blocks {first} to {}", end - 1),
+            None => format!("blocks from {first} on"),
         };
-        if let Some(span) = span {
-            let text = "are Constantinople without Petersburg; they run as Petersburg, and their state roots decide";
-            warnings.add(&(self.path_of)(Fork::Constantinople), format_args!("{span} {text}"));
+        let text = "are Constantinople without Petersburg; one that depends on EIP-1283 will be refused";
+        warnings.add(&(self.path_of)(Fork::Constantinople), format_args!("{span} {text}"));
+    }
+
+    /// As in geth, a Petersburg that is left out starts with Constantinople.
+    fn imply_petersburg(&mut self, warnings: &mut Warnings) {
+        let (Some(first), None) = (self.start_of(Fork::Constantinople), self.start_of(Fork::Petersburg)) else {
+            return;
+        };
+        if self.start_of(Fork::Istanbul).is_none_or(|istanbul| istanbul > first) {
+            let text =
+                "missing, so it starts with Constantinople, as in geth; Besu would apply EIP-1283 until Istanbul";
+            warnings.add(&(self.path_of)(Fork::Petersburg), text);
         }
-        self.starts.entry(Fork::Petersburg).or_insert(first);
+        self.starts.insert(Fork::Petersburg, first);
     }
 }
 
-fn read_system_contracts(rules: ChainRules, fields: &mut Fields, warnings: &mut Warnings) -> Result<ChainRules> {
+/// `fork` is the one whose parameters these are, and gives the default.
+pub(super) fn read_blob_entry(fork: Fork, mut entry: Fields, warnings: &mut Warnings) -> Result<BlobSchedule> {
+    const FRACTION: &str = "baseFeeUpdateFraction";
+    let target = entry.require("target", value::small_quantity)?;
+    let max = entry.require("max", value::small_quantity)?;
+    let update_fraction = match entry.take(FRACTION, value::small_quantity)? {
+        Some(fraction) => fraction,
+        None if fork.is_blob_only() => return Err(entry.refuse(FRACTION, "missing")),
+        None => {
+            let standard = if fork == Fork::Cancun { BlobParams::cancun() } else { BlobParams::prague() };
+            let fraction = standard.update_fraction as u64;
+            warnings.add(&entry.path_of(FRACTION), format_args!("missing, so it is {fraction} as on mainnet"));
+            fraction
+        }
+    };
+    if target > max || update_fraction == 0 {
+        let name = if target > max { "target" } else { FRACTION };
+        return Err(entry.refuse(name, RulesError::BadBlobSchedule(fork).to_string()));
+    }
+    entry.finish(warnings);
+    Ok(BlobSchedule::new(target, max, update_fraction))
+}
+
+fn read_deposit_contract(rules: ChainRules, fields: &mut Fields, warnings: &mut Warnings) -> Result<ChainRules> {
     const DEPOSITS: &str = "depositContractAddress";
-    fields.expect("withdrawalRequestContractAddress", value::address, WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS)?;
-    fields.expect("consolidationRequestContractAddress", value::address, CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS)?;
     if let Some(address) = fields.take(DEPOSITS, value::address)? {
         return Ok(rules.with_deposit_contract(address));
     }
@@ -153,13 +167,4 @@ fn read_system_contracts(rules: ChainRules, fields: &mut Fields, warnings: &mut 
             .add(&fields.path_of(DEPOSITS), format_args!("missing, so it is mainnet's, {}", rules.deposit_contract()));
     }
     Ok(rules)
-}
-
-/// Takes a limit that a chain may have changed. Blocks that never come near it import all the same.
-pub(super) fn note_limit(fields: &mut Fields, name: &str, standard: u64, warnings: &mut Warnings) -> Result<()> {
-    if fields.take(name, value::quantity)?.is_some_and(|limit| limit != U256::from(standard)) {
-        let text = format!("the limit stays {standard}, so a block that depends on the difference will be refused");
-        warnings.add(&fields.path_of(name), text);
-    }
-    Ok(())
 }

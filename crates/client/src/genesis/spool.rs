@@ -4,6 +4,7 @@
 use std::{
     io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write},
     marker::PhantomData,
+    path::{Path, PathBuf},
 };
 
 use alloy_rlp::{Decodable, Encodable};
@@ -13,17 +14,30 @@ use tempfile::SpooledTempFile;
 const MOST_IN_MEMORY: usize = 1 << 20;
 const BUFFER: usize = 1 << 16;
 
+/// Where a long list goes.
+#[derive(Clone, Copy)]
+pub(super) enum Place<'a> {
+    Folder(&'a Path),
+    /// Nobody will read the list, so it stays empty.
+    Nowhere,
+}
+
 pub(super) struct SpoolWriter<T> {
     out: BufWriter<SpooledTempFile>,
+    /// `None` if items are dropped.
+    folder: Option<PathBuf>,
     len: u64,
     record: Vec<u8>,
     kind: PhantomData<T>,
 }
 
 impl<T: Encodable> SpoolWriter<T> {
-    pub(super) fn new() -> Self {
-        let out = BufWriter::with_capacity(BUFFER, SpooledTempFile::new(MOST_IN_MEMORY));
-        Self { out, len: 0, record: Vec::new(), kind: PhantomData }
+    pub(super) fn new(place: Place<'_>) -> Self {
+        let (file, folder) = match place {
+            Place::Folder(folder) => (SpooledTempFile::new_in(MOST_IN_MEMORY, folder), Some(folder.into())),
+            Place::Nowhere => (SpooledTempFile::new(MOST_IN_MEMORY), None),
+        };
+        Self { out: BufWriter::with_capacity(BUFFER, file), folder, len: 0, record: Vec::new(), kind: PhantomData }
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -31,15 +45,28 @@ impl<T: Encodable> SpoolWriter<T> {
     }
 
     pub(super) fn push(&mut self, item: &T) -> io::Result<()> {
+        if self.folder.is_none() {
+            return Ok(());
+        }
         self.record.clear();
         item.encode(&mut self.record);
         self.len += 1;
-        self.out.write_all(&u32::try_from(self.record.len()).map_err(io::Error::other)?.to_le_bytes())?;
-        self.out.write_all(&self.record)
+        let length = u32::try_from(self.record.len()).map_err(io::Error::other)?.to_le_bytes();
+        let written = self.out.write_all(&length).and_then(|()| self.out.write_all(&self.record));
+        written.map_err(|error| self.locate(error))
     }
 
-    pub(super) fn finish(self) -> io::Result<Spool<T>> {
+    pub(super) fn finish(mut self) -> io::Result<Spool<T>> {
+        self.out.flush().map_err(|error| self.locate(error))?;
         Ok(Spool { file: Mutex::new(self.out.into_inner()?), len: self.len, kind: PhantomData })
+    }
+
+    /// Says which folder is full or missing.
+    fn locate(&self, error: io::Error) -> io::Error {
+        match &self.folder {
+            Some(folder) => io::Error::new(error.kind(), format!("{}: {error}", folder.display())),
+            None => error,
+        }
     }
 }
 

@@ -11,6 +11,7 @@ use super::{
     alloc::Recorder,
     fields::{refusal, same_name, unexpected},
     objects::{Notes, Object, Objects},
+    spool::Place,
     value,
 };
 
@@ -47,10 +48,15 @@ impl StateDump {
         Self::from_reader(File::open(path)?)
     }
 
-    /// Reads a dump in one pass, in memory that does not grow with it.
+    /// As [`from_reader_in`](Self::from_reader_in), with the system's temporary folder, which may be in memory.
     pub fn from_reader(reader: impl Read) -> Result<Self> {
+        Self::from_reader_in(reader, std::env::temp_dir())
+    }
+
+    /// Reads a dump in one pass, in memory that does not grow with it. Many accounts go to a temporary file in `folder`.
+    pub fn from_reader_in(reader: impl Read, folder: impl AsRef<Path>) -> Result<Self> {
         let mut objects = Objects::new(reader, "state dump")?;
-        let (mut recorder, mut warnings) = (Recorder::new(), Warnings::default());
+        let (mut recorder, mut warnings) = (Recorder::new(Place::Folder(folder.as_ref())), Warnings::default());
         let mut whole = Whole::default();
         loop {
             let mut record = Record::new(&mut whole, &mut recorder);

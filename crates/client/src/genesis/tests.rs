@@ -188,17 +188,14 @@ fn rules_that_cannot_be_run_are_refused_with_their_path() {
     for (config, field) in [
         (r#""berlinBlock": 9, "londonBlock": 5"#, "londonBlock"),
         (r#""berlinBlock": 0, "shanghaiTime": 100"#, "londonBlock"),
-        (r#""berlinBlock": 0, "terminalTotalDifficulty": 0"#, "londonBlock"),
         (r#""petersburgBlock": 1, "constantinopleFixBlock": 2"#, "constantinopleFixBlock"),
         (r#""amsterdamTime": 5"#, "amsterdamTime"),
         (r#""eip158Block": 0, "eip160Block": 5"#, "eip160Block"),
         (r#""frontierBlock": 5"#, "frontierBlock"),
         (r#""qbft": {}"#, "qbft"),
         (r#""ethash": {}, "clique": {}"#, "clique"),
-        (r#""zeroBaseFee": true"#, "zeroBaseFee"),
         (r#""osakaTime": 0, "bpo3Time": 5"#, "blobSchedule"),
         (r#""blobSchedule": {"cancun": {"target": 3}}"#, "blobSchedule.cancun.max"),
-        (r#""withdrawalRequestContractAddress": "0x1""#, "withdrawalRequestContractAddress"),
     ] {
         assert_eq!(refused_at(&with_config(config)), format!("config.{field}"));
     }
@@ -247,7 +244,8 @@ fn nothing_is_assumed_without_a_warning() {
     let span = read(&after_byzantium(r#""constantinopleBlock": 3, "petersburgBlock": 6"#));
     assert!(span.warnings[0].contains("blocks 3 to 5"), "{:?}", span.warnings);
     assert_eq!(warned_at(&after_byzantium(r#""daoForkBlock": 4"#)), ["config.daoForkSupport"]);
-    assert_eq!(warned_at(&after_byzantium(r#""contractSizeLimit": 1"#)), ["config.contractSizeLimit"]);
+    assert_eq!(warned_at(&after_byzantium(r#""constantinopleBlock": 3"#)), ["config.petersburgBlock"]);
+    assert_eq!(warned_at(&after_byzantium(r#""terminalTotalDifficulty": 0"#)), ["config.londonBlock"]);
     assert_eq!(warned_at(&with_account(r#"{"balanse": 1}"#)), [format!("alloc.{OWNER}.balanse")]);
     assert_eq!(warned_at(r#"{"config": {}}"#), ["gasLimit", "difficulty", "config.chainId", "alloc"]);
 }

@@ -2,10 +2,12 @@
 //!
 //! Working on the text keeps bare numbers exact at any size.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, num::NonZeroU64};
 
 use alloy_primitives::{Address, B256, Bytes, U256, hex};
 use erastate_state_db::Name;
+
+use super::fields::shorten;
 
 /// A value, or what was expected in its place.
 pub(super) type Parsed<T> = Result<T, &'static str>;
@@ -31,6 +33,10 @@ pub(super) fn quantity(json: &str) -> Parsed<U256> {
 
 pub(super) fn small_quantity(json: &str) -> Parsed<u64> {
     quantity(json)?.try_into().map_err(|_| "expected a number below 2^64")
+}
+
+pub(super) fn divisor(json: &str) -> Parsed<NonZeroU64> {
+    NonZeroU64::new(small_quantity(json)?).ok_or("expected a number above 0")
 }
 
 /// A storage key or value. In every client's files a string here is hex, with or without `0x`.
@@ -84,6 +90,10 @@ pub(super) fn bytes(json: &str) -> Parsed<Bytes> {
 
 pub(super) fn flag(json: &str) -> Parsed<bool> {
     string(json).unwrap_or(json.into()).to_ascii_lowercase().parse().map_err(|_| "expected true or false")
+}
+
+pub(super) fn lowercase(json: &str) -> Parsed<String> {
+    Ok(shorten(&string(json)?).to_ascii_lowercase())
 }
 
 fn string(json: &str) -> Parsed<Cow<'_, str>> {

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use alloy_primitives::{Address, U256};
-use erastate_evm::{BlobSchedule, Engine, Fork};
+use erastate_evm::{BaseFee, BlobSchedule, Engine, Fork, Parameters};
 
 use super::*;
 use crate::{COLUMNS, Pruning, audit};
@@ -65,6 +65,23 @@ fn the_manifest_of_the_first_release_is_read() {
     assert_eq!([r#""Ethash""#, r#""Clique""#].map(with_engine), [Engine::Ethash, Engine::Clique]);
     assert_eq!(read(&RELEASED.replace("archive", "fast")).settings.pruning(), Pruning::Fast);
     assert_eq!(read(&RELEASED.replace(r#""0x3e8""#, "null")).rules.terminal_total_difficulty(), None);
+}
+
+#[test]
+fn a_manifest_has_only_the_first_releases_fields_unless_its_chain_needs_more() {
+    let (mut manifest, released) = (read(RELEASED), serde_json::from_str::<Value>(RELEASED).unwrap());
+    assert_eq!(json(&manifest), released);
+
+    let mut parameters = Parameters::default();
+    parameters.base_fee = BaseFee::Zero;
+    let plain = manifest.rules.clone();
+    let changed = plain.clone().with_blob_change(99, BlobSchedule::new(4, 5, 6));
+    for (rules, field) in [(plain.with_parameters(parameters), "rules.parameters"), (changed, "rules.blob_changes")] {
+        manifest.rules = rules;
+        // This is how the first release finds a field that it does not know.
+        assert_eq!(dropped_field(&json(&manifest), &released).as_deref(), Some(field));
+        assert_eq!(read(&json(&manifest).to_string()).rules, manifest.rules);
+    }
 }
 
 #[test]

@@ -49,14 +49,15 @@ fn adjusted(rules: &BlockRules, parent: &Header, timestamp: u64) -> U256 {
 }
 
 fn bomb(rules: &BlockRules, parent: &Header) -> U256 {
-    let delay = BOMB_DELAYS.iter().find(|(fork, _)| rules.is_active(*fork)).map_or(0, |&(_, delay)| delay);
+    let of_forks = BOMB_DELAYS.iter().find(|(fork, _)| rules.is_active(*fork)).map_or(0, |&(_, delay)| delay);
+    let delay = rules.parameters().bomb_delay.unwrap_or(of_forks);
     let periods = (parent.number + 1).saturating_sub(delay) / BOMB_PERIOD;
     periods.checked_sub(2).map_or(U256::ZERO, |doublings| U256::from(2).saturating_pow(U256::from(doublings)))
 }
 
 #[cfg(test)]
 mod tests {
-    use erastate_evm::ChainRules;
+    use erastate_evm::{ChainRules, Parameters};
 
     use super::*;
 
@@ -80,6 +81,17 @@ mod tests {
         ] {
             let added = [start - 1, start, start + 1_000_000].map(|number| bomb_at(fork, number));
             assert_eq!(added, [0, 1, 1_024].map(U256::from), "{fork}");
+        }
+    }
+
+    #[test]
+    fn a_chains_own_delay_replaces_those_of_its_forks() {
+        let parent = Header { number: 9_999_999, ..Header::default() };
+        for (delay, added) in [(9_500_000, 8), (i64::MAX as u64, 0)] {
+            let mut parameters = Parameters::default();
+            parameters.bomb_delay = Some(delay);
+            let rules = ChainRules::new(1).with_forks_through(Fork::London).with_parameters(parameters);
+            assert_eq!(bomb(&rules.at(10_000_000, 10, U256::ZERO), &parent), U256::from(added));
         }
     }
 

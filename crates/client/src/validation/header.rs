@@ -3,18 +3,18 @@
 use std::ops::RangeInclusive;
 
 use alloy_consensus::Header;
-use alloy_eips::eip1559::{DEFAULT_BASE_FEE_MAX_CHANGE_DENOMINATOR, DEFAULT_ELASTICITY_MULTIPLIER, INITIAL_BASE_FEE};
 use alloy_primitives::{U256, ruint::UintTryFrom};
-use erastate_evm::{BlockRules, Engine, Fork};
+use erastate_evm::{BaseFee, BlockRules, Engine, Fork};
 
 use super::{Violation, difficulty};
 
-const GAS_LIMITS: RangeInclusive<u64> = 5_000..=i64::MAX as u64;
+const MAX_GAS_LIMIT: u64 = i64::MAX as u64;
 
 /// A gas limit differs from its parent's by less than the parent's divided by this.
 const GAS_LIMIT_DIVISOR: u64 = 1_024;
 
-const MAX_EXTRA_DATA: u64 = 32;
+/// EIP-3675.
+const MAX_MERGED_EXTRA_DATA: u64 = 32;
 
 /// 32 bytes of vanity and a signature.
 const MIN_CLIQUE_EXTRA_DATA: u64 = 32 + 65;
@@ -62,7 +62,11 @@ fn check_consensus(rules: &BlockRules, header: &Header, parent: &Header) -> Resu
     if rules.is_active(Fork::Paris) {
         equal("nonce", u64::from(header.nonce), 0)?;
     }
-    let lengths = if is_clique { MIN_CLIQUE_EXTRA_DATA..=u64::MAX } else { 0..=MAX_EXTRA_DATA };
+    let lengths = match rules.engine() {
+        None => 0..=MAX_MERGED_EXTRA_DATA,
+        Some(Engine::Clique) => MIN_CLIQUE_EXTRA_DATA..=u64::MAX,
+        Some(_) => 0..=rules.parameters().max_extra_data_size,
+    };
     within("length of extra data", header.extra_data.len() as u64, lengths)?;
     if needs_dao_extra_data(rules) && header.extra_data[..] != *DAO_EXTRA_DATA {
         return Err(Violation::DaoExtraData);
@@ -73,11 +77,13 @@ fn check_consensus(rules: &BlockRules, header: &Header, parent: &Header) -> Resu
 fn check_gas(rules: &BlockRules, header: &Header, parent: &Header) -> Result<(), Violation> {
     let inherited = inherited_gas_limit(rules, parent);
     let slack = (inherited / GAS_LIMIT_DIVISOR).saturating_sub(1);
-    within("gas limit", header.gas_limit, GAS_LIMITS)?;
+    within("gas limit", header.gas_limit, rules.parameters().min_gas_limit..=MAX_GAS_LIMIT)?;
     within("gas limit", header.gas_limit, inherited - slack..=inherited.saturating_add(slack))?;
     within("gas used", header.gas_used, 0..=header.gas_limit)?;
-    if let Some(found) = header.base_fee_per_gas {
-        equal("base fee", u128::from(found), base_fee(parent))?;
+    if let Some(found) = header.base_fee_per_gas
+        && rules.parameters().base_fee == BaseFee::Eip1559
+    {
+        equal("base fee", u128::from(found), base_fee(rules, parent))?;
     }
     if let (Some(found), Some(expected)) = (header.excess_blob_gas, excess_blob_gas(rules, parent)) {
         equal("excess blob gas", found, expected)?;
@@ -93,19 +99,25 @@ pub(crate) fn needs_dao_extra_data(rules: &BlockRules) -> bool {
     !matches!(rules.engine(), None | Some(Engine::Clique)) && rules.blocks_since_dao().is_some_and(|blocks| blocks < 10)
 }
 
-/// The gas limit that a block may move away from. London's first block doubles it, to keep the target level.
+/// The gas limit that a block may move away from. London's first block makes the old limit its target.
 pub(crate) fn inherited_gas_limit(rules: &BlockRules, parent: &Header) -> u64 {
     match rules.is_active(Fork::London) && parent.base_fee_per_gas.is_none() {
-        true => parent.gas_limit.saturating_mul(DEFAULT_ELASTICITY_MULTIPLIER),
+        true => parent.gas_limit.saturating_mul(rules.parameters().elasticity_multiplier.get()),
         false => parent.gas_limit,
     }
 }
 
 /// The base fee of `parent`'s child (EIP-1559). alloy's own formula overflows near the top of `u64`.
-pub(crate) fn base_fee(parent: &Header) -> u128 {
-    let Some(fee) = parent.base_fee_per_gas.map(u128::from) else { return INITIAL_BASE_FEE.into() };
-    let target = parent.gas_limit / DEFAULT_ELASTICITY_MULTIPLIER;
-    let divisor = u128::from(target.max(1)) * u128::from(DEFAULT_BASE_FEE_MAX_CHANGE_DENOMINATOR);
+pub(crate) fn base_fee(rules: &BlockRules, parent: &Header) -> u128 {
+    let parameters = rules.parameters();
+    let fee = match (parameters.base_fee, parent.base_fee_per_gas) {
+        (BaseFee::Zero, _) => return 0,
+        (_, None) => return parameters.initial_base_fee.into(),
+        (BaseFee::Fixed, Some(fee)) => return fee.into(),
+        (_, Some(fee)) => u128::from(fee),
+    };
+    let target = parent.gas_limit / parameters.elasticity_multiplier;
+    let divisor = u128::from(target.max(1)) * u128::from(parameters.base_fee_change_denominator.get());
     let change = fee * u128::from(parent.gas_used.abs_diff(target)) / divisor;
     if parent.gas_used > target { fee + change.max(1) } else { fee - change }
 }
