@@ -4,7 +4,7 @@ mod published;
 #[allow(dead_code, reason = "the other test target uses the rest")]
 mod sandbox;
 
-use std::fs;
+use std::{collections::BTreeMap, fs, process::Command};
 
 use alloy_primitives::U256;
 use serde_json::{Value, json};
@@ -169,18 +169,49 @@ fn a_genesis_with_short_and_bare_spellings_gives_the_published_hash() {
 #[test]
 #[ignore = "needs ERASTATE_FIXTURES"]
 fn the_blockchain_tests_pass() {
-    const CASES: u64 = 13_239;
-    const CONSTANTINOPLE: usize = 1_143;
     let summary = Sandbox::new().json(&["blocktest", "--verbose", &fixture("blockchain-tests.tar.xz")]);
-    assert_eq!(summary["failed"], 0);
-    assert_eq!(summary["passed"].as_u64().unwrap() + summary["skipped"].as_u64().unwrap(), CASES);
+    assert_eq!(["passed", "failed", "skipped"].map(|key| &summary[key]), [12_084, 0, 1_155]);
 
-    let skipped = summary["cases"].as_array().unwrap().iter().map(|case| case["name"].as_str().unwrap());
-    let (withdrawn, others): (Vec<_>, Vec<_>) = skipped.partition(|name| name.ends_with("_Constantinople"));
-    let unexplained: Vec<_> =
-        others.iter().filter(|name| !name.starts_with("nonceWrong") && !name.starts_with("wrongMixHash")).collect();
-    assert_eq!(withdrawn.len(), CONSTANTINOPLE);
-    assert!(unexplained.len() <= 40, "{unexplained:?}");
+    let mut skipped = BTreeMap::new();
+    for case in summary["cases"].as_array().unwrap() {
+        let cause = match case["name"].as_str().unwrap() {
+            name if name.ends_with("_Constantinople") => "EIP-1283",
+            name if name.starts_with("nonceWrong") || name.starts_with("wrongMixHash") => "Ethash seal",
+            _ => panic!("nothing explains why this was skipped: {case}"),
+        };
+        assert!(case["reason"].as_str().unwrap().contains(cause), "{case}");
+        *skipped.entry(cause).or_insert(0) += 1;
+    }
+    assert_eq!(skipped, BTreeMap::from([("EIP-1283", 1_143), ("Ethash seal", 12)]));
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn the_execution_spec_tests_all_pass_in_a_store_and_on_their_witnesses() {
+    let summary = Sandbox::new().json(&["blocktest", "--stateless", &fixture("execution-spec-tests.tar.xz")]);
+    assert_eq!(summary, json!({ "passed": 17_079, "failed": 0, "skipped": 0, "cases": [] }));
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn real_blocks_verify_on_other_programs_witnesses() {
+    let sandbox = Sandbox::new();
+    let mut unpack = Command::new("tar");
+    unpack.args(["--strip-components=1", "-xf", &fixture("witnessed-blocks.tar.xz")]).current_dir(sandbox.path(""));
+    assert!(unpack.status().unwrap().success());
+
+    let table = fs::read_to_string(sandbox.path("expected.tsv")).unwrap();
+    let rows: Vec<Vec<_>> = table.lines().skip(1).map(|row| row.split('\t').collect()).collect();
+    assert_eq!(rows.len(), 32);
+    for row in rows {
+        let [name, _fork, _transactions, _gas, hash, root, _source] = row[..] else { panic!("{row:?}") };
+        let (network, number) = name.split_once('-').unwrap();
+        let (genesis, witness) = (format!("genesis/{network}.json"), format!("{name}/witness.json"));
+        let found =
+            sandbox.json(&["verify-block", "--genesis", &genesis, "--witness", &witness, &format!("{name}/block.rlp")]);
+        let expected = [json!(true), json!(number.parse::<u64>().unwrap()), json!(hash), json!(root)];
+        assert_eq!(["valid", "number", "hash", "stateRoot"].map(|key| found[key].clone()), expected, "{name}");
+    }
 }
 
 #[test]

@@ -1,8 +1,11 @@
-//! Streams blocks out of files: concatenated RLP (as `geth export` writes it) or era1, either of
-//! them plain or gzipped. A file's content decides how it is read, never its name.
+//! Streams blocks out of files: concatenated RLP (as `geth export` writes it), era1, ere or hex text, each of them
+//! plain or gzipped. A file's content decides how it is read, never its name.
+//!
+//! Hex may have `0x` and quotes, and be in a JSON array or in saved replies to `debug_getRawBlock`.
 
-mod era1;
+mod era;
 mod folder;
+mod hex;
 mod input;
 mod rlp;
 #[cfg(test)]
@@ -17,17 +20,17 @@ use std::{
 
 use alloy_primitives::Bytes;
 
-use self::{era1::Era1, input::Input};
+use self::{era::Era, hex::HexBlocks, input::Input};
 
-/// The most bytes that a block, or a record of an era1 file, may take once it is decompressed.
+/// The most bytes that a block, or a record of an era1 or ere file, may take once it is decompressed.
 ///
 /// Mainnet allows a block 10 MiB (EIP-7934).
 pub const MAX_BLOCK_BYTES: u64 = 32 << 20;
 
 /// The blocks of one or more files, in order.
 ///
-/// One block is in memory at a time. Every whole block before a fault is yielded, then the fault,
-/// then nothing.
+/// One block is in memory at a time, beside the headers of one ere file. Every whole block before a fault is yielded,
+/// then the fault, then nothing.
 #[derive(Debug)]
 pub struct BlockFile {
     waiting: VecDeque<Result<PathBuf, BlockFileError>>,
@@ -79,11 +82,8 @@ impl BlockFile {
                     None => return Ok(None),
                 },
             };
-            let block = match &mut file.format {
-                Format::Rlp => rlp::read_block(&mut file.input)?,
-                Format::Era1(era1) => era1.read_block(&mut file.input)?,
-            };
-            let progress = self.bytes_of_finished_files + file.input.stored_bytes_read();
+            let block = file.read_block()?;
+            let progress = self.bytes_of_finished_files + file.stored_bytes_read();
             if let Some((location, rlp)) = block {
                 return Ok(Some(RawBlock { rlp: rlp.into(), location, progress }));
             }
@@ -107,28 +107,37 @@ impl Iterator for BlockFile {
 }
 
 #[derive(Debug)]
-struct OpenFile {
-    input: Input,
-    format: Format,
+enum OpenFile {
+    Rlp(Input),
+    Era(Input, Era),
+    Hex(HexBlocks),
 }
 
 impl OpenFile {
     fn open(path: &Path) -> Result<Self, BlockFileError> {
         let input = Input::open(path)?;
-        let format = match input.opening() {
-            [] => return Err(BlockFileError::Empty { path: path.into() }),
-            opening if era1::starts_file(opening) => Format::Era1(Era1::default()),
-            opening if rlp::starts_block(opening) => Format::Rlp,
-            _ => return Err(BlockFileError::UnknownFormat { path: path.into() }),
-        };
-        Ok(Self { input, format })
+        match input.opening() {
+            [] => Err(BlockFileError::Empty { path: path.into() }),
+            opening if era::starts_file(opening) => Ok(Self::Era(input, Era::default())),
+            opening if rlp::starts_block(opening) => Ok(Self::Rlp(input)),
+            _ => HexBlocks::open(input).map(Self::Hex),
+        }
     }
-}
 
-#[derive(Debug)]
-enum Format {
-    Rlp,
-    Era1(Era1),
+    fn read_block(&mut self) -> Result<Option<(Location, Vec<u8>)>, BlockFileError> {
+        match self {
+            Self::Rlp(input) => rlp::read_block(input),
+            Self::Era(input, era) => era.read_block(input),
+            Self::Hex(blocks) => blocks.read_block(),
+        }
+    }
+
+    fn stored_bytes_read(&self) -> u64 {
+        match self {
+            Self::Rlp(input) | Self::Era(input, _) => input.stored_bytes_read(),
+            Self::Hex(blocks) => blocks.stored_bytes_read(),
+        }
+    }
 }
 
 /// A block that has been read but not yet decoded.
@@ -154,6 +163,8 @@ impl AsRef<[u8]> for RawBlock {
 pub struct Location {
     path: Arc<Path>,
     offset: u64,
+    /// In hex text, the line, from 1.
+    line: Option<u64>,
     gzipped: bool,
 }
 
@@ -163,7 +174,8 @@ impl Location {
         &self.path
     }
 
-    /// Bytes from the start of the file; in a gzipped file, from the start of what it unpacks to.
+    /// Bytes from the start of the file; in a gzipped file, from the start of what it unpacks to. Text is counted as
+    /// UTF-8 with no byte order mark.
     pub fn offset(&self) -> u64 {
         self.offset
     }
@@ -171,7 +183,10 @@ impl Location {
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, byte offset {}", self.path.display(), self.offset)?;
+        match self.line {
+            Some(line) => write!(f, "{}, line {line}", self.path.display())?,
+            None => write!(f, "{}, byte offset {}", self.path.display(), self.offset)?,
+        }
         if self.gzipped { f.write_str(" after unpacking") } else { Ok(()) }
     }
 }
@@ -195,7 +210,7 @@ pub enum BlockFileError {
         path: PathBuf,
     },
     /// A file opens like none of the formats.
-    #[error("{} is not a block file: byte offset 0 starts neither an RLP block, gzip data nor era1", path.display())]
+    #[error("{} is not a block file: byte offset 0 starts no block in RLP or hex, era1 or ere", path.display())]
     UnknownFormat {
         /// The file.
         path: PathBuf,
@@ -229,5 +244,13 @@ pub enum BlockFileError {
         at: Location,
         /// The cause.
         error: io::Error,
+    },
+    /// A saved JSON-RPC reply has an error or `null` in place of a block.
+    #[error("{at}: {reason}")]
+    FailedRequest {
+        /// The place in the reply.
+        at: Location,
+        /// What the node said.
+        reason: String,
     },
 }

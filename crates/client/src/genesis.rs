@@ -21,6 +21,7 @@
 
 mod accounts;
 mod alloc;
+mod anvil;
 mod document;
 mod fields;
 mod geth;

@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer, de::IgnoredAny};
 use serde_json::value::RawValue;
 
 pub use self::witness::read_witness;
-use crate::text::{as_utf8, read_at_most};
+use crate::text::{as_utf8, node_message, read_at_most, shortened, without_position};
 
 /// The most text that a file may hold. The witness of a mainnet block takes some tens of megabytes.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -158,23 +158,11 @@ fn result_of(text: &str) -> Result<&RawValue> {
     match parse(object)? {
         // Claims at the top are the ones that a reader of the file sees, so they are the ones to check.
         Reply { account_proof: Some(_), .. } => Ok(object),
-        Reply { error: Some(error), .. } => Err(refusal(error)),
+        Reply { error: Some(error), .. } => Err(ReplyError::Refusal(node_message(error))),
         Reply { result: Some(result), .. } => one_object(result),
         Reply { jsonrpc: Some(_), .. } => Err(ReplyError::NoResult),
         _ => Ok(object),
     }
-}
-
-/// The error's message or, if it has none, its JSON on one line.
-fn refusal(error: &RawValue) -> ReplyError {
-    #[derive(Deserialize)]
-    struct Described<'a> {
-        #[serde(borrow)]
-        message: &'a RawValue,
-    }
-
-    let message = Described::deserialize(error).map_or(error, |described| described.message);
-    ReplyError::Refusal(shortened(message.get().replace(['\n', '\r', '\t'], "")))
 }
 
 fn one_object(json: &RawValue) -> Result<&RawValue> {
@@ -184,16 +172,8 @@ fn one_object(json: &RawValue) -> Result<&RawValue> {
 
 fn parse<'a, T: Deserialize<'a>>(json: impl Deserializer<'a, Error = serde_json::Error>) -> Result<T> {
     serde_path_to_error::deserialize(json).map_err(|error| {
-        // Positions count from the start of the result, not of the file, and would mislead.
-        let (cause, path) = (error.inner(), error.path());
-        let reason = cause.to_string().replace(&format!(" at line {} column {}", cause.line(), cause.column()), "");
+        let (reason, path) = (without_position(error.inner()), error.path());
         let path = if path.iter().len() == 0 { "the object".into() } else { path.to_string() };
         ReplyError::Field { path: shortened(path), reason: shortened(reason) }
     })
-}
-
-/// serde quotes what it did not expect, however long that is.
-fn shortened(text: String) -> String {
-    const MAX_CHARS: usize = 200;
-    text.char_indices().nth(MAX_CHARS).map(|(end, _)| format!("{}…", &text[..end])).unwrap_or(text)
 }

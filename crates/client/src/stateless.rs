@@ -3,9 +3,10 @@
 mod ancestors;
 
 use alloy_consensus::{Header, Sealed};
-use alloy_primitives::B256;
+use alloy_primitives::{B256, keccak256, map::B256Set};
 use erastate_account_state::{self as state, State};
 use erastate_evm::{ChainRules, VmFactory};
+use erastate_trie::UntrustedNodes;
 use erastate_witness::{ExecutionWitness, PartialBackend};
 
 use self::ancestors::Ancestors;
@@ -19,6 +20,7 @@ use crate::{Error, Result, Violation, decoded::DecodedBlock, validation};
 /// difficulty has been reached, for which a difficulty of zero is taken as the sign.
 ///
 /// A fault of the witness is [`Error::IncompleteWitness`] or [`Error::InvalidWitness`], and says nothing of the block.
+/// Entries are found by their hashes, so their order does not matter and spare ones do no harm, whatever they hold.
 ///
 /// ```
 /// use erastate_client::{BlockId, BlockTemplate, COLUMNS, Client, genesis::ChainSpec, in_memory, verify_block};
@@ -46,19 +48,25 @@ pub fn verify_block(chain: &ChainRules, rlp: &[u8], witness: &ExecutionWitness) 
     let backend = PartialBackend::from_witness(ancestors.parent().header.state_root, witness);
     let mut state = State::new(backend.map_err(|error| Error::InvalidWitness(error.to_string()))?);
     let output = VmFactory::default().execute_block(&mut state, &ancestors, rules, block.input());
-    let output = output.map_err(|error| blame(error, number, hash))?;
+    let output = output.map_err(|error| blame(error, witness, number, hash))?;
     validation::check_outcome(&output, &block.header)?;
     Ok(block.header)
 }
 
-/// The hash of the block whose child a witness is for, by the witness's own word.
+/// The hash of the block whose child a witness is for, by the witness's own word: the newest of its headers,
+/// preferring those whose state root it has the node of.
 // For `verify-block`, which picks the block out of a file.
 #[doc(hidden)]
 pub fn witnessed_parent(witness: &ExecutionWitness) -> Result<B256> {
-    Ok(ancestors::chain_of(&witness.headers)?[0].hash())
+    let nodes: B256Set = witness.state.iter().map(keccak256).collect();
+    let headers = witness.headers.iter().filter_map(|rlp| ancestors::decode(rlp).ok());
+    let parent = headers.max_by_key(|header| (nodes.contains(&header.state_root), header.number));
+    parent.map(|header| header.hash()).ok_or_else(|| {
+        Error::IncompleteWitness(format!("`headers` lacks the parent's header{}", ancestors::suspect(&witness.headers)))
+    })
 }
 
-fn blame(error: erastate_evm::Error, number: u64, hash: B256) -> Error {
+fn blame(error: erastate_evm::Error, witness: &ExecutionWitness, number: u64, hash: B256) -> Error {
     use erastate_evm::Error::{BlockHash, State};
     match error {
         BlockHash { cause, .. } => Error::IncompleteWitness(cause.to_string()),
@@ -66,7 +74,18 @@ fn blame(error: erastate_evm::Error, number: u64, hash: B256) -> Error {
             Error::IncompleteWitness(format!("`codes` lacks the code with hash {hash}"))
         }
         State(state::Error::Trie(erastate_trie::Error::MissingNode(hash))) => {
-            Error::IncompleteWitness(format!("`state` lacks the node with hash {hash}"))
+            // A damaged node has another hash, so it shows as a missing one.
+            let suspect =
+                witness.state.iter().position(|entry| UntrustedNodes::default().insert(entry.clone()).is_err());
+            let suspect = suspect.map(|index| format!("; state[{index}] is not a node")).unwrap_or_default();
+            Error::IncompleteWitness(format!("`state` lacks the node with hash {hash}{suspect}"))
+        }
+        State(ref error @ state::Error::Trie(erastate_trie::Error::MalformedNode { hash, .. })) => {
+            let index = witness.state.iter().position(|entry| keccak256(entry) == hash);
+            Error::InvalidWitness(format!(
+                "{}{error}",
+                index.map(|index| format!("state[{index}]: ")).unwrap_or_default()
+            ))
         }
         State(error @ (state::Error::Trie(_) | state::Error::MalformedEntry(_))) => {
             Error::InvalidWitness(error.to_string())

@@ -1,15 +1,33 @@
-//! The encodings that JSON files come in, and bounds on their size.
+//! The encodings that text files come in, and bounds on their size.
 
+mod hex;
 mod limits;
+mod quoting;
 
 use std::io::{self, Read};
 
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
 
-pub(crate) use self::limits::{Allowance, Watched, read_at_most};
+pub(crate) use self::{
+    hex::{HexFault, HexText, Start},
+    limits::{Allowance, Watched, read_at_most},
+    quoting::{node_message, shortened, without_position},
+};
 
-/// JSON opens with an ASCII character, so UTF-16 shows itself even without a byte order mark.
+pub(crate) const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// The text of a file that may be gzipped.
+pub(crate) fn unzipped_utf8<'a>(mut reader: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    let mut opening = Vec::new();
+    reader.by_ref().take(2).read_to_end(&mut opening)?;
+    let is_gzipped = opening == GZIP_MAGIC;
+    let bytes = io::Cursor::new(opening).chain(reader);
+    Ok(if is_gzipped { Box::new(as_utf8(MultiGzDecoder::new(bytes))?) } else { Box::new(as_utf8(bytes)?) })
+}
+
+/// JSON and hex open with an ASCII character, so UTF-16 shows itself even without a byte order mark.
 pub(crate) fn as_utf8(mut reader: impl Read) -> io::Result<impl Read> {
     let mut opening = Vec::new();
     reader.by_ref().take(2).read_to_end(&mut opening)?;

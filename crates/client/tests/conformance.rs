@@ -107,5 +107,5 @@ fn every_good_block_of_the_blockchain_tests_verifies_from_its_witness() {
         }
     });
     println!("{summary}");
-    assert!(summary.failed == 0 && summary.passed > 12_000, "{summary}");
+    assert_eq!((summary.passed, summary.failed, summary.skipped), (12_084, 0, 1_155));
 }

@@ -27,12 +27,14 @@ impl UntrustedNodes {
     /// Adds a node, unless it is not a canonical node, or is longer than a full branch's 532 bytes.
     pub fn insert(&mut self, node: Bytes) -> Result<(), Error> {
         let hash = erastate_keccak::keccak256(&node).into();
-        if node.len() > Self::MAX_NODE_LEN {
-            return Err(malformed(hash, format!("it has {} bytes, more than any node of a state", node.len())));
-        }
-        RlpCodec::decode(&node).map_err(|reason| malformed(hash, reason))?;
+        Self::decode(&node).map_err(|reason| malformed(hash, reason))?;
         self.by_hash.insert(hash, node);
         Ok(())
+    }
+
+    /// Adds an entry that need not be a node. If it is none, a read that reaches it fails, and no other does.
+    pub fn insert_unchecked(&mut self, entry: Bytes) {
+        self.by_hash.insert(erastate_keccak::keccak256(&entry).into(), entry);
     }
 
     /// Adds all of `other`.
@@ -40,23 +42,30 @@ impl UntrustedNodes {
         self.by_hash.extend(other.by_hash);
     }
 
+    fn decode(entry: &[u8]) -> Result<Node<'_>, String> {
+        if entry.len() > Self::MAX_NODE_LEN {
+            return Err(format!("it has {} bytes, more than any node of a state", entry.len()));
+        }
+        RlpCodec::decode(entry).map_err(|reason| reason.to_string())
+    }
+
     /// Checks `node`, which lies `depth` nibbles down, and those inline in it, each of which is shorter than its parent.
-    fn check(&self, node: &[u8], depth: usize) -> Result<(), &'static str> {
+    fn check(&self, node: &[u8], depth: usize) -> Result<(), String> {
         let inline = |child, nibbles| match child {
             NodeHandle::Inline(node) => self.check(node, depth + nibbles),
             NodeHandle::Hash(_) => Ok(()),
         };
-        match RlpCodec::decode(node).map_err(|_| "it does not decode")? {
+        match Self::decode(node)? {
             Node::Branch(children, None) if depth < Path::MAX_LEN => {
                 children.into_iter().flatten().try_for_each(|child| inline(child, 1))
             }
             Node::Leaf(path, _) if depth + path.len() == Path::MAX_LEN => Ok(()),
             Node::Extension(_, child) if !self.may_be_branch(&child) => {
-                Err("an extension leads to something other than a branch")
+                Err("an extension leads to something other than a branch".into())
             }
             Node::Extension(path, child) if depth + path.len() < Path::MAX_LEN => inline(child, path.len()),
             Node::Empty => Ok(()),
-            _ => Err("it holds a key that is not 32 bytes long"),
+            _ => Err("it holds a key that is not 32 bytes long".into()),
         }
     }
 
@@ -66,7 +75,7 @@ impl UntrustedNodes {
             NodeHandle::Inline(node) => Some(node),
             NodeHandle::Hash(hash) => self.by_hash.get(&B256::from_slice(hash)).map(|node| &node[..]),
         };
-        node.is_none_or(|node| matches!(RlpCodec::decode(node), Ok(Node::Branch(..))))
+        node.is_none_or(|node| matches!(Self::decode(node), Ok(Node::Branch(..))))
     }
 }
 

@@ -1,11 +1,11 @@
-/// Why a proof or a witness was refused. None of it has been added.
+/// Why a proof was refused. None of it has been added.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// A proof does not hold under the state's root.
     #[error(transparent)]
     Proof(#[from] erastate_account_state::Error),
-    /// An entry is not a node that a state can have.
+    /// An entry of a proof is not a node that a state can have.
     #[error("{list}[{index}]: {cause}")]
     Node {
         /// The list, by its name in JSON.

@@ -53,10 +53,11 @@ impl PartialBackend {
         Self { known: Arc::new(RwLock::new(Known { roots: [root].into_iter().collect(), ..Known::default() })), root }
     }
 
-    /// The state with `root`, with the nodes and code of `witness`. Those that are never needed do no harm.
+    /// The state with `root`, with the nodes and code of `witness`. Entries that are never needed do no harm, even if
+    /// they are not nodes: each is checked when a read reaches it.
     pub fn from_witness(root: B256, witness: &ExecutionWitness) -> Result<Self, Error> {
         let backend = Self::new(root);
-        backend.known.write().nodes = checked("state", &witness.state)?;
+        backend.add_nodes(&witness.state)?;
         witness.codes.iter().for_each(|code| backend.add_code(code.clone()));
         Ok(backend)
     }
@@ -86,10 +87,12 @@ impl PartialBackend {
         self.add_nodes(&proof.nodes)
     }
 
-    /// Adds nodes of any of the tries, in any order, without checking them against the root.
+    /// Adds nodes of any of the tries, in any order, without checking them against the root. An entry that is not a
+    /// node fails only a read that reaches it.
     pub fn add_nodes(&self, nodes: &[Bytes]) -> Result<(), Error> {
-        let nodes = checked("nodes", nodes)?;
-        self.known.write().nodes.append(nodes);
+        let mut added = UntrustedNodes::default();
+        nodes.iter().for_each(|node| added.insert_unchecked(node.clone()));
+        self.known.write().nodes.append(added);
         Ok(())
     }
 

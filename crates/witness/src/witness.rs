@@ -3,7 +3,7 @@ use alloy_primitives::Bytes;
 /// All of its parent's state and chain that executing a block needs.
 ///
 /// With the `serde` feature, it reads and writes the result of `debug_executionWitness`. The lists that erastate
-/// makes are sorted and have no repeats; those that it reads need not be.
+/// makes are sorted and have no repeats; those that it reads need not be, and may have spare entries of any content.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[doc(alias = "debug_executionWitness")]

@@ -25,7 +25,7 @@ const WORTH_A_BREAKDOWN: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub(crate) struct Import {
-    /// RLP, gzipped RLP or era1 files, or folders of them; - is standard input
+    /// RLP, era1, ere or hex files, plain or gzipped, or folders of them; - is standard input
     #[arg(value_name = "FILE", required_unless_present_any = node::OPTIONS, conflicts_with_all = node::OPTIONS)]
     #[arg(value_parser = typed::input(), value_hint = ValueHint::AnyPath)]
     files: Vec<PathBuf>,

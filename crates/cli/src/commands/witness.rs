@@ -51,8 +51,8 @@ pub(crate) fn verify(VerifyBlock { genesis, witness: file, block }: &VerifyBlock
     let block = BlockSummary::new(&header);
     let mut json = block.json();
     json["valid"] = true.into();
-    json["parentHash"] = parent.to_string().into();
-    format.print(&block.lines_under(format!("The block is a valid child of {parent}.")), &json)
+    json["parentHash"] = header.parent_hash.to_string().into();
+    format.print(&block.lines_under(format!("The block is a valid child of {}.", header.parent_hash)), &json)
 }
 
 /// The only block in a file or, of many, the only child of `parent`.

@@ -7,7 +7,7 @@ use std::{
 
 use super::{BlockFileError, OpenFile};
 
-const EXTENSIONS: [&str; 3] = ["rlp", "gz", "era1"];
+const EXTENSIONS: [&str; 4] = ["rlp", "gz", "era1", "ere"];
 
 /// The block files of a folder, or else `path` itself.
 pub(super) fn block_files(path: &Path) -> Result<Vec<PathBuf>, BlockFileError> {
@@ -16,8 +16,12 @@ pub(super) fn block_files(path: &Path) -> Result<Vec<PathBuf>, BlockFileError> {
         return Ok(vec![path.into()]);
     }
     let entries = path.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>());
-    let mut files: Vec<PathBuf> = entries.map_err(cannot_open)?;
-    files.retain(|file| holds_blocks(file));
+    let entries: Vec<PathBuf> = entries.map_err(cannot_open)?;
+    let mut entries: Vec<_> = entries.into_iter().map(|file| (content_of(&file), file)).collect();
+    // Among saved blocks, a failed request stands for a block that is missing. Elsewhere it is just another file.
+    let has_hex = entries.iter().any(|(content, _)| *content == Content::HexBlocks);
+    entries.retain(|(content, _)| *content != Content::Other && (has_hex || *content != Content::FailedRequest));
+    let mut files: Vec<_> = entries.into_iter().map(|(_, file)| file).collect();
     if files.is_empty() {
         return Err(BlockFileError::Empty { path: path.into() });
     }
@@ -25,16 +29,30 @@ pub(super) fn block_files(path: &Path) -> Result<Vec<PathBuf>, BlockFileError> {
     Ok(files)
 }
 
+#[derive(PartialEq, Eq)]
+enum Content {
+    Blocks,
+    HexBlocks,
+    FailedRequest,
+    Other,
+}
+
 /// A file that is named like a block file counts whatever it holds, so that its damage is reported.
-fn holds_blocks(file: &Path) -> bool {
+fn content_of(file: &Path) -> Content {
     if name(file).starts_with('.') || file.is_dir() {
-        return false;
+        return Content::Other;
     }
     let named_so =
         file.extension().is_some_and(|found| EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known)));
-    named_so
-        || file.is_file()
-            && !matches!(OpenFile::open(file), Err(BlockFileError::UnknownFormat { .. } | BlockFileError::Empty { .. }))
+    if named_so || !file.is_file() {
+        return if named_so { Content::Blocks } else { Content::Other };
+    }
+    match OpenFile::open(file) {
+        Ok(OpenFile::Hex(_)) => Content::HexBlocks,
+        Err(BlockFileError::FailedRequest { .. }) => Content::FailedRequest,
+        Err(BlockFileError::UnknownFormat { .. } | BlockFileError::Empty { .. }) => Content::Other,
+        Ok(_) | Err(_) => Content::Blocks,
+    }
 }
 
 fn name(file: &Path) -> String {

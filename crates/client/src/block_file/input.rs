@@ -11,8 +11,8 @@ use std::{
 use flate2::bufread::MultiGzDecoder;
 
 use super::{BlockFileError, Location};
+use crate::text::GZIP_MAGIC;
 
-const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// Enough to tell the formats apart.
 const OPENING_BYTES: u64 = 10;
 /// Memory for a block is reserved up to this size, and beyond it only as its bytes arrive.
@@ -37,7 +37,7 @@ impl Input {
         let cannot_open = |error| BlockFileError::Open { path: path.into(), error };
         let file = File::open(path).and_then(peek).map_err(cannot_open)?;
         let gzipped = file.get_ref().0.get_ref().starts_with(&GZIP_MAGIC);
-        let location = Location { path: Arc::from(path), offset: 0, gzipped };
+        let location = Location { path: Arc::from(path), offset: 0, line: None, gzipped };
         let stored = Stored { reader: BufReader::with_capacity(1 << 16, file), consumed: 0 };
         let mut unpacked =
             if gzipped { Unpacked::Gzip(Box::new(MultiGzDecoder::new(stored))) } else { Unpacked::Plain(stored) };
@@ -71,6 +71,13 @@ impl Input {
         if self.append_up_to(length, out, at)? == length { Ok(()) } else { Err(self.cut(at.clone())) }
     }
 
+    /// Passes over the next `length` bytes of the item that starts `at`.
+    pub(super) fn skip(&mut self, length: u64, at: &Location) -> Result<(), BlockFileError> {
+        let skipped = io::copy(&mut self.by_ref().take(length), &mut io::sink());
+        let skipped = skipped.map_err(|error| self.reader.get_ref().1.fault(at.clone(), error))?;
+        if skipped == length { Ok(()) } else { Err(self.cut(at.clone())) }
+    }
+
     pub(super) fn cut(&self, at: Location) -> BlockFileError {
         BlockFileError::Cut { at, length: self.stored_bytes_read() }
     }
@@ -81,6 +88,12 @@ impl Input {
         let read = read.map_err(|error| self.reader.get_ref().1.fault(at.clone(), error))? as u64;
         self.location.offset += read;
         Ok(read)
+    }
+}
+
+impl Read for Input {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.reader.read(buffer).inspect(|&read| self.location.offset += read as u64)
     }
 }
 

@@ -5,6 +5,15 @@ use super::{BlockFileError, Location, MAX_BLOCK_BYTES, input::Input};
 /// The first byte of a list of over 55 bytes is this plus the size of its length.
 const LONG_LIST: u8 = 0xf7;
 
+/// How many bytes state the length of a list that starts with `first`, if it is a long list.
+pub(super) fn length_bytes(first: u8) -> Option<usize> {
+    (first > LONG_LIST).then(|| usize::from(first - LONG_LIST))
+}
+
+pub(super) fn big_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
+}
+
 /// Whether `bytes` can start a block: a long list whose first item, the header, is one too.
 pub(super) fn starts_block(bytes: &[u8]) -> bool {
     let Some(&first) = bytes.first() else { return false };
@@ -22,7 +31,7 @@ pub(super) fn read_block(input: &mut Input) -> Result<Option<(Location, Vec<u8>)
         return Err(BlockFileError::Malformed { at, reason });
     }
     input.append(u64::from(block[0] - LONG_LIST), &mut block, &at)?;
-    let length = block[1..].iter().fold(0, |length, &byte| length << 8 | u64::from(byte));
+    let length = big_endian(&block[1..]);
     if length > MAX_BLOCK_BYTES {
         return Err(BlockFileError::TooLarge { at });
     }

@@ -33,19 +33,32 @@ fn snappy(bytes: &[u8]) -> Vec<u8> {
 
 /// An era1 file, and the offset at which each block's body ends.
 fn era1_file(numbers: std::ops::Range<u64>) -> (Vec<u8>, Vec<usize>) {
-    let mut file = record(era1::VERSION, &[]);
+    let mut file = record(era::VERSION, &[]);
     let mut ends = Vec::new();
     for block in numbers.map(block) {
-        file.extend(record(era1::HEADER, &snappy(&alloy_rlp::encode(&block.header))));
-        file.extend(record(era1::BODY, &snappy(&alloy_rlp::encode(&block.body))));
+        file.extend(record(era::HEADER, &snappy(&alloy_rlp::encode(&block.header))));
+        file.extend(record(era::BODY, &snappy(&alloy_rlp::encode(&block.body))));
         ends.push(file.len());
         file.extend(record(0x05, &snappy(&[0xc0])));
         file.extend(record(0x06, &[0; 32]));
     }
     file.extend(record(0x7777, b"a record of a later version"));
     file.extend(record(0x07, &[0; 32]));
-    file.extend(record(era1::INDEX, &vec![0; 8 * (ends.len() + 2)]));
+    file.extend(record(era::INDEX, &vec![0; 8 * (ends.len() + 2)]));
     (file, ends)
+}
+
+/// The records of an ere file with all components, the last of which is its index.
+fn ere_records(blocks: &[Block<TxEnvelope>]) -> Vec<Vec<u8>> {
+    let mut records = vec![record(era::VERSION, &[])];
+    records.extend(blocks.iter().map(|block| record(era::HEADER, &snappy(&alloy_rlp::encode(&block.header)))));
+    records.extend(blocks.iter().map(|block| record(era::BODY, &snappy(&alloy_rlp::encode(&block.body)))));
+    for kind in [era::SLIM_RECEIPTS, era::PROOF, era::TOTAL_DIFFICULTY] {
+        records.extend(vec![record(kind, &[0; 32]); blocks.len()]);
+    }
+    let counts = [5, blocks.len() as u64].map(u64::to_le_bytes).concat();
+    records.push(record(era::DYNAMIC_INDEX, &[vec![0; 8 * (1 + 5 * blocks.len())], counts].concat()));
+    records
 }
 
 fn drain(mut file: BlockFile) -> (Vec<Vec<u8>>, Option<BlockFileError>) {
@@ -112,6 +125,57 @@ fn era1_cut_at_any_byte_is_reported_after_its_whole_blocks() {
 }
 
 #[test]
+fn ere_cut_at_any_byte_is_reported_after_its_whole_blocks() {
+    let records = ere_records(&[0, 1, 2].map(block));
+    let (file, ends) = (records.concat(), [5, 6, 7].map(|count| records[..count].concat().len()));
+    for length in 2..file.len() {
+        let (found, error) = read(&file[..length]);
+        assert_eq!(found, encoded(0..ends.iter().filter(|&&end| end <= length).count() as u64));
+        assert!(matches!(error, Some(BlockFileError::Cut { .. })), "at {length}: {error:?}");
+    }
+}
+
+#[test]
+fn ere_holds_up_to_8192_blocks_with_all_their_components() {
+    let blocks: Vec<_> = (0..=8192).map(|number| Block::uncle(Header { number, ..Header::default() })).collect();
+    let (found, error) = read(&ere_records(&blocks[1..]).concat());
+    assert!(error.is_none() && found.iter().cloned().eq(blocks[1..].iter().map(alloy_rlp::encode)), "{error:?}");
+    assert!(read(&ere_records(&blocks).concat()).1.unwrap().to_string().contains("more than 8192 headers"));
+}
+
+#[test]
+fn ere_must_have_a_body_for_each_header_and_an_index_of_them_all() {
+    type Change = fn(&mut Vec<Vec<u8>>);
+    let changes: [(Change, Option<&str>); 5] = [
+        (|records| drop(records.remove(6)), Some("expected the body")),
+        (|records| drop(records.remove(3)), Some("a body has no header")),
+        (|records| records.swap(3, 4), Some("expected the body")),
+        (|records| drop([6, 3].map(|index| records.remove(index))), Some("does not list the 2 blocks")),
+        (|records| records.last_mut().unwrap()[..2].copy_from_slice(&era::INDEX.to_le_bytes()), None),
+    ];
+    for (change, words) in changes {
+        let mut records = ere_records(&[0, 1, 2].map(block));
+        change(&mut records);
+        let message = read(&records.concat()).1.map(|error| error.to_string());
+        assert_eq!(message.is_some(), words.is_some(), "{message:?}");
+        assert!(message.as_ref().zip(words).is_none_or(|(message, words)| message.contains(words)), "{message:?}");
+    }
+}
+
+#[test]
+fn a_batch_of_replies_cut_at_any_byte_is_reported_after_its_whole_blocks() {
+    let blocks = encoded(0..2);
+    let digits: Vec<_> = blocks.iter().map(alloy_primitives::hex::encode).collect();
+    let file = format!(r#"[{{"result": "0x{}", "id": 1}}, {{"id": 2, "result": "0x{}"}}]"#, digits[0], digits[1]);
+    let ends: Vec<_> = digits.iter().map(|digits| file.find(digits).unwrap() + digits.len()).collect();
+    for length in 1..=file.len() {
+        let (found, error) = read(&file.as_bytes()[..length]);
+        assert_eq!(found, blocks[..ends.iter().filter(|&&end| end <= length).count()], "at {length}");
+        assert_eq!(error.is_some(), length < file.len(), "at {length}: {error:?}");
+    }
+}
+
+#[test]
 fn gzip_cut_at_any_byte_is_reported_after_its_whole_blocks() {
     let blocks = encoded(0..3);
     // Stored without compression, the data starts after ten bytes of gzip header and five of deflate's.
@@ -141,10 +205,10 @@ fn a_changed_byte_in_a_checksummed_file_is_never_taken_for_another_block() {
 #[test]
 fn oversized_blocks_are_refused() {
     let claim = [&[0xff; 9][..], &[0xf9]].concat();
-    let version = record(era1::VERSION, &[]);
+    let version = record(era::VERSION, &[]);
     let long_record = [&version[..], &[3, 0, 0xff, 0xff, 0xff, 0xff, 0, 0]].concat();
     let bomb = snappy(&vec![0; 1 << 20]).repeat(65);
-    let bomb = [version, record(era1::HEADER, &bomb), record(era1::BODY, &[])].concat();
+    let bomb = [version, record(era::HEADER, &bomb), record(era::BODY, &[])].concat();
     for file in [claim, long_record, bomb] {
         assert!(matches!(read(&file).1, Some(BlockFileError::TooLarge { .. })));
     }
@@ -155,7 +219,7 @@ fn other_content_is_named_for_what_it_is() {
     assert!(matches!(read(b"").1, Some(BlockFileError::Empty { .. })));
     assert!(matches!(read(b"{\"config\": {}}").1, Some(BlockFileError::UnknownFormat { .. })));
     assert!(matches!(read(b"\xff\xfe{\0\"\0c\0o\0n\0f\0").1, Some(BlockFileError::UnknownFormat { .. })));
-    let beacon = [record(era1::VERSION, &[]), record(era1::BEACON_BLOCK, &[1])].concat();
+    let beacon = [record(era::VERSION, &[]), record(era::BEACON_BLOCK, &[1])].concat();
     assert!(read(&beacon).1.unwrap().to_string().contains("beacon chain"));
 
     let block = encoded(0..1).concat();

@@ -2,17 +2,14 @@
 
 use std::{
     fmt,
-    io::{self, BufReader, Read},
+    io::{BufReader, Read},
 };
 
-use flate2::read::MultiGzDecoder;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::de::IoRead;
 
 use super::{GenesisError, Result, Warnings};
-use crate::text::{Allowance, Watched, as_utf8};
-
-const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+use crate::text::{Allowance, Watched, unzipped_utf8};
 
 /// Only accounts and slots may come in any number. All other text is held in memory, so a stretch of it is bounded.
 const MAX_STRETCH_BYTES: u64 = 8 << 20;
@@ -40,13 +37,8 @@ pub(super) struct Objects<'a> {
 }
 
 impl<'a> Objects<'a> {
-    pub(super) fn new(mut reader: impl Read + 'a, kind: &'static str) -> Result<Self> {
-        let mut opening = Vec::new();
-        reader.by_ref().take(2).read_to_end(&mut opening)?;
-        let is_gzipped = opening == GZIP_MAGIC;
-        let bytes = io::Cursor::new(opening).chain(reader);
-        let text: Box<dyn Read> =
-            if is_gzipped { Box::new(as_utf8(MultiGzDecoder::new(bytes))?) } else { Box::new(as_utf8(bytes)?) };
+    pub(super) fn new(reader: impl Read + 'a, kind: &'static str) -> Result<Self> {
+        let text = unzipped_utf8(reader)?;
         let allowance = Allowance::new(MAX_STRETCH_BYTES);
         let refusal = format!("more than {} MiB of text go by without an account or a slot", MAX_STRETCH_BYTES >> 20);
         let text = BufReader::with_capacity(1 << 16, allowance.watch(text, refusal));

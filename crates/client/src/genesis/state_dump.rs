@@ -9,6 +9,7 @@ use super::{
     Alloc, Result, Warnings,
     accounts::{Account, Accounts},
     alloc::Recorder,
+    anvil::{self, PassOver},
     fields::{refusal, same_name, unexpected},
     objects::{Notes, Object, Objects},
     spool::Place,
@@ -17,12 +18,12 @@ use super::{
 
 const MIXED: &str = "given beside the fields of one account";
 
-/// A state as `geth dump` or [`Client::dump`](crate::Client::dump) wrote it, to start a chain from.
+/// A state as `geth dump`, anvil or [`Client::dump`](crate::Client::dump) wrote it, to start a chain from.
 ///
 /// The file holds one object with `root` and `accounts`, or JSON Lines, or such pages of one state one after another.
-/// A reply to `debug_dumpBlock` and a bare object or array of accounts are read too.
-/// Each `codeHash`, `address` and `key` is
-/// checked here, and each `root` by [`Client::init`](crate::Client::init).
+/// A reply to `debug_dumpBlock` and a bare object or array of accounts are read too. So are the file of
+/// `anvil --dump-state` and the hex that `anvil_dumpState` returns, bare or in its reply, of which only the accounts are
+/// used. Each `codeHash`, `address` and `key` is checked here, and each `root` by [`Client::init`](crate::Client::init).
 ///
 /// ```
 /// use erastate_client::genesis::{ChainSpec, StateDump};
@@ -55,7 +56,7 @@ impl StateDump {
 
     /// Reads a dump in one pass, in memory that does not grow with it. Many accounts go to a temporary file in `folder`.
     pub fn from_reader_in(reader: impl Read, folder: impl AsRef<Path>) -> Result<Self> {
-        let mut objects = Objects::new(reader, "state dump")?;
+        let mut objects = Objects::new(anvil::unwrapped(reader)?, "state dump")?;
         let (mut recorder, mut warnings) = (Recorder::new(Place::Folder(folder.as_ref())), Warnings::default());
         let mut whole = Whole::default();
         loop {
@@ -127,6 +128,7 @@ impl<'a> Record<'a> {
         whole.path = whole.path.take().or(accounts);
         whole.goes_on = fields.json("next")?.is_some_and(|next| next != "null");
         fields.ignore(&["next", "jsonrpc", "id"]);
+        fields.ignore(&anvil::HEAD);
         fields.finish(warnings);
         Ok(())
     }
@@ -140,6 +142,8 @@ impl Object for Record<'_> {
     fn member<'de, A: MapAccess<'de>>(&mut self, key: String, map: &mut A, notes: &mut Notes) -> Result<(), A::Error> {
         if same_name(&key, "result") && !std::mem::replace(&mut self.is_reply, true) {
             return notes.descend(map, self);
+        } else if anvil::HISTORY.iter().any(|name| same_name(&key, name)) {
+            return map.next_value_seed(PassOver(notes));
         }
         let is_list = ["accounts", "alloc"].iter().any(|name| same_name(&key, name));
         if !is_list && !names_an_account(&key) {

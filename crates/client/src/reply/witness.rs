@@ -53,16 +53,15 @@ pub fn read_witness(path: impl AsRef<Path>) -> Result<ExecutionWitness> {
     let text = read_text(path.as_ref())?;
     let Lists { state, codes, keys, headers } = parse(result_of(&text)?)?;
     let headers = headers.into_iter().enumerate().map(|(index, header)| header_rlp(header, index));
-    Ok(ExecutionWitness::new(state.0, codes.0)
-        .with_keys(keys.unwrap_or_default().0)
-        .with_headers(headers.collect::<Result<_>>()?))
+    Ok(ExecutionWitness::new(state.0, codes.0).with_keys(keys.0).with_headers(headers.collect::<Result<_>>()?))
 }
 
 #[derive(Deserialize)]
 struct Lists<'a> {
     state: List,
     codes: List,
-    keys: Option<List>,
+    #[serde(default)]
+    keys: List,
     #[serde(borrow)]
     headers: Vec<&'a RawValue>,
 }
@@ -82,6 +81,11 @@ impl<'de> Visitor<'de> for List {
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("a list of hex strings")
+    }
+
+    /// Go writes a list that it never filled as `null`.
+    fn visit_unit<E>(self) -> Result<Self, E> {
+        Ok(self)
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {

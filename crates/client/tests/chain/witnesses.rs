@@ -96,12 +96,10 @@ fn fault_24_a_missing_header_or_code_is_an_incomplete_witness() {
 }
 
 #[test]
-fn a_reordered_or_oversized_witness_names_the_entry() {
+fn a_damaged_entry_that_is_needed_is_named() {
     let (tree, block, witness) = looking_back();
     type Fault = fn(&mut ExecutionWitness);
-    let faults: [(&str, Fault); 5] = [
-        ("headers[", |witness| witness.headers.swap(0, 1)),
-        ("headers[256]", |witness| witness.headers.resize(257, Bytes::new())),
+    let faults: [(&str, Fault); 3] = [
         ("headers[1] is not a header", |witness| witness.headers[1].truncate(100)),
         ("state[1]", |witness| witness.state[1].truncate(20)),
         ("state[0]", |witness| witness.state[0] = encode(vec![Bytes::from([0x20]), vec![1; 600].into()]).into()),
@@ -110,6 +108,32 @@ fn a_reordered_or_oversized_witness_names_the_entry() {
         let mut witness = witness.clone();
         fault(&mut witness);
         assert_says(verify(&tree, &block, &witness), &["witness", words]);
+    }
+}
+
+#[test]
+fn headers_are_found_in_any_order_among_spare_entries() {
+    let (tree, block, mut witness) = looking_back();
+    witness.headers.extend([witness.headers[1].clone(), encode(&block.header).into(), [0x81, 0x99].into()]);
+    witness.headers.resize(300, Bytes::new());
+    for seed in 0..10 {
+        Rng::with_seed(seed).shuffle(&mut witness.headers);
+        assert_eq!(verify(&tree, &block, &witness).unwrap(), block.hash_slow());
+    }
+}
+
+#[test]
+fn an_entry_that_is_reached_and_is_not_of_its_kind_makes_the_witness_invalid() {
+    let (tree, client, mut block) = three_blocks(Fork::Cancun);
+    let parent = client.header(BlockId::Number(2)).unwrap().into_inner();
+    for entry in [Bytes::from([0x81, 0x99]), Bytes::new(), [0xc0].into(), vec![0xc0; 600].into()] {
+        let forged = Header { state_root: keccak256(&entry), ..parent.clone() };
+        let entries = vec![encode(&forged).into(), entry.clone()];
+        let witness = ExecutionWitness::new(entries.clone(), Vec::new()).with_headers(entries);
+        block.header.parent_hash = forged.hash_slow();
+        assert_says(verify(&tree, &block, &witness), &["invalid witness", "state[1]", "malformed"]);
+        block.header.parent_hash = keccak256(entry);
+        assert_says(verify(&tree, &block, &witness), &["invalid witness", "headers[1] is not a header"]);
     }
 }
 
@@ -138,7 +162,7 @@ fn the_block_is_checked_against_its_parent_and_its_outcome() {
         ("state root", |header| header.state_root = B256::ZERO),
         ("timestamp", |header| header.timestamp = 1),
         ("gas limit", |header| header.gas_limit *= 2),
-        ("must end with the parent", |header| header.parent_hash = B256::ZERO),
+        ("lacks the parent", |header| header.parent_hash = B256::ZERO),
     ];
     for (words, fault) in faults {
         let mut block = block.clone();

@@ -7,7 +7,7 @@ mod targets;
 
 use std::panic::catch_unwind;
 
-use alloy_primitives::hex;
+use alloy_primitives::hex::encode;
 use fastrand::Rng;
 
 use crate::targets::{Target, Verdict};
@@ -37,7 +37,7 @@ fn survives(name: &str, mutations: usize) {
     for seed in seeds.iter().cycle().take(mutations) {
         let (mut input, other) = (seed.clone(), rng.choice(&seeds).unwrap());
         (0..rng.usize(1..4)).for_each(|_| mutate(rng, &mut input, other));
-        let verdict = catch_unwind(|| (target.run)(&input)).unwrap_or_else(|_| panic!("on {}", hex::encode(&input)));
+        let verdict = catch_unwind(|| (target.run)(&input)).unwrap_or_else(|_| panic!("on {}", encode(&input)));
         refused += usize::from(verdict == Verdict::Refused);
     }
     assert!(refused > 0);
@@ -70,7 +70,12 @@ fn snapshots() {
 
 #[test]
 fn era1() {
-    survives("era1", 1_000);
+    survives("era1", 2_000);
+}
+
+#[test]
+fn hex() {
+    survives("hex", 2_000);
 }
 
 #[test]
@@ -80,5 +85,5 @@ fn blocks() {
 
 #[test]
 fn genesis() {
-    survives("genesis", 1_000);
+    survives("genesis", 1_300);
 }

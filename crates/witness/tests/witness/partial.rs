@@ -1,6 +1,7 @@
 use crate::*;
+use alloy_primitives::keccak256;
 use erastate_account_state::{AccountProof, EmptyAccounts::Remove, Result};
-use erastate_witness::{Error, PartialBackend};
+use erastate_witness::{Error, ExecutionWitness, PartialBackend};
 
 #[track_caller]
 fn assert_incomplete<T: std::fmt::Debug>(result: Result<T>) {
@@ -79,4 +80,25 @@ fn a_proof_of_another_root_is_refused_or_harmless() {
 
     changed.account_proof[1] = vec![0xc0; 600].into();
     assert!(partial.backend().add_proof_unchecked(&changed).unwrap_err().to_string().starts_with("accountProof[1]"));
+}
+
+#[test]
+fn an_entry_that_is_not_a_node_fails_only_the_reads_that_reach_it() {
+    let whole = whole([n(1)]);
+    for entry in [Bytes::from([0x81, 0x99]), Bytes::new(), vec![0x11; 40].into(), vec![0xc0; 600].into()] {
+        let nodes = [whole.prove_many([user(1)]).unwrap().nodes, vec![entry.clone()]].concat();
+        let witness = ExecutionWitness::new(nodes, Vec::new());
+        let partial = State::new(PartialBackend::from_witness(whole.root().unwrap(), &witness).unwrap());
+        partial.backend().add_nodes(&witness.state).unwrap();
+        assert_eq!(partial.balance(user(1)).unwrap(), n(100));
+
+        // The root is the entry itself, or a branch with the entry as every child.
+        let hash = keccak256(&entry);
+        let branch = [vec![0xf9, 0x02, 0x11], [&[0xa0], &hash[..]].concat().repeat(16), vec![0x80]].concat();
+        for root in [hash, keccak256(&branch)] {
+            let witness = ExecutionWitness::new(vec![entry.clone(), branch.clone().into()], Vec::new());
+            let error = State::new(PartialBackend::from_witness(root, &witness).unwrap()).exists(user(1)).unwrap_err();
+            assert!(!error.is_incomplete() && error.to_string().contains(&format!("{hash} is malformed")), "{error}");
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! Block files and snapshots.
 
+use alloy_primitives::hex;
 use alloy_rlp::Header;
 use erastate_client::block_file::MAX_BLOCK_BYTES;
 
@@ -14,6 +15,7 @@ const ERA1_VERSION: u16 = 0x3265;
 const ERA1_HEADER: u16 = 3;
 const ERA1_BODY: u16 = 4;
 const ERA1_RECEIPTS: u16 = 5;
+const ERE_RECEIPTS: u16 = 0xa;
 
 fn list_of(payload_length: usize) -> Vec<u8> {
     let mut start = Vec::new();
@@ -83,6 +85,35 @@ fn era1_files() {
     refuses("gzip bomb of empty records", start().endless([0]).gzipped(), "without a block");
     let receipts = [era1_record(ERA1_RECEIPTS, 16 * MIB), vec![0; 16 * MIB]].concat();
     refuses("endless receipts", start().endless(receipts), "without a block");
+}
+
+#[test]
+fn ere_files() {
+    let mut gate = Gate::new();
+    let block = &gate.chain.blocks[0];
+    let [header, body] = [(ERA1_HEADER, alloy_rlp::encode(&block.header)), (ERA1_BODY, alloy_rlp::encode(&block.body))]
+        .map(|(kind, rlp)| [era1_record(kind, snappy(&rlp).len()), snappy(&rlp)].concat());
+    let mut refuses = |case, input, reason| gate.refuses(case, IMPORT, input, reason);
+    let start = || Input::new(era1_record(ERA1_VERSION, 0));
+    refuses("endless headers", start().endless(&header), "more than 8192 headers");
+    let large = |kind| [era1_record(kind, 16 * MIB), vec![0; 16 * MIB]].concat();
+    refuses("endless large headers", start().endless(large(ERA1_HEADER)), "without a block");
+    refuses("endless receipts", start().then(header).then(body).endless(large(ERE_RECEIPTS)), "without a block");
+}
+
+#[test]
+fn hex_files() {
+    let mut gate = Gate::new();
+    let header = alloy_rlp::encode(&gate.chain.blocks[0].header);
+    let block = hex::encode_prefixed(alloy_rlp::encode(gate.chain.blocks[0].inner()));
+    let mut refuses = |case, input, reason| gate.refuses(case, IMPORT, input, reason);
+    let claim = |length| Input::new(hex::encode([list_of(length), header.clone()].concat()));
+    refuses("one byte too long", claim(MAX_BLOCK_BYTES as usize + 1).endless("00"), TOO_LARGE);
+    refuses("endless digits", Input::new(&block).endless("00"), "not that of a block");
+    refuses("endless space", Input::default().endless(" "), "not a block file");
+    refuses("gzip bomb of space", Input::new(&block).endless("\n").gzipped(), "more than");
+    refuses("nesting", Input::new(&block).then(r#" {"id":"#).endless("["), "more than");
+    refuses("endless error", Input::new(&block).then(r#" {"error":""#).endless("a"), "more than");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Proofs, witnesses, genesis files and dumps.
 
+use alloy_primitives::hex;
 use erastate_client::reply::MAX_FILE_BYTES;
 
 use super::{Gate, Input, MIB, STDIN};
@@ -79,4 +80,17 @@ fn accounts_and_slots_are_not_limited_in_sum() {
 #[test]
 fn dumps() {
     refuses_huge_fields(&mut Gate::new(), &["init", "--db", "new", "genesis.json", "--alloc", STDIN], "accounts");
+}
+
+#[test]
+fn anvil_dumps() {
+    let (mut gate, args) = (Gate::new(), ["init", "--db", "new", "genesis.json", "--alloc", STDIN]);
+    let mut refuses = |case, input, reason| gate.refuses(case, &args, input, reason);
+    let Input(members) = Input::new("{").endless(" ").gzipped();
+    let bomb = members.into_iter().map(|(member, count)| (hex::encode(member).into(), count));
+    refuses("gzip bomb in hex", Input(bomb.collect()), "more than");
+    refuses("endless space after hex", Input::new(hex::encode(r#"{"accounts":{}}"#)).endless(" "), "more than");
+    refuses("endless string in the history", Input::new(r#"{"blocks":[""#).endless("a"), "more than");
+    refuses("endless list in the history", Input::new(r#"{"blocks":["#).endless("0,"), "more than");
+    refuses("nesting in the history", Input::new(r#"{"blocks":"#).endless("["), "recursion limit");
 }

@@ -24,6 +24,13 @@ pub(super) struct Reading {
     pub(super) content: Vec<u8>,
 }
 
+impl Reading {
+    /// Whether blocks were found in hex.
+    pub(super) fn is_text(&self) -> bool {
+        self.blocks.first().is_some_and(|block| block.location.to_string().contains(", line "))
+    }
+}
+
 pub(super) fn read(bytes: &[u8]) -> Reading {
     let mut results: Vec<_> = BlockFile::open(file::holding(bytes)).unwrap().collect();
     let is_whole = results.pop_if(|last| last.as_ref().map_err(ToString::to_string).is_err()).is_none();
@@ -46,8 +53,10 @@ pub(super) fn read(bytes: &[u8]) -> Reading {
 /// After the byte that picks the chain comes the file.
 pub(super) fn run(input: &[u8]) -> Verdict {
     let (chain, input) = Chain::picked_by(input);
-    let Reading { blocks, is_whole, content } = read(&template::expand(input).parts[0]);
-    if !content.starts_with(b"e2") {
+    let reading = read(&template::expand(input).parts[0]);
+    let is_text = reading.is_text();
+    let Reading { blocks, is_whole, content } = reading;
+    if !content.starts_with(b"e2") && !is_text {
         let mut offset = 0;
         for block in &blocks {
             assert!(block.location.offset() == offset as u64 && content[offset..].starts_with(&block.rlp));

@@ -1,4 +1,4 @@
-//! Era1 files.
+//! Era1 and ere files.
 
 use std::io::Read;
 
@@ -16,12 +16,15 @@ const BODY: [u8; 2] = [4, 0];
 const RECEIPTS: [u8; 2] = [5, 0];
 const TOTAL_DIFFICULTY: [u8; 2] = [6, 0];
 const ACCUMULATOR: [u8; 2] = [7, 0];
+const SLIM_RECEIPTS: [u8; 2] = [0xa, 0];
+const PROOF: [u8; 2] = [0xb, 0];
 const INDEX: [u8; 2] = *b"f2";
+const DYNAMIC_INDEX: [u8; 2] = *b"g2";
 
 /// The blocks read are the file's, in order. Without an error they are all of them, and the file ends with an index.
 pub(super) fn run(input: &[u8]) -> Verdict {
     let read = blocks::read(&template::expand(input).parts[0]);
-    if !read.content.starts_with(&VERSION) {
+    if !read.content.starts_with(&VERSION) || read.is_text() {
         return Verdict::Refused;
     }
     let (mut rest, mut records) = (&read.content[..], Vec::new());
@@ -31,13 +34,14 @@ pub(super) fn run(input: &[u8]) -> Verdict {
         records.push(Record { offset: read.content.len() - rest.len(), kind: [a, b], data });
         rest = after;
     }
-    let mut headers = (0..records.len()).filter(|&index| records[index].kind == HEADER);
+    let [mut headers, mut bodies] = [HEADER, BODY].map(|kind| records.iter().filter(move |record| record.kind == kind));
     for block in &read.blocks {
-        let [header, body, ..] = &records[headers.next().unwrap()..] else { panic!("the file has no such block") };
-        assert_eq!((block.location.offset(), body.kind), (header.offset as u64, BODY));
+        let (header, body) = headers.next().zip(bodies.next()).expect("the file has such a block");
+        assert!(block.location.offset() == header.offset as u64 && header.offset < body.offset);
         assert_eq!(items(&block.rlp), [&header.unpacked()[..], items(&body.unpacked())].concat());
     }
-    assert!(!read.is_whole || rest.is_empty() && headers.next().is_none() && records.last().unwrap().kind == INDEX);
+    let is_closed = records.last().is_some_and(|last| [INDEX, DYNAMIC_INDEX].contains(&last.kind));
+    assert!(!read.is_whole || rest.is_empty() && headers.chain(bodies).next().is_none() && is_closed);
     Verdict::of(read.is_whole)
 }
 
@@ -74,7 +78,17 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
         }
         [file, record(ACCUMULATOR, &[0; 32]), record(INDEX, &vec![0; 8 * (range.len() + 2)])].concat()
     });
-    // In this one, mutations reach the compressed bytes and the lengths.
-    let raw = template::literal(&template::expand(&one).parts[0]);
-    vec![Frame::Gzip.around(&one), [&one[..], &none].concat(), raw, none, one, two]
+    let [bare, full] = [&[][..], &[SLIM_RECEIPTS, PROOF, TOTAL_DIFFICULTY]].map(|optional| {
+        let (mut file, blocks) = (record(VERSION, &[]), &CHAINS[1].blocks[1..4]);
+        file.extend(blocks.iter().flat_map(|block| packed(HEADER, &alloy_rlp::encode(&block.header))));
+        file.extend(blocks.iter().flat_map(|block| packed(BODY, &alloy_rlp::encode(&block.body))));
+        file.extend(optional.iter().flat_map(|&kind| record(kind, &[0; 32]).repeat(blocks.len())));
+        let counts = [2 + optional.len(), blocks.len()];
+        let index = vec![0; 1 + counts[0] * counts[1]].into_iter().chain(counts);
+        [file, record(DYNAMIC_INDEX, &index.flat_map(|word| (word as u64).to_le_bytes()).collect::<Vec<_>>())].concat()
+    });
+    // In these, mutations reach the compressed bytes and the lengths.
+    let [raw, raw_ere] = [&one, &bare].map(|file| template::literal(&template::expand(file).parts[0]));
+    let (gzipped, joined) = (Frame::Gzip.around(&one), [&one[..], &none].concat());
+    vec![gzipped, joined, [&bare[..], &one].concat(), raw, raw_ere, none, one, two, bare, full]
 }

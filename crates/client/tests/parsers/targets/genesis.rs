@@ -49,6 +49,10 @@ const NETHERMIND: &str = r#"{"engine": {"Ethash": {"params": {}}}, "params": {"c
 "blobSchedule": [{"name": "cancun", "timestamp": "0x0", "target": 1, "max": 2, "baseFeeUpdateFraction": 3}]},
 "genesis": {"gasLimit": "0x1388", "difficulty": "0x0", "baseFeePerGas": 7}, "accounts": {}}"#;
 
+const ANVIL: &str = r#"{"block": {"number": "0x2", "basefee": 7}, "accounts": {"0x0b": {"nonce": 1, "balance": "0x5",
+"code": "0x00", "storage": {"0x0": "0x2a", "0x1": "0x0"}}}, "best_block_number": 2, "blocks": [{"header": {}}],
+"transactions": [{"info": {"traces": [{"parent": null, "success": true, "gas": [-1, 1e40]}]}}], "historical_states": null}"#;
+
 /// The input is read as a genesis file and, failing that, as a dump.
 pub(super) fn run(input: &[u8]) -> Verdict {
     let file = &template::expand(input).parts[0];
@@ -106,7 +110,7 @@ fn dump_of(client: &Client, form: Form) -> Vec<u8> {
 
 pub(super) fn seeds() -> Vec<Vec<u8>> {
     let bare = r#"[{"address": "0x0b", "balance": "5", "code": "0x00", "storage": {"0x1": "02"}}]"#;
-    let mut files: Vec<Vec<u8>> = [GETH, MERGED, PARITY, NETHERMIND, bare].map(Vec::from).into();
+    let mut files: Vec<Vec<u8>> = [GETH, MERGED, PARITY, NETHERMIND, ANVIL, bare].map(Vec::from).into();
     files.push(MERGED.encode_utf16().flat_map(u16::to_be_bytes).collect());
     // Only one of the chains knows its addresses.
     for chain in &*CHAINS {
@@ -114,5 +118,9 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
         files.push([br#"{"jsonrpc": "2.0", "id": 1, "result": "#, &page[..], b"}"].concat());
         files.extend([page, dump_of(&chain.client, Form::Lines)]);
     }
-    files.iter().map(|file| literal(file)).chain([Frame::Gzip.around(GETH.as_bytes())]).collect()
+    let result = Frame::Hex.around(&Frame::Gzip.around(ANVIL.as_bytes()));
+    let reply = [br#"{"jsonrpc": "2.0", "result": "0x"#, &result[..], br#"", "id": 1}"#].concat();
+    // In this one, mutations reach the digits.
+    files.push(template::expand(&reply).parts.remove(0));
+    files.iter().map(|file| literal(file)).chain([Frame::Gzip.around(GETH.as_bytes()), result, reply]).collect()
 }

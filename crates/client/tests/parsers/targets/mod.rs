@@ -5,6 +5,7 @@ pub(crate) mod chain;
 mod era1;
 mod file;
 mod genesis;
+mod hex;
 mod journal;
 mod nodes;
 mod pages;
@@ -47,6 +48,7 @@ const TARGETS: &[Target] = &[
     Target { name: "journal", run: journal::run, seeds: journal::seeds },
     Target { name: "snapshots", run: snapshots::run, seeds: snapshots::seeds },
     Target { name: "era1", run: era1::run, seeds: era1::seeds },
+    Target { name: "hex", run: hex::run, seeds: hex::seeds },
     Target { name: "blocks", run: blocks::run, seeds: blocks::seeds },
     Target { name: "genesis", run: genesis::run, seeds: genesis::seeds },
 ];

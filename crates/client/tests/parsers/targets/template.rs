@@ -6,7 +6,7 @@
 
 use std::io::Write;
 
-use alloy_primitives::{Bytes, keccak256, map::B256Map};
+use alloy_primitives::{Bytes, hex, keccak256, map::B256Map};
 use alloy_rlp::Header;
 use flate2::{Compression, write::GzEncoder};
 
@@ -27,6 +27,7 @@ pub(crate) enum Frame {
     Hash = b'#',
     Snappy = b's',
     Gzip = b'g',
+    Hex = b'x',
     /// Its first eight bytes, little-endian, as a number in LEB128.
     Number = b'n',
     /// After its length in LEB128, as in the journal.
@@ -38,12 +39,13 @@ pub(crate) enum Frame {
 }
 
 impl Frame {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 10] = [
         Self::List,
         Self::String,
         Self::Hash,
         Self::Snappy,
         Self::Gzip,
+        Self::Hex,
         Self::Number,
         Self::Counted,
         Self::SnapshotRecord,
@@ -62,6 +64,7 @@ impl Frame {
             Self::Hash => return out.extend(keccak256(span)),
             Self::Snappy => return snap::write::FrameEncoder::new(out).write_all(span).unwrap(),
             Self::Gzip => return GzEncoder::new(out, Compression::fast()).write_all(span).unwrap(),
+            Self::Hex => return out.extend(hex::encode(span).bytes()),
             Self::Number => return push_leb128(span.iter().rfold(0, |high, &byte| high << 8 | u64::from(byte)), out),
             Self::List => Header { list: true, payload_length: len }.encode(out),
             Self::SnapshotRecord => out.extend((len as u32).to_be_bytes()),
