@@ -1,9 +1,11 @@
 //! Calls at kept blocks. Expected amounts of gas are sums of the prices in the EIPs.
 
 mod access_lists;
+mod creations;
 mod estimates;
 mod limits;
 mod overrides;
+mod precompiles;
 
 use std::{fmt::Debug, time::Duration};
 
@@ -48,6 +50,10 @@ fn code(code: &str) -> AccountOverride {
 /// Code that returns the word which `opcodes` leave on the stack.
 fn returning(opcodes: &str) -> AccountOverride {
     code(&format!("{opcodes} 600052 60206000f3"))
+}
+
+fn slot_and_value(slot: u8, value: u8) -> [(B256, B256); 1] {
+    [(B256::with_last_byte(slot), B256::with_last_byte(value))]
 }
 
 fn probe(request: TransactionRequest, opcodes: &str) -> Call {

@@ -2,7 +2,7 @@
 #![allow(dead_code, reason = "each test target uses a part")]
 
 use std::{
-    env,
+    env, io,
     path::{Path, PathBuf},
     sync::Arc,
     thread,
@@ -45,8 +45,13 @@ impl Node {
 
     /// The reply to a body, whatever its HTTP status.
     pub(crate) fn post(&self, body: &str) -> Value {
-        let mut reply = self.agent.post(self.server.url()).content_type("application/json").send(body).unwrap();
-        serde_json::from_reader(reply.body_mut().as_reader()).unwrap()
+        serde_json::from_str(&self.send("application/json", body).1).unwrap()
+    }
+
+    /// The status and the text of the reply to a body.
+    pub(crate) fn send(&self, content_type: &str, body: &str) -> (u16, String) {
+        let mut reply = self.agent.post(self.server.url()).content_type(content_type).send(body).unwrap();
+        (reply.status().as_u16(), io::read_to_string(reply.body_mut().as_reader()).unwrap())
     }
 
     /// The status and the text at a path.

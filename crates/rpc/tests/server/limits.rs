@@ -1,4 +1,4 @@
-//! Each limit admits a request that reaches it, and refuses one that passes it.
+//! Each limit admits a request that reaches it, and refuses or cuts one that passes it.
 
 use std::{
     io::{Read, Write},
@@ -83,17 +83,17 @@ fn proof_keys() {
 #[test]
 fn page_size() {
     let node = Node::with_limits(small().0, |limits| limits.page_size = 3);
-    let calls = |count: u64| {
-        [
-            ("debug_storageRangeAt", json!([1, 0, token::ADDRESS, "0x", count])),
-            ("debug_accountRange", json!([1, "0x", count, true, true, true])),
-            ("debug_getModifiedAccountsByNumber", json!([0, count])),
-        ]
-    };
-    for ((method, at_limit), (_, past_limit)) in calls(3).into_iter().zip(calls(4)) {
-        node.result(method, at_limit);
-        node.refuses(method, past_limit, -32005, "the limit is 3");
+    let slots = |count: u64| node.result("debug_storageRangeAt", json!([1, 0, token::ADDRESS, "0x", count]));
+    let accounts = |count: u64| node.result("debug_accountRange", json!([1, "0x", count, true, true, true]));
+    assert!(slots(3)["storage"].as_object().unwrap().len() == 3 && slots(3)["nextKey"].is_string());
+    assert!(accounts(3)["accounts"].as_object().unwrap().len() == 3 && accounts(3)["next"].is_string());
+    for count in [4, u64::MAX] {
+        assert_eq!([slots(count), accounts(count)], [slots(3), accounts(3)]);
+        assert_eq!(node.result("eth_feeHistory", json!([count, "latest"]))["oldestBlock"], "0x8");
     }
+    // This reply has no cursor, so a part of it would pass for the whole.
+    node.result("debug_getModifiedAccountsByNumber", json!([0, 3]));
+    node.refuses("debug_getModifiedAccountsByNumber", json!([0, 4]), -32005, "the limit is 3");
 }
 
 #[test]
@@ -107,7 +107,7 @@ fn connections() {
     let node = Node::with_limits(small().0, |limits| limits.connections = 2);
     let (_first, second) = (connect(&node, ""), connect(&node, HEAD));
     assert_error(&call_once(&node), -32005, "too many connections");
-    assert_eq!(node.get("/health").0, 200);
+    assert_eq!([node.get("/health").0, node.get("/").0], [200; 2]);
     drop(second);
     eventually(|| call_once(&node)["result"] == "0x539");
 }

@@ -1,11 +1,14 @@
 //! The server, over HTTP, on generated chains.
 
+mod calls;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod limits;
 mod operation;
+mod protocol;
 mod queries;
 mod ranges;
+mod reports;
 
 use erastate_client::{
     Client, Settings,

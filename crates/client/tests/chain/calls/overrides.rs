@@ -4,10 +4,6 @@ use erastate_client::call::BlockOverrides;
 
 use super::*;
 
-fn slot_and_value(slot: u8, value: u8) -> [(B256, B256); 1] {
-    [(B256::with_last_byte(slot), B256::with_last_byte(value))]
-}
-
 #[test]
 fn state_replaces_all_slots_and_state_diff_only_those_named() {
     let client = chain(Fork::Cancun);
@@ -77,6 +73,63 @@ fn the_blocks_fields_can_be_overridden() {
 }
 
 #[test]
+fn a_base_fee_prices_a_call_before_london() {
+    let base_fee = BlockOverrides::default().with_base_fee(U256::from(7));
+    let free = to(PROBE).from(SENDER).gas_limit(100_000);
+    let dynamic = |cap, tip| free.clone().max_fee_per_gas(cap).max_priority_fee_per_gas(tip);
+    for client in [Fork::Homestead, Fork::Berlin].map(chain) {
+        let funds = client.state(BlockId::Latest).unwrap().balance(SENDER).unwrap();
+        // An offer below the base fee is refused only from London on.
+        for (request, price) in [
+            (dynamic(100, 2), 9),
+            (dynamic(8, 2), 8),
+            (dynamic(5, 2), 5),
+            (free.clone().gas_price(3), 3),
+            (free.clone().gas_price(30), 30),
+            (free.clone(), 0),
+        ] {
+            let seen = |opcodes| word(&client, &probe(request.clone(), opcodes).with_block(base_fee.clone()));
+            assert_eq!(["3a", "3231"].map(seen), [U256::from(price), funds - U256::from(100_000 * price)]);
+        }
+        // The sender must be able to pay its cap, and not only the price.
+        let poor = Call::new(dynamic(100, 2).from(STRANGER))
+            .with_accounts([(STRANGER, AccountOverride::default().with_balance(U256::from(2_000_000)))])
+            .with_block(base_fee.clone());
+        let (have, want) = (U256::from(2_000_000), U256::from(10_000_000));
+        assert_eq!(failure_of(&client, &poor), Failure::InsufficientFunds { have, want });
+        assert_eq!(failure(client.estimate_gas(BlockId::Latest, &poor, budget())), Failure::OverAllowance(20_000));
+    }
+    let reads_slot_at_price = probe(dynamic(100, 2), "3a54").with_block(base_fee);
+    let accesses = chain(Fork::Berlin).access_list(BlockId::Latest, &reads_slot_at_price, budget()).unwrap();
+    assert_eq!(accesses.list[0].storage_keys, [B256::with_last_byte(9)]);
+    assert_eq!(accesses.gas_used, 21_000 + 2_400 + 1_900 + 2 + 100 + 3 + 6 + 3 + 3);
+}
+
+#[test]
+fn a_number_before_london_keeps_the_blocks_base_fee() {
+    let rules = ChainRules::new(1).with_forks_through(Fork::Berlin).with_fork(Fork::London, 1);
+    let tree = Tree::with_rules(rules.with_engine(Engine::FixedDifficulty(U256::ONE)));
+    let (client, _) = tree.client(Settings::default());
+    import_each(&client, &tree.branch(tree.genesis(), [1]));
+    let request = to(PROBE).from(SENDER).max_fee_per_gas(5_000_000_000).max_priority_fee_per_gas(2);
+    let call = probe(request, "3a").with_block(BlockOverrides::default().with_number(U256::ZERO));
+    assert_eq!(word(&client, &call), 1_000_000_002, "EIP-1559's first base fee, and the tip");
+}
+
+#[test]
+fn prev_randao_is_seen_before_the_merge_too() {
+    let (random, difficulty) = (Some(B256::with_last_byte(14)), Some(U256::from(15)));
+    for (fork, expected) in [(Fork::Berlin, [14, 15, 15]), (Fork::London, [14, 15, 14]), (Fork::Paris, [14, 0, 14])] {
+        let client = chain(fork);
+        let seen = [(random, None), (None, difficulty), (random, difficulty)].map(|(random, difficulty)| {
+            let block = BlockOverrides { random, difficulty, ..BlockOverrides::default() };
+            word(&client, &probe(to(PROBE), "44").with_block(block))
+        });
+        assert_eq!(seen, expected.map(U256::from), "{fork:?}");
+    }
+}
+
+#[test]
 fn a_lowered_number_reaches_ancestors_beyond_the_last_256() {
     let tree = Tree::new(Fork::Cancun);
     let blocks = tree.branch(tree.genesis(), 1..=260);
@@ -105,7 +158,6 @@ fn an_override_that_cannot_be_honoured_is_refused_by_name() {
     let block = |block| Call::new(to(PROBE)).with_block(block);
     for (call, named) in [
         (account(AccountOverride::default().with_state([]).with_state_diff([])), "stateDiff"),
-        (account(AccountOverride { move_precompile_to: Some(OTHER), ..Default::default() }), "movePrecompile"),
         (block(BlockOverrides { beacon_root: Some(B256::ZERO), ..Default::default() }), "beaconRoot"),
         (block(BlockOverrides::default().with_number(U256::MAX)), "number"),
     ] {
