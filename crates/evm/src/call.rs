@@ -33,13 +33,14 @@ mod estimate;
 mod failure;
 mod handler;
 mod overrides;
+mod precompiles;
 mod request;
 
 use std::fmt;
 
 use alloy_consensus::Header;
 pub use alloy_eips::eip2930::{AccessList, AccessListItem};
-use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_primitives::{Address, B256, Bytes, U256, map::AddressMap};
 pub use alloy_rpc_types_eth::{
     BlockOverrides, TransactionInput, TransactionRequest,
     state::{AccountOverride, StateOverride},
@@ -52,7 +53,8 @@ use revm::{
 };
 
 pub use self::{access_list::Accesses, budget::Budget, failure::Failure};
-use crate::{BlockHashes, BlockRules, ChainRules, Error, Result, Vm, VmContext, VmFactory};
+use self::{overrides::Environment, precompiles::Redirects};
+use crate::{BlockHashes, BlockRules, ChainRules, Error, Result, Vm, VmContext, VmFactory, database::Underlying};
 
 /// An unsigned transaction, and what to pretend about the state and the block while it runs.
 #[derive(Clone, Debug, Default)]
@@ -68,7 +70,8 @@ impl Call {
         Self { transaction, ..Self::default() }
     }
 
-    /// Overrides balances, nonces, code and storage.
+    /// Overrides balances, nonces, code and storage. A precompile with any override is an ordinary account, and runs
+    /// only where `move_precompile_to` puts it.
     #[must_use]
     pub fn with_accounts(mut self, accounts: impl IntoIterator<Item = (Address, AccountOverride)>) -> Self {
         self.accounts.extend(accounts);
@@ -112,6 +115,8 @@ impl<'a> Setting<'a> {
 pub struct Simulation<'a, B: Backend> {
     /// Holds the overrides as changes, which are never committed and so reach no cache of the backend's.
     state: State<B>,
+    overridden_storage: AddressMap<Underlying>,
+    precompiles: Redirects,
     setting: Setting<'a>,
     rules: BlockRules,
     block: BlockEnv,
@@ -126,15 +131,32 @@ pub struct Simulation<'a, B: Backend> {
 impl<'a, B: Backend> Simulation<'a, B> {
     /// Checks the call's fields, and applies its overrides to `state`, which is the state after the block.
     pub fn new(mut state: State<B>, setting: Setting<'a>, call: &Call, budget: Budget) -> Result<Self> {
-        let (rules, mut block) = overrides::environment(&setting, &call.block)?;
-        let transaction = request::transaction(&call.transaction, &rules, &budget)?;
+        let environment = overrides::environment(&setting, &call.block)?;
+        let transaction = request::transaction(&call.transaction, &environment, &budget)?;
+        let Environment { rules, mut block, .. } = environment;
         request::waive_unoffered_fees(&call.transaction, &transaction, &mut block);
+        let precompiles = Redirects::new(&rules, &call.accounts)?;
+        let mut overridden_storage = AddressMap::default();
         for (&address, account) in &call.accounts {
             budget.check()?;
+            if let Some(underlying) = overrides::underlying_storage(&state, address, account)? {
+                overridden_storage.insert(address, underlying);
+            }
             overrides::apply(&mut state, address, account)?;
         }
         let (requested_gas, factory) = (call.transaction.gas, VmFactory::default());
-        Ok(Self { state, setting, rules, block, transaction, requested_gas, budget, factory })
+        Ok(Self {
+            state,
+            overridden_storage,
+            precompiles,
+            setting,
+            rules,
+            block,
+            transaction,
+            requested_gas,
+            budget,
+            factory,
+        })
     }
 
     /// What the call returns; for a creation, the contract's code.
@@ -153,8 +175,9 @@ impl<'a, B: Backend> Simulation<'a, B> {
         let Setting { header, hashes, .. } = self.setting;
         // A call that raises the block's number can ask for blocks that are no ancestors.
         let hashes = |number| if number < header.number { hashes.block_hash(number) } else { Ok(B256::ZERO) };
-        let database = self.factory.database(&mut self.state, &hashes, self.rules);
-        let mut vm = Vm::new(database, self.block.clone(), (self.budget.watch(), inspector));
+        let mut database = self.factory.database(&mut self.state, &hashes, self.rules);
+        database.overridden_storage = Some(&self.overridden_storage);
+        let mut vm = Vm::new(database, self.block.clone(), (self.budget.watch(), (&self.precompiles, inspector)));
         vm.call(self.transaction.clone()).map_err(|error| match error {
             Error::InvalidTransaction(cause) => Failure::from(cause).into(),
             other => other,

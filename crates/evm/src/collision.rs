@@ -1,5 +1,8 @@
 //! EIP-7610, which revm lacks: a contract cannot be created at an address that has storage.
+//!
+//! As in geth, slots that a call only pretends to be there are no collision, and the new contract has them.
 
+use alloy_primitives::Address;
 use erastate_account_state::Backend;
 use revm::{
     Inspector, MainnetEvm,
@@ -15,10 +18,22 @@ use revm::{
     },
 };
 
-use crate::VmContext;
+use crate::{VmContext, database::Underlying};
 
 /// revm's mainnet EVM with one more reason for a creation to collide.
 pub(crate) struct CollidingEvm<'a, B: Backend, I>(pub(crate) MainnetEvm<VmContext<'a, B>, I>);
+
+/// Gives the storage at `address` to the contract that is being created there, or returns `false` for a collision.
+fn claim_storage<B: Backend>(context: &mut VmContext<'_, B>, address: Address) -> crate::Result<bool> {
+    let Some(&underlying) = context.db().overridden_storage.and_then(|accounts| accounts.get(&address)) else {
+        return Ok(!context.db().state().has_storage(address)?);
+    };
+    // revm takes every slot of an account with this mark for zero. `SELFDESTRUCT` goes by another mark, which stays.
+    if let Some(account) = context.journal_mut().evm_state_mut().get_mut(&address) {
+        account.unmark_created();
+    }
+    Ok(underlying == Underlying::Nothing)
+}
 
 impl<'a, B: Backend, I> EvmTr for CollidingEvm<'a, B, I> {
     type Context = VmContext<'a, B>;
@@ -33,7 +48,7 @@ impl<'a, B: Backend, I> EvmTr for CollidingEvm<'a, B, I> {
         }
         let (context, _, _, frames) = self.0.all_mut();
         if let Some(address) = frames.get().data.created_address()
-            && context.db().state().has_storage(address).map_err(crate::Error::from)?
+            && !claim_storage(context, address)?
         {
             let frame = frames.get();
             context.journal_mut().checkpoint_revert(frame.checkpoint);

@@ -30,6 +30,15 @@ impl<F: Fn(u64) -> Result<B256, BoxError>> BlockHashes for F {
     }
 }
 
+/// What lies beneath the slots that a call's overrides give an account.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Underlying {
+    /// The chain has no slots there, or the overrides replace them all.
+    Nothing,
+    /// The chain has slots there.
+    Slots,
+}
+
 /// revm's [`Database`], [`DatabaseRef`] and [`DatabaseCommit`] on a [`State`], from
 /// [`VmFactory::database`](crate::VmFactory::database).
 ///
@@ -39,6 +48,8 @@ pub struct StateDatabase<'a, B: Backend> {
     pub(crate) state: &'a mut State<B>,
     pub(crate) rules: BlockRules,
     pub(crate) read_time: Duration,
+    /// In a call, the accounts whose slots in `state` are overridden.
+    pub(crate) overridden_storage: Option<&'a AddressMap<Underlying>>,
     hashes: &'a dyn BlockHashes,
     /// `BLOCKHASH` is too cheap for each call to reach a disk.
     seen_hashes: HashMap<u64, B256>,
@@ -54,7 +65,7 @@ impl<'a, B: Backend> StateDatabase<'a, B> {
         analysis: &'a AnalysisCache,
     ) -> Self {
         let (read_time, seen_hashes) = (Duration::ZERO, HashMap::default());
-        Self { state, rules, read_time, hashes, seen_hashes, analysis, failed_commit: None }
+        Self { state, rules, read_time, overridden_storage: None, hashes, seen_hashes, analysis, failed_commit: None }
     }
 
     /// The state, with every committed transaction applied.

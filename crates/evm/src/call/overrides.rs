@@ -6,10 +6,18 @@ use erastate_account_state::{Backend, State};
 use revm::context::BlockEnv;
 
 use super::{AccountOverride, BlockOverrides, Failure, Setting};
-use crate::{BlockRules, Result, environment};
+use crate::{BlockRules, Fork, Result, database::Underlying, environment};
 
-/// The rules and the environment of the block as the call wants it.
-pub(super) fn environment(setting: &Setting<'_>, wanted: &BlockOverrides) -> Result<(BlockRules, BlockEnv)> {
+/// The block as a call wants it.
+pub(super) struct Environment {
+    pub(super) rules: BlockRules,
+    pub(super) block: BlockEnv,
+    /// Whether dynamic fees have a price. Overrides can make it so before London.
+    pub(super) has_base_fee: bool,
+}
+
+/// Applies `wanted` to the block of `setting`.
+pub(super) fn environment(setting: &Setting<'_>, wanted: &BlockOverrides) -> Result<Environment> {
     let unsupported = [
         ("beaconRoot", wanted.beacon_root.is_some()),
         ("withdrawals", wanted.withdrawals.is_some()),
@@ -20,6 +28,7 @@ pub(super) fn environment(setting: &Setting<'_>, wanted: &BlockOverrides) -> Res
     }
     let rules_of = |header: &Header| setting.chain.at(header.number, header.timestamp, setting.parent_total_difficulty);
     let real = setting.header;
+    let base_fee = narrow("baseFeePerGas", wanted.base_fee)?.or(real.base_fee_per_gas);
     let header = Header {
         number: narrow("number", wanted.number)?.unwrap_or(real.number),
         timestamp: wanted.time.unwrap_or(real.timestamp),
@@ -27,7 +36,7 @@ pub(super) fn environment(setting: &Setting<'_>, wanted: &BlockOverrides) -> Res
         gas_limit: wanted.gas_limit.unwrap_or(real.gas_limit),
         mix_hash: wanted.random.unwrap_or(real.mix_hash),
         // A later number or time may bring a fork whose fields the block lacks.
-        base_fee_per_gas: Some(narrow("baseFeePerGas", wanted.base_fee)?.or(real.base_fee_per_gas).unwrap_or(0)),
+        base_fee_per_gas: Some(base_fee.unwrap_or(0)),
         excess_blob_gas: Some(real.excess_blob_gas.unwrap_or(0)),
         ..Header::default()
     };
@@ -39,12 +48,20 @@ pub(super) fn environment(setting: &Setting<'_>, wanted: &BlockOverrides) -> Res
     };
     let rules = rules_of(&header);
     let mut block = environment::block(&rules, &header, beneficiary)?;
+    let is_london = rules.is_active(Fork::London);
+    block.basefee = base_fee.unwrap_or(0);
+    // Before the merge, the opcode `PREVRANDAO` reads the difficulty. If both are overridden, geth's choice holds.
+    if let Some(random) = wanted.random
+        && (is_london || wanted.difficulty.is_none())
+    {
+        block.difficulty = random.into();
+    }
     if let Some(price) = narrow("blobBaseFee", wanted.blob_base_fee)?
         && let Some(blob_fee) = &mut block.blob_excess_gas_and_price
     {
         blob_fee.blob_gasprice = price;
     }
-    Ok((rules, block))
+    Ok(Environment { rules, block, has_base_fee: is_london || base_fee.is_some() })
 }
 
 fn narrow<T: TryFrom<U256>>(name: &str, value: Option<U256>) -> Result<Option<T>, Failure> {
@@ -52,12 +69,22 @@ fn narrow<T: TryFrom<U256>>(name: &str, value: Option<U256>) -> Result<Option<T>
     narrowed.map_err(|_| Failure::refused(format!("the block override {name} is too large")))
 }
 
+/// What the slots of `wanted` will lie on, if it has any. `state` must not have the override yet.
+pub(super) fn underlying_storage<B: Backend>(
+    state: &State<B>,
+    address: Address,
+    wanted: &AccountOverride,
+) -> Result<Option<Underlying>> {
+    Ok(match (&wanted.state, &wanted.state_diff) {
+        (None, None) => None,
+        (None, Some(_)) if state.has_storage(address)? => Some(Underlying::Slots),
+        _ => Some(Underlying::Nothing),
+    })
+}
+
 /// Changes what `wanted` names of one account, and leaves the rest of it.
 pub(super) fn apply<B: Backend>(state: &mut State<B>, address: Address, wanted: &AccountOverride) -> Result<()> {
-    let AccountOverride { balance, nonce, code, state: storage, state_diff, move_precompile_to } = wanted;
-    if move_precompile_to.is_some() {
-        return Err(Failure::refused(format!("account {address}: movePrecompileToAddress is not supported")).into());
-    }
+    let AccountOverride { balance, nonce, code, state: storage, state_diff, move_precompile_to: _ } = wanted;
     if storage.is_some() && state_diff.is_some() {
         return Err(Failure::refused(format!("account {address}: give either state or stateDiff, not both")).into());
     }

@@ -1,34 +1,39 @@
 //! A call's fields as a transaction.
 
-use alloy_consensus::{TxType, crypto::secp256k1::recover_signer};
+use alloy_consensus::crypto::secp256k1::recover_signer;
 use alloy_eips::eip7702::{RecoveredAuthority, RecoveredAuthorization, SignedAuthorization};
 use alloy_primitives::TxKind;
-use revm::context::{BlockEnv, Transaction as _, TxEnv};
+use revm::context::{BlockEnv, Transaction as _, TransactionType, TxEnv};
 
-use super::{Budget, Failure, TransactionRequest};
-use crate::{BlockRules, Fork};
+use super::{Budget, Failure, TransactionRequest, overrides::Environment};
+use crate::Fork;
 
 /// Fills in what the request leaves out. What the fork does not allow is left for revm to refuse.
-pub(super) fn transaction(request: &TransactionRequest, rules: &BlockRules, budget: &Budget) -> Result<TxEnv, Failure> {
+pub(super) fn transaction(
+    request: &TransactionRequest,
+    environment: &Environment,
+    budget: &Budget,
+) -> Result<TxEnv, Failure> {
+    let rules = &environment.rules;
     if let Some(id) = request.chain_id.filter(|&id| id != rules.chain_id()) {
         return Err(Failure::refused(format!("chainId is {id}, but this chain's is {}", rules.chain_id())));
     }
     let data =
         request.input.unique_input().map_err(|_| Failure::refused("both input and data are given, and differ"))?;
-    let tx_type = transaction_type(request, rules)?;
+    let tx_type = transaction_type(request, environment)?;
     let (gas_price, gas_priority_fee) = match request.gas_price {
         Some(_) if has_dynamic_fee(request) => {
             return Err(Failure::refused("gasPrice cannot be given with maxFeePerGas or maxPriorityFeePerGas"));
         }
         Some(price) => (price, Some(price)),
-        None if rules.is_active(Fork::London) => {
+        None if environment.has_base_fee => {
             (request.max_fee_per_gas.unwrap_or(0), Some(request.max_priority_fee_per_gas.unwrap_or(0)))
         }
         // Wallets offer today's fees at any block.
         None => (0, None),
     };
     let mut transaction = TxEnv {
-        tx_type: tx_type.into(),
+        tx_type: tx_type as u8,
         caller: request.from.unwrap_or_default(),
         kind: request.to.unwrap_or(TxKind::Create),
         value: request.value.unwrap_or_default(),
@@ -62,7 +67,9 @@ pub(super) fn waive_unoffered_fees(request: &TransactionRequest, transaction: &T
     }
 }
 
-fn transaction_type(request: &TransactionRequest, rules: &BlockRules) -> Result<TxType, Failure> {
+fn transaction_type(request: &TransactionRequest, environment: &Environment) -> Result<TransactionType, Failure> {
+    let is_active = |fork| environment.rules.is_active(fork);
+    let has_access_list = request.access_list.as_ref().is_some_and(|list| !list.is_empty());
     let creates = request.to.is_none_or(|to| to.is_create());
     match (request.blob_versioned_hashes.is_some(), request.authorization_list.is_some()) {
         (false, _) if request.sidecar.is_some() => Err(Failure::refused("blobs need their blobVersionedHashes")),
@@ -70,12 +77,14 @@ fn transaction_type(request: &TransactionRequest, rules: &BlockRules) -> Result<
         (true, _) | (_, true) if creates => {
             Err(Failure::refused("a transaction with blobs or authorizations cannot create a contract; give `to`"))
         }
-        (true, _) => Ok(TxType::Eip4844),
-        (_, true) => Ok(TxType::Eip7702),
-        _ if rules.is_active(Fork::London) => Ok(TxType::Eip1559),
-        _ if rules.is_active(Fork::Berlin) => Ok(TxType::Eip2930),
-        _ if request.access_list.as_ref().is_some_and(|list| !list.is_empty()) => Err(no_access_lists()),
-        _ => Ok(TxType::Legacy),
+        (true, _) => Ok(TransactionType::Eip4844),
+        (_, true) => Ok(TransactionType::Eip7702),
+        _ if is_active(Fork::London) => Ok(TransactionType::Eip1559),
+        _ if has_access_list && !is_active(Fork::Berlin) => Err(no_access_lists()),
+        // revm prices this type as EIP-1559 does, at any fork. Like geth before London, it holds no offer too low.
+        _ if environment.has_base_fee => Ok(TransactionType::Custom),
+        _ if is_active(Fork::Berlin) => Ok(TransactionType::Eip2930),
+        _ => Ok(TransactionType::Legacy),
     }
 }
 
