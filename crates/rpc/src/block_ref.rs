@@ -2,14 +2,17 @@
 
 use std::fmt;
 
-use alloy_primitives::B256;
 use erastate_client::BlockId;
 use serde::{
     Deserialize, Deserializer,
-    de::{self, MapAccess, Visitor, value::MapAccessDeserializer},
+    de::{self, Error as _, MapAccess, Visitor, value::MapAccessDeserializer},
 };
+use serde_json::{Error, value::RawValue};
 
-use crate::params::quantity;
+use crate::{
+    object::{Object, is_object},
+    params::quantity,
+};
 
 /// `0x` and 64 digits.
 const HASH_LENGTH: usize = 66;
@@ -59,21 +62,18 @@ impl<'de> Visitor<'de> for Spellings {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<BlockRef, A::Error> {
-        #[derive(Deserialize)]
-        #[serde(rename_all = "camelCase", deny_unknown_fields)]
-        struct Object {
-            block_number: Option<BlockRef>,
-            block_hash: Option<B256>,
-            require_canonical: Option<bool>,
-        }
-
-        let Object { block_number, block_hash, require_canonical } =
-            Object::deserialize(MapAccessDeserializer::new(map))?;
-        let id = match (block_number, block_hash) {
-            (Some(block), None) => block.id,
-            (None, Some(hash)) => BlockId::Hash(hash),
-            _ => return Err(de::Error::custom("give either blockNumber or blockHash")),
-        };
-        Ok(BlockRef { id, require_canonical: require_canonical.unwrap_or(false) })
+        Object::read(MapAccessDeserializer::new(map), from_object)
     }
+}
+
+fn from_object(mut object: Object<'_>) -> Result<BlockRef, Error> {
+    let id = match (object.optional::<&RawValue>("blockNumber")?, object.optional("blockHash")?) {
+        // Nothing else would bound the depth of this recursion.
+        (Some(number), None) if is_object(number) => return Err(Error::custom("blockNumber cannot be an object")),
+        (Some(number), None) => BlockRef::deserialize(number)?.id,
+        (None, Some(hash)) => BlockId::Hash(hash),
+        _ => return Err(Error::custom("give either blockNumber or blockHash")),
+    };
+    let require_canonical = object.optional("requireCanonical")?.unwrap_or(false);
+    object.deny_others("field").map(|()| BlockRef { id, require_canonical })
 }

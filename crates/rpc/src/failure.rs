@@ -2,8 +2,8 @@
 
 use std::fmt::Display;
 
-use alloy_primitives::Bytes;
-use jsonrpsee::types::{ErrorObject, ErrorObjectOwned};
+use alloy_primitives::{Bytes, hex};
+use serde::Serialize;
 
 /// The result of a method.
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
@@ -14,18 +14,25 @@ const REFUSED: i32 = -32000;
 const NOT_FOUND: i32 = -32001;
 const UNAVAILABLE: i32 = -32002;
 const OVER_LIMIT: i32 = -32005;
+const REPLY_TOO_LARGE: i32 = -32008;
+const BATCH_TOO_LONG: i32 = -32010;
+const BATCH_REPLY_TOO_LARGE: i32 = -32011;
+const INVALID_REQUEST: i32 = -32600;
+const UNKNOWN_METHOD: i32 = -32601;
 const INVALID_PARAMS: i32 = -32602;
 const INTERNAL: i32 = -32603;
+const NOT_JSON: i32 = -32700;
 
 /// A message may quote what the caller sent, and is cut to this many bytes.
 const MESSAGE_BYTES: usize = 1024;
 
 /// The `error` of a reply.
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 pub(crate) struct Failure {
     code: i32,
     message: String,
-    data: Option<Bytes>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    data: Option<String>,
 }
 
 impl Failure {
@@ -33,6 +40,19 @@ impl Failure {
         let mut message = message.to_string();
         message.truncate(message.floor_char_boundary(MESSAGE_BYTES));
         Self { code, message, data: None }
+    }
+
+    pub(crate) fn not_json() -> Self {
+        Self::new(NOT_JSON, "Parse error")
+    }
+
+    /// A message is JSON, and neither a call nor a notification.
+    pub(crate) fn invalid_request() -> Self {
+        Self::new(INVALID_REQUEST, "Invalid request")
+    }
+
+    pub(crate) fn unknown_method() -> Self {
+        Self::new(UNKNOWN_METHOD, "Method not found")
     }
 
     /// An argument is missing or malformed.
@@ -50,9 +70,25 @@ impl Failure {
         Self::new(OVER_LIMIT, message)
     }
 
+    pub(crate) fn reply_too_large(limit: u32) -> Self {
+        Self::new(REPLY_TOO_LARGE, "Response is too big").with_limit(limit)
+    }
+
+    pub(crate) fn batch_too_long(limit: u32) -> Self {
+        Self::new(BATCH_TOO_LONG, "The batch request was too large").with_limit(limit)
+    }
+
+    pub(crate) fn batch_reply_too_large(limit: u32) -> Self {
+        Self::new(BATCH_REPLY_TOO_LARGE, "The batch response was too large").with_limit(limit)
+    }
+
+    fn with_limit(self, limit: u32) -> Self {
+        Self { data: Some(format!("Exceeded max limit of {limit}")), ..self }
+    }
+
     /// A call reverted with this output.
     pub(crate) fn reverted(message: impl Display, output: Bytes) -> Self {
-        Self { data: Some(output), ..Self::new(REVERTED, message) }
+        Self { data: Some(hex::encode_prefixed(output)), ..Self::new(REVERTED, message) }
     }
 
     /// The fault is the server's or the store's.
@@ -72,11 +108,5 @@ impl From<erastate_client::Error> for Failure {
             _ => INTERNAL,
         };
         Self::new(code, error)
-    }
-}
-
-impl From<Failure> for ErrorObjectOwned {
-    fn from(Failure { code, message, data }: Failure) -> Self {
-        ErrorObject::owned(code, message, data)
     }
 }

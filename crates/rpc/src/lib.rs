@@ -27,15 +27,18 @@
 
 mod block_ref;
 mod config;
-mod connections;
+mod connection;
 mod context;
 mod error;
 mod failure;
 mod follower;
 mod limits;
+mod listener;
 mod methods;
 mod metrics;
+mod object;
 mod params;
+mod protocol;
 mod routes;
 mod server;
 

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-/// The bounds on what callers can make a server do. Past one, the reply is a JSON-RPC error.
+/// The bounds on what callers can make a server do. Past one, a page is cut short, and any other reply is a JSON-RPC
+/// error.
 ///
 /// ```
 /// let mut limits = erastate_rpc::Limits::default();

@@ -13,7 +13,7 @@ use tokio::{
 use tower::ServiceBuilder;
 use tower_http::cors::CorsLayer;
 
-use crate::routes::Routes;
+use crate::{connection::Connection, routes::Routes};
 
 /// How many connections past the limit are being told so at once. Further ones wait in the system's queue.
 const SURPLUS: usize = 64;
@@ -23,24 +23,6 @@ const PARTING: Duration = Duration::from_secs(1);
 
 /// The pause after a failure to accept, such as for want of file descriptors.
 const BACK_OFF: Duration = Duration::from_millis(50);
-
-/// What the handling of a request knows of its connection.
-#[derive(Clone)]
-pub(crate) struct Connection {
-    /// Whether it is within the limit on connections.
-    pub(crate) is_admitted: bool,
-    is_working: watch::Sender<bool>,
-}
-
-impl Connection {
-    /// Does the server's part of an exchange, during which the caller's clock stands still. It then starts anew.
-    pub(crate) async fn work<T>(&self, work: impl Future<Output = T>) -> T {
-        self.is_working.send_replace(true);
-        let outcome = work.await;
-        self.is_working.send_replace(false);
-        outcome
-    }
-}
 
 /// Serves connections until `stop`, and returns those that are still finishing.
 pub(crate) async fn accept(
@@ -70,7 +52,7 @@ pub(crate) async fn accept(
             sleep(BACK_OFF).await;
             continue;
         };
-        let connection = Connection { is_admitted, is_working: watch::Sender::new(false) };
+        let connection = Connection::new(is_admitted);
         open.spawn(serve(stream, slot, connection, routes.clone(), cors.clone(), stop.clone()));
     }
 }
@@ -86,19 +68,19 @@ async fn serve(
     // Without it, replies are only slower.
     let _ = stream.set_nodelay(true);
     let patience = if connection.is_admitted { routes.limits().idle_time } else { PARTING };
-    let (is_admitted, is_working) = (connection.is_admitted, connection.is_working.subscribe());
+    let shared = connection.clone();
     let service = ServiceBuilder::new().option_layer(cors).service_fn(move |request| {
-        let (routes, connection) = (routes.clone(), connection.clone());
+        let (routes, connection) = (routes.clone(), shared.clone());
         async move { Ok::<_, Infallible>(routes.answer(request, &connection).await) }
     });
     {
         let mut http = http1::Builder::new();
-        http.keep_alive(is_admitted);
+        http.keep_alive(connection.is_admitted);
         let mut exchanges = pin!(http.serve_connection(TokioIo::new(&mut stream), TowerToHyperService::new(service)));
         // However a connection fails, there is nobody left to tell.
         tokio::select! {
             _ = &mut exchanges => {}
-            () = kept_waiting(is_working, patience) => return,
+            () = connection.kept_waiting(patience) => return,
             _ = stop.changed() => {
                 exchanges.as_mut().graceful_shutdown();
                 let _ = exchanges.await;
@@ -107,16 +89,6 @@ async fn serve(
         }
     }
     let _ = timeout(PARTING, drain(&stream)).await;
-}
-
-/// Ends once it has been the caller's turn for `patience`. Bytes that trickle in or out do not buy time.
-async fn kept_waiting(mut is_working: watch::Receiver<bool>, patience: Duration) {
-    loop {
-        let limit = if *is_working.borrow_and_update() { Duration::MAX } else { patience };
-        if !matches!(timeout(limit, is_working.changed()).await, Ok(Ok(()))) {
-            return;
-        }
-    }
 }
 
 /// Discards what the caller still sends. Closing on unread bytes resets the connection, which can lose the last reply.

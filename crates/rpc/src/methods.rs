@@ -9,10 +9,10 @@ mod ranges;
 mod receipts;
 mod replay;
 
-use std::time::Instant;
+use std::{collections::HashMap, sync::Arc, time::Instant};
 
-use jsonrpsee::{Methods, RpcModule, types::ErrorObjectOwned};
 use serde::Serialize;
+use serde_json::value::RawValue;
 
 use crate::{
     context::Context,
@@ -21,8 +21,22 @@ use crate::{
     params::Params,
 };
 
+/// A method, from the JSON of its `params` to that of its result.
+type Method = Arc<dyn Fn(Option<&str>) -> Result<Box<RawValue>> + Send + Sync>;
+
+pub(crate) struct Methods(HashMap<&'static str, Method>);
+
+impl Methods {
+    pub(crate) async fn call(&self, name: &str, params: Option<&RawValue>) -> Result<Box<RawValue>> {
+        let method = self.0.get(name).ok_or_else(Failure::unknown_method)?.clone();
+        let params = params.map(|json| json.get().to_owned());
+        let outcome = tokio::task::spawn_blocking(move || method(params.as_deref())).await;
+        outcome.map_err(|_| Failure::internal("Internal error"))?
+    }
+}
+
 pub(crate) fn all(context: Context, metrics: &Metrics) -> Methods {
-    let mut registry = Registry { module: RpcModule::new(context), metrics };
+    let mut registry = Registry { methods: HashMap::new(), context: Arc::new(context), metrics };
     accounts::register(&mut registry);
     blocks::register(&mut registry);
     call::register(&mut registry);
@@ -31,11 +45,12 @@ pub(crate) fn all(context: Context, metrics: &Metrics) -> Methods {
     ranges::register(&mut registry);
     receipts::register(&mut registry);
     replay::register(&mut registry);
-    registry.module.into()
+    Methods(registry.methods)
 }
 
 struct Registry<'a> {
-    module: RpcModule<Context>,
+    methods: HashMap<&'static str, Method>,
+    context: Arc<Context>,
     metrics: &'a Metrics,
 }
 
@@ -44,16 +59,17 @@ impl Registry<'_> {
     fn add<P: Params, T: Serialize>(
         &mut self,
         name: &'static str,
-        method: impl Fn(&Context, P) -> Result<T> + Clone + Send + Sync + 'static,
+        method: impl Fn(&Context, P) -> Result<T> + Send + Sync + 'static,
     ) {
-        let meter = self.metrics.method(name);
-        let added = self.module.register_blocking_method(name, move |params, context, _| {
+        let (context, meter) = (self.context.clone(), self.metrics.method(name));
+        let metered: Method = Arc::new(move |params| {
             let started = Instant::now();
-            let result = P::parse(params.as_str()).and_then(|params| method(&context, params));
+            let result = P::parse(params).and_then(|params| method(&context, params));
             let json = result.and_then(|value| serde_json::value::to_raw_value(&value).map_err(Failure::internal));
             meter.record(started.elapsed(), &json);
-            json.map_err(ErrorObjectOwned::from)
+            json
         });
-        added.expect("no two methods have the same name");
+        let replaced = self.methods.insert(name, metered);
+        assert!(replaced.is_none(), "two methods are named {name}");
     }
 }

@@ -4,22 +4,31 @@ use std::sync::Arc;
 
 use erastate_client::Client;
 use http::{
-    HeaderValue, Method, Request, StatusCode,
+    HeaderMap, HeaderValue, Method, Request, Response, StatusCode,
     header::{CONNECTION, CONTENT_TYPE},
+    request::Parts,
 };
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper::body::{Body, Bytes, Incoming};
-use jsonrpsee::{
-    server::{BatchRequestConfig, HttpBody, HttpResponse, Server, ServerConfig, TowerService, stop_channel},
-    types::ErrorObjectOwned,
-};
 use serde_json::json;
-use tower::{ServiceExt, layer::util::Identity};
 
 use crate::{
-    Limits, connections::Connection, context::Context, failure::Failure, follower::Health, methods, metrics::Metrics,
+    Limits,
+    connection::Connection,
+    context::Context,
+    failure::Failure,
+    follower::Health,
+    methods::{self, Methods},
+    metrics::Metrics,
+    protocol,
 };
 
+type HttpResponse = Response<Full<Bytes>>;
+
+/// The media types of a request. A web page can send none of them unless CORS allows it.
+const REQUEST_TYPES: [&str; 3] = ["application/json", "application/json-rpc", "application/jsonrequest"];
+
+const TEXT: &str = "text/plain";
 const JSON: &str = "application/json; charset=utf-8";
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -28,25 +37,15 @@ pub(crate) struct Routes {
     limits: Limits,
     health: Arc<Health>,
     metrics: Arc<Metrics>,
-    rpc: TowerService<Identity, Identity>,
+    methods: Methods,
 }
 
 impl Routes {
     pub(crate) fn new(context: Context, health: Arc<Health>) -> Self {
         let (client, limits) = (context.client.clone(), context.limits);
         let metrics = Arc::new(Metrics::new(client.clone()));
-        let config = ServerConfig::builder()
-            .http_only()
-            .max_connections(limits.connections)
-            .max_request_body_size(limits.body_bytes)
-            .max_response_body_size(limits.response_bytes)
-            .set_batch_request_config(BatchRequestConfig::Limit(limits.batch_length))
-            .build();
-        // jsonrpsee watches this handle only for connections of its own, and it has none.
-        let (stop, _) = stop_channel();
-        let rpc =
-            Server::builder().set_config(config).to_service_builder().build(methods::all(context, &metrics), stop);
-        Self { client, limits, health, metrics, rpc }
+        let methods = methods::all(context, &metrics);
+        Self { client, limits, health, metrics, methods }
     }
 
     pub(crate) fn limits(&self) -> &Limits {
@@ -55,10 +54,13 @@ impl Routes {
 
     pub(crate) async fn answer(&self, request: Request<Incoming>, connection: &Connection) -> HttpResponse {
         let is_read = matches!(*request.method(), Method::GET | Method::HEAD);
+        let is_bare = request.uri().query().is_none_or(str::is_empty) && request.body().is_end_stream();
         match request.uri().path() {
-            // An operator needs these two most when every connection is taken.
+            // An operator needs these three most when every connection is taken.
             "/health" if is_read => connection.work(async { self.health() }).await,
             "/metrics" if is_read => connection.work(self.metrics()).await,
+            // Load balancers probe a node like this.
+            "/" if is_read && is_bare => connection.work(async { HttpResponse::default() }).await,
             _ if !connection.is_admitted => {
                 let message = format!("too many connections: the limit is {}", self.limits.connections);
                 refusal(StatusCode::TOO_MANY_REQUESTS, Failure::over_limit(message))
@@ -66,7 +68,7 @@ impl Routes {
             _ => {
                 let (head, body) = request.into_parts();
                 match self.read(body).await {
-                    Ok(body) => connection.work(self.call(Request::from_parts(head, Full::new(body)))).await,
+                    Ok(body) => connection.work(self.call(&head, &body)).await,
                     Err((status, failure)) => refusal(status, failure),
                 }
             }
@@ -89,14 +91,15 @@ impl Routes {
         }
     }
 
-    async fn call(&self, request: Request<Full<Bytes>>) -> HttpResponse {
-        match self.rpc.clone().oneshot(request).await {
-            // A notification gets no reply, where jsonrpsee would send `null`. No real reply is as short.
-            Ok(reply) if reply.body().size_hint().exact() == Some("null".len() as u64) => {
-                reply.map(|_| HttpBody::empty())
-            }
-            Ok(reply) => reply,
-            Err(error) => refusal(StatusCode::INTERNAL_SERVER_ERROR, Failure::internal(error)),
+    async fn call(&self, head: &Parts, body: &[u8]) -> HttpResponse {
+        if head.method != Method::POST {
+            response(StatusCode::METHOD_NOT_ALLOWED, TEXT, "JSON-RPC needs the method POST\n".into())
+        } else if !is_json(&head.headers) {
+            response(StatusCode::UNSUPPORTED_MEDIA_TYPE, TEXT, "JSON-RPC needs Content-Type: application/json\n".into())
+        } else if !protocol::is_request(body) {
+            response(StatusCode::BAD_REQUEST, JSON, protocol::refusal(Failure::not_json()))
+        } else {
+            response(StatusCode::OK, JSON, protocol::answer(&self.methods, &self.limits, body).await)
         }
     }
 
@@ -117,8 +120,14 @@ impl Routes {
     }
 }
 
+/// Parameters such as `charset` say nothing about JSON, which is always UTF-8.
+fn is_json(headers: &HeaderMap) -> bool {
+    let media_type = headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()?.split(';').next());
+    media_type.is_some_and(|given| REQUEST_TYPES.iter().any(|known| given.trim().eq_ignore_ascii_case(known)))
+}
+
 fn response(status: StatusCode, content_type: &'static str, body: String) -> HttpResponse {
-    let mut response = HttpResponse::new(HttpBody::from(body));
+    let mut response = HttpResponse::new(Full::from(body));
     *response.status_mut() = status;
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     response
@@ -126,8 +135,7 @@ fn response(status: StatusCode, content_type: &'static str, body: String) -> Htt
 
 /// The reply to a request that was not read, so that its id is unknown and its connection cannot go on.
 fn refusal(status: StatusCode, failure: Failure) -> HttpResponse {
-    let reply = json!({ "jsonrpc": "2.0", "id": null, "error": ErrorObjectOwned::from(failure) });
-    let mut response = response(status, JSON, reply.to_string());
+    let mut response = response(status, JSON, protocol::refusal(failure));
     response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
     response
 }

@@ -10,7 +10,7 @@ use std::{
 use erastate_client::Client;
 use tokio::{runtime, sync::watch};
 
-use crate::{Config, Error, connections, context::Context, follower::Follower, routes::Routes};
+use crate::{Config, Error, context::Context, follower::Follower, listener, routes::Routes};
 
 /// How long calls that are under way may still take when the server stops.
 const GRACE: Duration = Duration::from_secs(5);
@@ -53,7 +53,7 @@ impl Server {
                 Err(error) => drop(started.send(error)),
                 Ok((runtime, listener)) => {
                     drop(started);
-                    let mut open = runtime.block_on(connections::accept(listener, routes, cors, stop));
+                    let mut open = runtime.block_on(listener::accept(listener, routes, cors, stop));
                     let finish = async { while open.join_next().await.is_some() {} };
                     let _ = runtime.block_on(async { tokio::time::timeout(GRACE, finish).await });
                     runtime.shutdown_background();

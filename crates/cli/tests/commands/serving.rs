@@ -129,13 +129,10 @@ fn a_signal_stops_the_server_cleanly() {
 fn flags_reach_the_server_and_bad_ones_are_refused() {
     let (sandbox, _) = with_store(Options::default().blocks(0));
     let server = Served::start(&sandbox, &["--max-proof-keys", "1", "--max-page-size", "2"]);
-    for (method, params, words) in [
-        ("eth_getProof", json!([token::ADDRESS, ["0x1", "0x2"]]), "the limit is 1"),
-        ("debug_accountRange", json!([0, "0x", 3]), "the limit is 2"),
-    ] {
-        let error = Caller::new(&server.url).call::<Value>(method, params).unwrap_err();
-        assert!(error.to_string().contains(words), "{error}");
-    }
+    let error = Caller::new(&server.url).call::<Value>("eth_getProof", json!([token::ADDRESS, ["0x1", "0x2"]]));
+    assert!(error.unwrap_err().to_string().contains("the limit is 1"));
+    let page = Caller::new(&server.url).call::<Value>("debug_accountRange", json!([0, "0x", 3, true, true, true]));
+    assert_eq!(page.unwrap()["accounts"].as_object().unwrap().len(), 2);
     sandbox.refuses(&["serve", "--listen", &server.url], &["cannot listen on"]);
     sandbox.refuses(&["serve", "--listen", "0", "--cors", "app.example"], &["not an origin"]);
     sandbox.refuses(&["serve", "--listen", "0", "--db", "none"], &["no store"]);

@@ -48,14 +48,10 @@ impl<'de> Deserialize<'de> for Start {
     }
 }
 
-fn page_size(context: &Context, count: Option<Count>) -> Result<usize> {
+/// A count above the limit is cut to it, and the page's cursor leads to the rest.
+fn page_size(context: &Context, count: Option<Count>) -> usize {
     let limit = context.limits.page_size;
-    match count.map_or(limit, |Count(count)| count) {
-        count if count > limit => {
-            Err(Failure::over_limit(format!("too many entries: {count}, and the limit is {limit}")))
-        }
-        count => Ok(count),
-    }
+    count.map_or(limit, |Count(count)| count.min(limit))
 }
 
 #[derive(Serialize)]
@@ -75,7 +71,7 @@ fn storage_range(
     context: &Context,
     (block, Count(transaction), address, start, count): (BlockRef, Count, Address, Option<Start>, Option<Count>),
 ) -> Result<StoragePage> {
-    let (Start(start), count) = (start.unwrap_or_default(), page_size(context, count)?);
+    let (Start(start), count) = (start.unwrap_or_default(), page_size(context, count));
     let block = context.client.block(context.block_id(Some(block))?)?;
     let Some(listing) = context.client.storage_before(&block, transaction, address, start, count)? else {
         return Err(Failure::refused(match block.body.transactions.len() {
@@ -129,7 +125,7 @@ fn account_range(
 ) -> Result<AccountPage> {
     let Start(start) = start.unwrap_or_default();
     // As in geth, a count of zero here is no count.
-    let count = page_size(context, count.filter(|&Count(count)| count > 0))?;
+    let count = page_size(context, count.filter(|&Count(count)| count > 0));
     let detail =
         Detail { code: no_code != Some(true), storage: no_storage != Some(true), unnamed: incompletes == Some(true) };
     if !context.client.settings().fat_db() && (detail.storage || !detail.unnamed) {

@@ -51,8 +51,13 @@ fn respelled(value: &Value, spell: fn(&str) -> String) -> Value {
 /// Checks that each method answers alike however the keys are spelled, and returns the reply of `eth_call`.
 #[track_caller]
 fn in_any_case(node: &Node, params: Value) -> Value {
-    let spellings: [fn(&str) -> String; 3] =
-        [str::to_uppercase, str::to_lowercase, |key| key[..1].to_uppercase() + &key[1..]];
+    let spellings: [fn(&str) -> String; 4] = [
+        str::to_uppercase,
+        str::to_lowercase,
+        |key| key[..1].to_uppercase() + &key[1..],
+        // The long s and the Kelvin sign, which Go folds to ASCII.
+        |key| key.replace('s', "\u{17f}").replace('k', "\u{212a}"),
+    ];
     for method in METHODS {
         for spell in spellings {
             let other = respelled(&params, spell);
@@ -137,7 +142,6 @@ fn the_last_of_a_repeated_key_counts_unless_it_has_an_object() {
 #[test]
 fn what_cannot_take_effect_is_refused_by_name() {
     let (node, call) = (node(Fork::Prague), json!({ "to": PROBE }));
-    let blob = Bytes::from(vec![0; 131_072]);
     for (params, code, named) in [
         (json!([call, null, { PROBE.to_string(): { "storage": {} } }]), -32602, "\"storage\""),
         (json!([call, null, null, { "height": "0x1" }]), -32602, "\"height\""),
@@ -145,7 +149,6 @@ fn what_cannot_take_effect_is_refused_by_name() {
         (json!([call, null, null, { "Withdrawals": [] }]), -32000, "withdrawals"),
         (json!([{ "to": PROBE, "GAS": "many" }]), -32602, "gas: "),
         (json!([{ "to": PROBE, "AccessList": [{}] }]), -32602, "accessList: "),
-        (json!([{ "to": PROBE, "blobs": [blob] }]), -32000, "blobVersionedHashes"),
         (json!([call, { "blockNumber": { "blockNumber": "0x0" } }]), -32602, "blockNumber"),
     ] {
         for method in METHODS {
@@ -156,6 +159,17 @@ fn what_cannot_take_effect_is_refused_by_name() {
 
 #[test]
 fn keys_that_no_call_has_and_null_values_are_skipped() {
-    let call = json!({ "to": PROBE, "hash": word(1), "type": "legacy", "gas": null, "accessList": null, "authorizationList": null, "blobs": [] });
-    assert_eq!(node(Fork::Berlin).result("eth_estimateGas", json!([call, null, null, { "time": null }])), "0x5208");
+    let call = json!({
+        "to": PROBE, "hash": word(1), "type": "legacy", "blobs": [Bytes::from(vec![0; 131_072])],
+        "gas": null, "accessList": null, "authorizationList": null,
+    });
+    let params = json!([call, null, { PROBE.to_string(): null }, { "time": null }]);
+    assert_eq!(node(Fork::Berlin).result("eth_estimateGas", params), "0x5208");
+}
+
+#[test]
+fn geths_name_for_a_field_counts_before_another() {
+    let accounts = json!({ PROBE.to_string(): { "code": returning(&["42"]) } });
+    let params = json!([{ "to": PROBE }, null, accounts, { "time": "0x7", "timestamp": "0x8" }]);
+    assert_eq!(node(Fork::Prague).result("eth_call", params), words(&[7]));
 }
