@@ -12,6 +12,14 @@ pub enum Error {
     /// The URL cannot be read. No part of it is quoted, since any part of a malformed URL may be the password.
     #[error("invalid PostgreSQL URL: {0}")]
     InvalidUrl(String),
+    /// One of libpq's environment variables cannot be honoured.
+    #[error("the environment variable {name} {why}")]
+    Variable {
+        /// The variable.
+        name: &'static str,
+        /// What is wrong with it. The value is not quoted.
+        why: String,
+    },
     /// The file of trusted certificates cannot be used.
     #[error("cannot read the root certificates in {path:?}: {cause}; name a PEM file with sslrootcert")]
     RootCertificates {

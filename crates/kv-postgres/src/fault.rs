@@ -19,6 +19,9 @@ const PASSING: [SqlState; 6] = [
 
 const CONNECTION_CLASS: &str = "08";
 
+/// The only reason for turning down a new connection that goes away by itself.
+pub(crate) const STILL_REPLAYING: &str = "the replica has restarted and is still replaying its log";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// The connection is not to be used again, and a new one may do better.
@@ -80,7 +83,9 @@ impl From<PoolError> for Fault {
     fn from(error: PoolError) -> Self {
         match error {
             PoolError::Backend(error) | PoolError::PostCreateHook(HookError::Backend(error)) => error.into(),
-            PoolError::PostCreateHook(HookError::Message(why)) => Self::new(Kind::Passing, why),
+            PoolError::PostCreateHook(HookError::Message(why)) => {
+                Self::new(if why == STILL_REPLAYING { Kind::Passing } else { Kind::Lasting }, why)
+            }
             PoolError::Timeout(_) => Self::new(Kind::Passing, "connecting to the server timed out"),
             other => Self::new(Kind::Lasting, other.to_string()),
         }

@@ -5,6 +5,7 @@
 //! - If the answer to a commit is lost, its outcome is looked up. An error says so if that cannot be done.
 //! - A multi-get is one round trip. A range is read in pages, and outside a snapshot each page has its own moment.
 //! - A read is repeated while the server is away, for a [bounded time](Options::patience).
+//! - A connection pooler must be in session mode. Any other mode is refused before a session is changed.
 //! - No error, and no `Debug` or `Display` output, has the password.
 //!
 //! Each column is a table of `bytea` keys and values in the connection's current schema. PostgreSQL's index limits a
@@ -34,14 +35,17 @@ mod changes;
 mod error;
 mod fault;
 mod options;
+mod pooler;
 mod reader;
 mod runtime;
 mod server;
 mod session;
+mod settings;
 mod statement;
 mod store;
 mod tables;
 mod tls;
+mod url;
 mod writer;
 
 pub use address::Address;

@@ -5,14 +5,13 @@ use std::{io, thread};
 
 use deadpool_postgres::{ClientWrapper as Connection, Manager, Object, Pool};
 use parking_lot::Mutex;
-use tokio_postgres::Row;
+use tokio_postgres::{Config, Row};
 
 use crate::fault::{Fault, Kind};
 use crate::runtime::Runtime;
 use crate::statement::Statement;
 use crate::{Address, Error, Options, session};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
@@ -40,13 +39,11 @@ impl Server {
     pub(crate) fn new(address: &Address, options: &Options) -> Result<Self, Error> {
         let failed = |cause| Error::Io { store: address.to_string(), cause };
         let tls = address.tls.connector(address.tls.read_roots()?).map_err(io::Error::other).map_err(failed)?;
-        let config = session::config(address);
-        let connect_timeout = config.get_connect_timeout().copied().unwrap_or(CONNECT_TIMEOUT);
-        let pool = Pool::builder(Manager::new(config, tls))
+        let pool = Pool::builder(Manager::new(Config::clone(&address.config), tls.clone()))
             .max_size(options.connections)
             .runtime(deadpool_postgres::Runtime::Tokio1)
-            .create_timeout(Some(connect_timeout))
-            .post_create(session::preparation(options.timeout))
+            .create_timeout(address.config.get_connect_timeout().copied())
+            .post_create(session::preparation(address, tls, options.timeout))
             .build();
         Ok(Self {
             name: address.to_string(),

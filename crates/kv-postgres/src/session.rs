@@ -5,10 +5,12 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use deadpool_postgres::{ClientWrapper as Connection, Hook, HookError};
+use tokio_postgres::Error;
 use tokio_postgres::types::Type;
-use tokio_postgres::{Config, Error};
+use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::Address;
+use crate::fault::STILL_REPLAYING;
+use crate::{Address, pooler};
 
 /// Each is set only if the server has it.
 const SETTINGS: [(&str, &str); 11] = [
@@ -28,47 +30,52 @@ const SETTINGS: [(&str, &str); 11] = [
     ("transaction_timeout", "0"),
 ];
 
-/// The address with our defaults for what it leaves out.
-pub(crate) fn config(address: &Address) -> Config {
-    let mut config = Config::clone(&address.config);
-    config.ssl_mode(address.tls.negotiation());
-    if config.get_application_name().is_none() {
-        config.application_name("erastate");
-    }
-    if config.get_keepalives_idle() == Config::new().get_keepalives_idle() {
-        config.keepalives_idle(Duration::from_secs(10));
-    }
-    if config.get_keepalives_interval().is_none() {
-        config.keepalives_interval(Duration::from_secs(5));
-    }
-    config
+/// What all connections to one server are set up with, and what earlier ones have shown.
+struct Preparation {
+    address: Address,
+    tls: MakeRustlsConnect,
+    timeout: Duration,
+    has_checked_pooler: AtomicBool,
+    has_streamed: AtomicBool,
 }
 
-/// Applies the settings, and turns down a replica that may have gone back in time.
-///
-/// After a crash, a replica takes connections before it has replayed all that it had shown. It starts to stream again
-/// only when it has. Readers rely on time going forward, so they wait for that.
-pub(crate) fn preparation(timeout: Duration) -> Hook {
-    let has_streamed = Arc::new(AtomicBool::new(false));
+/// Checks the pooler, if there is one, applies the settings, and turns down a replica that may have gone back in time.
+pub(crate) fn preparation(address: &Address, tls: MakeRustlsConnect, timeout: Duration) -> Hook {
+    let (has_checked_pooler, has_streamed) = (AtomicBool::new(false), AtomicBool::new(false));
+    let preparation =
+        Arc::new(Preparation { address: address.clone(), tls, timeout, has_checked_pooler, has_streamed });
     Hook::async_fn(move |connection, _| {
-        let has_streamed = has_streamed.clone();
-        Box::pin(async move {
-            configure(connection, timeout).await.map_err(HookError::Backend)?;
-            let streams = streams(connection).await.map_err(HookError::Backend)?;
-            if has_streamed.fetch_or(streams == Some(true), SeqCst) && streams == Some(false) {
-                return Err(HookError::message("the replica has restarted and is still replaying its log"));
-            }
-            Ok(())
-        })
+        let preparation = preparation.clone();
+        Box::pin(async move { preparation.run(connection).await })
     })
 }
 
-async fn configure(connection: &Connection, timeout: Duration) -> Result<(), Error> {
-    const SET: &str = "SELECT set_config(name, wanted, false) \
-                       FROM unnest($1, $2) AS settings (name, wanted) JOIN pg_settings USING (name)";
-    let milliseconds = timeout.as_millis().min(i32::MAX as u128).to_string();
-    let (names, values): (Vec<_>, Vec<_>) = SETTINGS.into_iter().chain([("statement_timeout", &*milliseconds)]).unzip();
-    connection.execute_typed(SET, &[(&names, Type::TEXT_ARRAY), (&values, Type::TEXT_ARRAY)]).await.map(drop)
+impl Preparation {
+    async fn run(&self, connection: &Connection) -> Result<(), HookError> {
+        if !self.has_checked_pooler.load(SeqCst) {
+            pooler::check(connection, &self.address.config, &self.tls).await?;
+            self.has_checked_pooler.store(true, SeqCst);
+        }
+        self.configure(connection).await.map_err(HookError::Backend)?;
+        // After a crash, a replica takes connections before it has replayed all that it had shown. It starts to stream
+        // again only when it has. Readers rely on time going forward, so they wait for that.
+        let streams = streams(connection).await.map_err(HookError::Backend)?;
+        if self.has_streamed.fetch_or(streams == Some(true), SeqCst) && streams == Some(false) {
+            return Err(HookError::message(STILL_REPLAYING));
+        }
+        Ok(())
+    }
+
+    async fn configure(&self, connection: &Connection) -> Result<(), Error> {
+        const SET: &str = "SELECT set_config(name, wanted, false) \
+                           FROM unnest($1, $2) AS settings (name, wanted) JOIN pg_settings USING (name)";
+        let milliseconds = self.timeout.as_millis().min(i32::MAX as u128).to_string();
+        let mut settings = Vec::from(SETTINGS);
+        settings.push(("statement_timeout", &milliseconds));
+        settings.extend(self.address.session_settings.iter().map(|(name, value)| (*name, value.as_str())));
+        let (names, values): (Vec<_>, Vec<_>) = settings.into_iter().unzip();
+        connection.execute_typed(SET, &[(&names, Type::TEXT_ARRAY), (&values, Type::TEXT_ARRAY)]).await.map(drop)
+    }
 }
 
 /// Whether a replica has turned to its primary since it started; `None` if this is a primary.

@@ -1,4 +1,4 @@
-//! `sslmode` and `sslrootcert`, as libpq means them.
+//! `sslmode`, `sslrootcert` and the other settings of TLS, as libpq means them.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -10,15 +10,19 @@ use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_t
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::version::{TLS12, TLS13};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme, SupportedProtocolVersion,
+};
 use tokio_postgres::config::SslMode;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::Error;
+use crate::settings::Settings;
 
 /// In ascending order of what is demanded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Mode {
+enum Mode {
     Disable,
     Prefer,
     Require,
@@ -27,7 +31,7 @@ pub(crate) enum Mode {
 }
 
 impl Mode {
-    pub(crate) fn named(name: &str) -> Option<Self> {
+    fn named(name: &str) -> Option<Self> {
         Some(match name {
             "disable" => Self::Disable,
             "prefer" => Self::Prefer,
@@ -41,11 +45,39 @@ impl Mode {
 
 #[derive(Clone)]
 pub(crate) struct Tls {
-    pub(crate) mode: Mode,
-    pub(crate) roots: Option<PathBuf>,
+    mode: Mode,
+    roots: Option<PathBuf>,
+    versions: Vec<&'static SupportedProtocolVersion>,
+    sends_server_name: bool,
+    /// The handshake starts at once, with no request for it in PostgreSQL's own protocol.
+    is_direct: bool,
 }
 
 impl Tls {
+    pub(crate) fn new(settings: &Settings) -> Result<Self, Error> {
+        let mode = settings.get("sslmode").map_or(Ok(Mode::Prefer), |mode| {
+            Mode::named(&mode.text())
+                .ok_or_else(|| mode.refusal("must be disable, prefer, require, verify-ca or verify-full"))
+        })?;
+        let mut versions = vec![&TLS13, &TLS12];
+        if settings.is("ssl_min_protocol_version", "TLSv1.3") {
+            versions.retain(|version| **version != TLS12);
+        }
+        if settings.is("ssl_max_protocol_version", "TLSv1.2") {
+            versions.retain(|version| **version != TLS13);
+        }
+        if let Some(lowest) = settings.get("ssl_min_protocol_version").filter(|_| versions.is_empty()) {
+            return Err(lowest.refusal("is above the highest version of TLS that is allowed"));
+        }
+        Ok(Self {
+            mode,
+            roots: settings.get("sslrootcert").map(|path| path.text().into_owned().into()),
+            versions,
+            sends_server_name: !settings.is("sslsni", "0"),
+            is_direct: settings.is("sslnegotiation", "direct"),
+        })
+    }
+
     pub(crate) fn negotiation(&self) -> SslMode {
         match self.mode {
             Mode::Disable => SslMode::Disable,
@@ -68,9 +100,15 @@ impl Tls {
         #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but its successor takes minutes to build")]
         let crypto = Arc::new(rustls::crypto::ring::default_provider());
         let verifier = Verifier { mode: self.mode, roots, algorithms: crypto.signature_verification_algorithms };
-        let config = ClientConfig::builder_with_provider(crypto).with_safe_default_protocol_versions()?;
+        let config = ClientConfig::builder_with_provider(crypto).with_protocol_versions(&self.versions)?;
         let config = config.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
-        Ok(MakeRustlsConnect::new(config.with_no_client_auth()))
+        let mut config = config.with_no_client_auth();
+        config.enable_sni = self.sends_server_name;
+        if self.is_direct {
+            // Without this, the server refuses a direct handshake.
+            config.alpn_protocols = vec![b"postgresql".into()];
+        }
+        Ok(MakeRustlsConnect::new(config))
     }
 }
 

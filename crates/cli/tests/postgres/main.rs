@@ -5,6 +5,7 @@
 #[path = "../../examples/load/callers.rs"]
 mod callers;
 mod commands;
+mod environment;
 #[allow(dead_code, reason = "the backend's tests use the rest")]
 #[path = "../../../kv-postgres/tests/postgres/proxy.rs"]
 mod proxy;

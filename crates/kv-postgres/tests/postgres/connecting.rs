@@ -120,6 +120,30 @@ fn sslmode_says_what_is_encrypted_and_what_is_checked() {
 
 #[test]
 #[ignore = "needs scripts/with-postgres"]
+fn channel_binding_works_with_tls_and_is_refused_without() {
+    let schema = Schema::new();
+    let url = format!("{}&channel_binding=require", schema.primary);
+    put(&open(&url, Access::Create).unwrap(), b"key", b"value").unwrap();
+    assert_fails(open(&format!("{url}&sslmode=disable"), Access::Follow), "channel binding");
+}
+
+#[test]
+#[ignore = "needs scripts/with-postgres"]
+fn the_version_of_tls_stays_within_its_bounds() {
+    let schema = Schema::new();
+    for (bound, version) in [("max", "TLSv1.2"), ("min", "TLSv1.3")] {
+        let url = format!("{}&ssl_{bound}_protocol_version={version}&application_name=tls_{bound}", schema.primary);
+        let _store = open(&url, Access::Create).unwrap();
+        let ask = format!(
+            "SELECT DISTINCT version FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) \
+             WHERE application_name = 'tls_{bound}'"
+        );
+        assert_eq!(schema.sql(&ask), version);
+    }
+}
+
+#[test]
+#[ignore = "needs scripts/with-postgres"]
 fn a_store_lives_and_ends_inside_a_callers_runtime() {
     let schema = Schema::new();
     tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {

@@ -2,6 +2,7 @@
 
 mod connecting;
 mod faults;
+mod pooling;
 mod proxy;
 mod reading;
 mod servers;
