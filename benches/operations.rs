@@ -4,11 +4,11 @@ use std::hint::black_box;
 use std::sync::Arc;
 
 use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
-use erastate_account_state::{Address, B256, EmptyAccounts, GenesisAccount, State, StateOptions, U256};
-use erastate_journaldb::{JournalDB, Options};
-use erastate_kv::DBTransaction;
+use erastate_chain::{
+    Address, B256, BlockId, COLUMNS, Chain, Columns, Draft, EmptyAccounts, Genesis, GenesisAccount, Header, Options,
+    State, StateDB, U256, fork_choice,
+};
 use erastate_kv_rocksdb::{Access, RocksStore};
-use erastate_state_db::{COLUMNS, StateDB, columns};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -27,41 +27,39 @@ fn addresses(numbers: std::ops::Range<u64>) -> impl Iterator<Item = Address> {
     numbers.map(address).collect::<Vec<_>>().into_iter().cycle()
 }
 
-fn id(fork: u8, era: u64) -> B256 {
-    B256::right_padding_from(&[&[fork][..], &era.to_be_bytes()].concat())
+/// Seals a child of `parent_hash` that does `work`. The longest chain is the best.
+fn seal(chain: &Chain, parent_hash: B256, work: impl FnOnce(&mut State<Draft>)) -> B256 {
+    let mut writer = chain.writer().unwrap();
+    let mut state = writer.draft(BlockId::Hash(parent_hash)).unwrap();
+    work(&mut state);
+    let (number, state_root) = (state.backend().parent().number() + 1, state.commit(EmptyAccounts::Remove).unwrap());
+    let header = Header { number, parent_hash, state_root, ..Header::default() };
+    writer.seal(state, header, fork_choice::longest).unwrap().hash
 }
 
-fn journal(state: State<StateDB>, era: u64, id: B256) -> StateDB {
-    let (mut db, mut batch) = (state.into_backend(), DBTransaction::new());
-    db.journal_under(&mut batch, era, id).unwrap();
-    db.commit(batch).unwrap();
-    db
-}
-
-/// A store with its genesis, and a best block 1 that has read the cached accounts.
-fn chain(dir: &tempfile::TempDir, page_cache_bytes: usize) -> StateDB {
+/// A chain with its genesis, and a block 1 that has read the cached accounts.
+fn chain(dir: &tempfile::TempDir, options: Options) -> Chain {
     let settings = erastate_kv_rocksdb::Options::new(COLUMNS).access(Access::Create);
-    let store = RocksStore::open(dir.path(), &settings.workloads(columns::WORKLOADS)).unwrap();
-    let journal_db = JournalDB::open(Arc::new(store), Options::default().cache_bytes(page_cache_bytes)).unwrap();
-    let mut genesis = State::new(StateDB::new(journal_db, 64 << 20).unwrap());
+    let store = RocksStore::open(dir.path(), &settings.workloads(&Columns::DEFAULT.workloads())).unwrap();
+    let genesis = Genesis::new(1, |state_root| Header { state_root, ..Header::default() });
     let account = GenesisAccount { balance: U256::from(1_000), ..GenesisAccount::default() };
-    genesis.commit_genesis((0..ACCOUNTS).map(|number| (address(number), account.clone()))).unwrap();
-
-    let best = State::new(journal(genesis, 0, id(0, 0)).boxed_clone_canon(id(0, 0)).unwrap());
-    best.prefetch(&(0..CACHED).map(address).collect::<Vec<_>>()).unwrap();
-    let mut db = journal(best, 1, id(0, 1));
-    db.sync_cache(&[], &[], true);
-    db
+    let accounts = (0..ACCOUNTS).map(|number| (address(number), account.clone()));
+    let chain = Chain::init(Arc::new(store), genesis, accounts, options.shared_cache_bytes(64 << 20)).unwrap();
+    seal(&chain, chain.genesis_hash(), |state| state.prefetch(&Vec::from_iter((0..CACHED).map(address))).unwrap());
+    chain
 }
 
-/// Remembers nothing itself, so that each read goes to the backend.
-fn reader(db: &StateDB) -> State<StateDB> {
-    State::with_options(db.boxed_clone(), StateOptions::default().cache_entries(0))
+fn head_state(chain: &Chain) -> State<StateDB> {
+    let view = chain.view();
+    view.state(view.head()).unwrap()
 }
 
 fn reads(criterion: &mut Criterion) {
     let dirs = [(); 2].map(|()| tempfile::tempdir().unwrap());
-    let (roomy, bare) = (reader(&chain(&dirs[0], 256 << 20)), reader(&chain(&dirs[1], 0)));
+    // These states remember nothing themselves, so that each read goes to the backend.
+    let forgetful = Options::default().state_cache_entries(0);
+    let roomy = head_state(&chain(&dirs[0], forgetful));
+    let bare = head_state(&chain(&dirs[1], forgetful.page_cache_bytes(0)));
     for (name, state, numbers, exists) in [
         ("shared-cache hit", &roomy, 0..CACHED, true),
         ("miss, page in memory", &roomy, CACHED..ACCOUNTS, true),
@@ -81,7 +79,7 @@ fn reads(criterion: &mut Criterion) {
 
 fn checkpoints(criterion: &mut Criterion) {
     let dir = tempfile::tempdir().unwrap();
-    let (mut state, [from, to]) = (State::new(chain(&dir, 256 << 20)), [1, 2].map(address));
+    let (mut state, [from, to]) = (head_state(&chain(&dir, Options::default())), [1, 2].map(address));
     criterion.bench_function("checkpoint, transfer, set a slot, revert", |bencher| {
         bencher.iter(|| {
             state.checkpoint();
@@ -95,28 +93,19 @@ fn checkpoints(criterion: &mut Criterion) {
 /// Two imported forks take turns at being the best, and each switch is followed by a block's worth of reads.
 fn reorgs(criterion: &mut Criterion) {
     let dir = tempfile::tempdir().unwrap();
-    let db = chain(&dir, 256 << 20);
-    let forks = [1, 2].map(|fork| (2..2 + REORG_DEPTH).map(|era| id(fork, era)).collect::<Vec<_>>());
-    let rng = &mut fastrand::Rng::with_seed(1);
-    for (is_best, fork) in [true, false].into_iter().zip(&forks) {
-        let mut parent = id(0, 1);
-        for (era, &block) in (2..).zip(fork) {
-            let mut state = State::new(db.boxed_clone_canon(parent).unwrap());
-            (0..WRITES_PER_BLOCK).for_each(|_| state.add_balance(address(rng.u64(..ACCOUNTS)), U256::ONE).unwrap());
-            state.commit(EmptyAccounts::Remove).unwrap();
-            journal(state, era, block).sync_cache(&[], &[], is_best);
-            parent = block;
-        }
-    }
+    let (chain, rng) = (chain(&dir, Options::default()), &mut fastrand::Rng::with_seed(1));
+    let mut pay = |state: &mut State<Draft>| {
+        (0..WRITES_PER_BLOCK).for_each(|_| state.add_balance(address(rng.u64(..ACCOUNTS)), U256::ONE).unwrap());
+    };
+    let heads =
+        [chain.head().hash(); 2].map(|fork| (0..REORG_DEPTH).fold(fork, |parent, _| seal(&chain, parent, &mut pay)));
     let mut best = 0;
     criterion.bench_function("64-block reorg, then 1,000 reads", |bencher| {
         let wanted = || (0..WRITES_PER_BLOCK).map(|_| address(rng.u64(..ACCOUNTS))).collect::<Vec<_>>();
         let switch = |wanted: Vec<Address>| {
-            let (retracted, enacted) = (&forks[best], &forks[1 - best]);
             best = 1 - best;
-            let mut head = db.at(enacted[enacted.len() - 1]).unwrap();
-            head.sync_cache(enacted, retracted, true);
-            State::new(head).account_many(&wanted).unwrap()
+            chain.writer().unwrap().set_head(heads[best]).unwrap();
+            head_state(&chain).account_many(&wanted).unwrap()
         };
         bencher.iter_batched(wanted, switch, BatchSize::SmallInput);
     });

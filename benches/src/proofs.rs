@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::ensure;
-use erastate_account_state::{B256, Backend, State};
+use erastate_chain::{B256, BlockId, COLUMNS, Chain, Columns};
 use erastate_journaldb::{JournalDB, Options, Pruning};
 use erastate_kv::{DBTransaction, Store};
 use erastate_kv_rocksdb::{Access, RocksStore};
-use erastate_state_db::{COLUMNS, StateDB, columns};
+use erastate_state_db::columns;
 
 use crate::engine::EngineOptions;
-use crate::engines::{self, block_id};
+use crate::engines::{self, Header};
 use crate::workload::{Address, Changes, Config, Word, Workload, mix};
 use crate::{process, runner, table};
 
@@ -47,7 +47,7 @@ impl Plan {
         if self.settle {
             settle(&self.dir, head)?;
         }
-        let journal = follow(&self.dir)?;
+        let journal = JournalDB::follow(open(&self.dir, Access::Follow)?, Options::default())?;
         ensure!(journal.latest_era() == Some(head), "{:?} does not hold an archive of {head} blocks", self.dir);
 
         // Ages take turns, so that a busy moment of the machine hits all alike.
@@ -100,32 +100,36 @@ fn pick(genesis: &Changes, random: u64) -> (Address, Word) {
 }
 
 fn open(dir: &Path, access: Access) -> anyhow::Result<Arc<dyn Store>> {
-    let settings = erastate_kv_rocksdb::Options::new(COLUMNS + 1).access(access).workloads(columns::WORKLOADS);
+    let settings = erastate_kv_rocksdb::Options::new(COLUMNS).access(access).workloads(&Columns::DEFAULT.workloads());
     Ok(Arc::new(RocksStore::open(dir, &settings)?))
 }
 
 /// Opens the store as `erastate proof` does, so that nothing is read ahead.
-fn follow(dir: &Path) -> anyhow::Result<JournalDB> {
-    Ok(JournalDB::follow(open(dir, Access::Follow)?, Options::default())?)
+fn follow(dir: &Path) -> anyhow::Result<Chain<Header>> {
+    Ok(Chain::follow(open(dir, Access::Follow)?, erastate_chain::Options::default())?)
 }
 
+/// A chain keeps its last 64 blocks open to reorgs, so this goes to its journal.
 fn settle(dir: &Path, head: u64) -> anyhow::Result<()> {
+    let chain = follow(dir)?;
+    let hash = |era| chain.header(BlockId::Number(era)).map(|header| header.hash());
     let journal = JournalDB::open(open(dir, Access::Write)?, Options::default().pruning(Pruning::Archive))?;
-    let (mut journal, mut batch) = (journal.at(block_id(head))?, DBTransaction::new());
+    let (mut journal, mut batch) = (journal.at(hash(head)?)?, DBTransaction::new());
     for era in journal.canonical_era().unwrap_or(0) + 1..=head {
-        journal.mark_canonical(&mut batch, era, block_id(era))?;
+        journal.mark_canonical(&mut batch, era, hash(era)?)?;
     }
     journal.commit(batch)?;
     Ok(journal.close()?)
 }
 
 /// The time to find a block and prove an account with one slot, as the first use of a newly opened store.
-fn cold_proof(dir: &Path, era: u64, address: Address, slot: Word) -> anyhow::Result<Duration> {
-    let (db, id) = (StateDB::new(follow(dir)?, 1 << 20)?, block_id(era));
+fn cold_proof(dir: &Path, number: u64, address: Address, slot: Word) -> anyhow::Result<Duration> {
+    let chain = follow(dir)?;
     let start = Instant::now();
-    let state = State::new(db.at(id)?);
-    let proof = state.prove(address.into(), [B256::from(slot)])?;
+    let (proof, root) = chain.query(BlockId::Number(number), |header, state| {
+        Ok((state.prove(address.into(), [B256::from(slot)])?, header.state_root))
+    })?;
     let time = start.elapsed();
-    proof.verify(state.backend().root())?;
+    proof.verify(root)?;
     Ok(time)
 }

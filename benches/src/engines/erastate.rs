@@ -1,4 +1,4 @@
-//! erastate on RocksDB, through the public `State` and `StateDB` as its importer drives them.
+//! erastate on RocksDB, through the `Chain` that its importer seals blocks with.
 //!
 //! Every block is journaled before the next starts, and the last 64 can be reorganised.
 //! `finish` flushes and syncs.
@@ -6,26 +6,49 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use erastate_account_state::{AccountInfo, B256, Backend, EmptyAccounts, GenesisAccount, State, StateOptions, U256};
-use erastate_journaldb::{JournalDB, Options, Pruning};
-use erastate_kv::{DBTransaction, KeyValueDB};
+use alloy_rlp::{RlpDecodable, RlpEncodable};
+use erastate_chain::{
+    AccountInfo, B256, BlockId, COLUMNS, Chain, ChainHeader, Columns, DBTransaction, Draft, EmptyAccounts, Error,
+    Genesis, GenesisAccount, Options, Pruning, Settings, State, Store, U256, fork_choice,
+};
 use erastate_kv_rocksdb::{Access, RocksStore};
-use erastate_state_db::{COLUMNS, StateDB, columns};
+use erastate_state_db::columns::BLOOM;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::engine::{Engine, EngineOptions};
 use crate::workload::{Account, Address, Changes, Word};
 
-const REORG_DEPTH: u64 = 64;
-/// The chain's own column, where a client would keep its blocks.
-const CHAIN: u32 = COLUMNS;
-const HEAD: &[u8] = b"head";
+/// The least that a chain needs of a header.
+#[derive(Clone, Debug, RlpEncodable, RlpDecodable)]
+pub struct Header {
+    pub number: u64,
+    pub parent_hash: B256,
+    pub state_root: B256,
+}
+
+impl ChainHeader for Header {
+    fn number(&self) -> u64 {
+        self.number
+    }
+
+    fn parent_hash(&self) -> B256 {
+        self.parent_hash
+    }
+
+    fn state_root(&self) -> B256 {
+        self.state_root
+    }
+}
 
 pub struct Erastate {
-    /// The next block's state; `None` only while a block is being sealed.
-    state: Option<State<StateDB>>,
-    options: StateOptions,
+    store: Arc<dyn Store>,
+    options: Options,
+    pruning: Pruning,
+    /// `None` until there is a genesis.
+    chain: Option<Chain<Header>>,
+    /// The next block's state, once that block has begun.
+    draft: Option<State<Draft<Header>>>,
 }
 
 /// A cache that can be turned off, to see what it buys.
@@ -37,69 +60,47 @@ pub enum Layer {
     Bloom,
 }
 
-/// Stands for a block's hash.
-pub fn block_id(era: u64) -> B256 {
-    erastate_keccak::keccak256(&era.to_be_bytes()).into()
-}
-
 impl Erastate {
-    /// Splits the budget as the client does.
     pub fn open(dir: &Path, options: &EngineOptions, pruning: Pruning) -> Self {
         Self::open_without(dir, options, pruning, None)
     }
 
     pub fn open_without(dir: &Path, options: &EngineOptions, pruning: Pruning, off: Option<Layer>) -> Self {
-        let size = |layer, normal| if off == Some(layer) { 0 } else { normal };
         // As the importer does. It fails only if this process has opened a store before.
         let _ = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
-        let (budget, share) = (options.cache_mib << 20, (options.cache_mib << 20) / 32);
-        let settings = erastate_kv_rocksdb::Options::new(COLUMNS + 1)
+        let options = Options::default().cache_bytes(options.cache_mib << 20);
+        let options = match off {
+            Some(Layer::Local) => options.state_cache_entries(0),
+            Some(Layer::Shared) => options.shared_cache_bytes(0),
+            Some(Layer::Pages) => options.page_cache_bytes(0),
+            Some(Layer::Bloom) | None => options,
+        };
+        let settings = erastate_kv_rocksdb::Options::new(COLUMNS)
             .access(Access::Create)
-            .cache_bytes(share)
-            .workloads(columns::WORKLOADS);
-        let store = Arc::new(RocksStore::open(dir, &settings).expect("open store"));
+            .cache_bytes(options.backend_cache_bytes())
+            .workloads(&Columns::DEFAULT.workloads());
+        let store: Arc<dyn Store> = Arc::new(RocksStore::open(dir, &settings).expect("open store"));
         if off == Some(Layer::Bloom) {
             // A store that has blocks and no bloom goes on without one.
             let mut batch = DBTransaction::new();
-            batch.delete_prefix(columns::BLOOM, &[]);
+            batch.delete_prefix(BLOOM, &[]);
             store.write(batch).expect("remove bloom");
         }
-        let journal = JournalDB::open(
-            store,
-            Options::default().pruning(pruning).cache_bytes(size(Layer::Pages, budget - 2 * share)),
-        );
-        let mut db = StateDB::new(journal.expect("open journal"), size(Layer::Shared, share)).expect("load bloom");
-        if let Some(head) = db.journal_db().store().get(CHAIN, HEAD).expect("read head") {
-            db = db.boxed_clone_canon(B256::from_slice(&head)).expect("head state");
-            db.sync_cache(&[], &[], true);
-        }
-        let options = StateOptions::default();
-        let options = if off == Some(Layer::Local) { options.cache_entries(0) } else { options };
-        Self { state: Some(State::with_options(db, options)), options }
+        let chain = match Chain::open(store.clone(), options) {
+            Err(Error::NotInitialized) => None,
+            opened => Some(opened.expect("open chain")),
+        };
+        Self { store, options, pruning, chain, draft: None }
     }
 
-    fn state(&mut self) -> &mut State<StateDB> {
-        self.state.as_mut().expect("a block is open")
+    fn chain(&self) -> &Chain<Header> {
+        self.chain.as_ref().expect("a genesis is loaded")
     }
 
-    pub fn db(&self) -> &StateDB {
-        self.state.as_ref().expect("a block is open").backend()
-    }
-
-    /// Journals the committed state as the next block, and starts the one after.
-    fn seal(&mut self) -> Word {
-        let mut db = self.state.take().expect("a block is open").into_backend();
-        let era = db.journal_db().era().map_or(0, |parent| parent + 1);
-        let mut batch = DBTransaction::new();
-        batch.put(CHAIN, HEAD, &block_id(era)[..]);
-        db.journal_under(&mut batch, era, block_id(era)).expect("journal");
-        if let Some(old) = era.checked_sub(REORG_DEPTH) {
-            db.mark_canonical(&mut batch, old, block_id(old)).expect("mark canonical");
-        }
-        db.commit(batch).expect("write");
-        db.sync_cache(&[block_id(era)], &[], true);
-        self.state = Some(State::with_options(db.boxed_clone_canon(block_id(era)).expect("head state"), self.options));
-        self.root()
+    fn state(&mut self) -> &mut State<Draft<Header>> {
+        let chain = self.chain.as_ref().expect("a genesis is loaded");
+        self.draft
+            .get_or_insert_with(|| chain.writer().and_then(|writer| writer.draft(BlockId::Latest)).expect("draft"))
     }
 }
 
@@ -120,8 +121,10 @@ impl Engine for Erastate {
                 GenesisAccount { nonce, balance, code_hash: Some(code_hash), storage, ..Default::default() },
             )
         });
-        self.state().commit_genesis(alloc).expect("commit genesis");
-        self.seal()
+        let genesis = Genesis::new(1, |state_root| Header { number: 0, parent_hash: B256::ZERO, state_root });
+        let genesis = genesis.settings(Settings::default().with_pruning(self.pruning));
+        self.chain = Some(Chain::init(self.store.clone(), genesis, alloc, self.options).expect("create chain"));
+        self.root()
     }
 
     fn account(&mut self, address: &Address) -> Option<Account> {
@@ -143,15 +146,19 @@ impl Engine for Erastate {
                 self.state().set_storage(address.into(), key, value).expect("write slot");
             }
         }
-        self.state().commit(EmptyAccounts::Remove).expect("commit");
-        self.seal()
+        let state_root = self.state().commit(EmptyAccounts::Remove).expect("commit");
+        let state = self.draft.take().expect("a block has begun");
+        let parent = state.backend().parent();
+        let header = Header { number: parent.number() + 1, parent_hash: parent.hash(), state_root };
+        self.chain().writer().and_then(|mut writer| writer.seal(state, header, fork_choice::always)).expect("seal");
+        self.root()
     }
 
     fn root(&self) -> Word {
-        self.db().root().0
+        self.chain().head().state_root.0
     }
 
     fn finish(self: Box<Self>) {
-        self.db().journal_db().close().expect("flush and sync");
+        self.chain.expect("a genesis is loaded").close().expect("flush and sync");
     }
 }

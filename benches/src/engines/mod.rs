@@ -10,17 +10,14 @@ mod parity_codec;
 
 use anyhow::Context;
 use clap::builder::PossibleValuesParser;
-use erastate_journaldb::Pruning;
+use erastate_chain::Pruning;
 
 use crate::engine::{Engine, EngineOptions, Open};
+pub use erastate::Header;
 use erastate::Layer;
-pub use erastate::block_id;
-
-/// Keeps the blocks that can be reorganised and no more, as the client does by default.
-const FAST: Pruning = Pruning::Fast { history: 0 };
 
 const ENGINES: &[(&str, Open)] = &[
-    ("erastate", |dir, options| Box::new(erastate::Erastate::open(dir, options, FAST))),
+    ("erastate", |dir, options| Box::new(erastate::Erastate::open(dir, options, Pruning::Fast))),
     ("erastate-archive", |dir, options| Box::new(erastate::Erastate::open(dir, options, Pruning::Archive))),
     ("erastate-no-local-cache", |dir, options| without(dir, options, Layer::Local)),
     ("erastate-no-shared-cache", |dir, options| without(dir, options, Layer::Shared)),
@@ -39,7 +36,7 @@ const ENGINES: &[(&str, Open)] = &[
 ];
 
 fn without(dir: &std::path::Path, options: &EngineOptions, layer: Layer) -> Box<dyn Engine> {
-    Box::new(erastate::Erastate::open_without(dir, options, FAST, Some(layer)))
+    Box::new(erastate::Erastate::open_without(dir, options, Pruning::Fast, Some(layer)))
 }
 
 /// The engines that are compared unless others are named, as far as this build has them.

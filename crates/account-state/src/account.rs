@@ -88,7 +88,6 @@ impl Account {
 }
 
 /// One slot of one account, as caches key it.
-#[doc(hidden)] // Shared with the caches of `erastate-state-db`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SlotKey {
     /// The account.

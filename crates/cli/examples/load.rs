@@ -19,7 +19,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
-use erastate_client::generate::{Chain, Options, write_blocks};
+use erastate_testkit::generate::{Chain, Options, write_blocks};
 use serde_json::Value;
 
 /// Serves a generated chain while another process imports it, and prints the requests per second.

@@ -14,13 +14,11 @@ use std::{
 use alloy_primitives::Address as Holder;
 use anyhow::{Result, anyhow, ensure};
 use clap::Parser;
-use erastate_client::{
-    BlockId, COLUMNS, Client, Options, Pruning, Settings, column,
-    generate::{self, Chain, token},
-};
+use erastate_client::{BlockId, COLUMNS, Client, Options, Pruning, Settings, column};
 use erastate_kv::Store;
 use erastate_kv_postgres::{self as postgres, PostgresStore};
 use erastate_kv_rocksdb::{self as rocksdb, RocksStore};
+use erastate_testkit::generate::{self, Chain, token};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -3,7 +3,7 @@
 use std::{fs::File, path::PathBuf};
 
 use clap::Parser;
-use erastate_client::generate::{self, Chain, Options};
+use erastate_testkit::generate::{self, Chain, Options};
 
 /// Generates a chain of signed ERC-20 transfers, each to a holder chosen at random.
 #[derive(Parser)]

@@ -13,6 +13,7 @@ use erastate_account_state::StorageKey;
 use erastate_client::BlockId;
 
 use crate::{
+    at::At,
     commands::{
         blocktest::Blocktest, dump::Dump, export::Export, import::Import, init::Init, serve::Serve, snapshot::Snapshot,
         witness::VerifyBlock,
@@ -41,7 +42,13 @@ impl Args {
         if words.windows(2).any(|pair| pair[0] != "--db" && has_url(&pair[1].to_string_lossy())) {
             wrong_usage(ErrorKind::UnknownArgument, "a PostgreSQL URL goes after --db");
         }
-        Self::parse_from(words)
+        let args = Self::parse_from(words);
+        match &args.command {
+            Command::Init(init) => check_standard_input(init.inputs()),
+            Command::VerifyBlock(verify) => check_standard_input(verify.inputs()),
+            _ => {}
+        }
+        args
     }
 }
 
@@ -153,13 +160,6 @@ pub(crate) enum Command {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct At {
-    /// A number, a hash, latest, safe, finalized or earliest
-    #[arg(long, default_value = "latest", value_parser = typed::block)]
-    pub(crate) block: BlockId,
-}
-
-#[derive(clap::Args)]
 #[command(next_help_heading = "Options of every command")]
 pub(crate) struct Global {
     /// The store: a folder, or a postgres:// URL
@@ -192,7 +192,7 @@ impl Global {
 }
 
 /// Ends the process if two files are standard input: the first would leave nothing for the second.
-pub(crate) fn check_standard_input<'a>(files: impl IntoIterator<Item = &'a PathBuf>) {
+fn check_standard_input<'a>(files: impl IntoIterator<Item = &'a PathBuf>) {
     if files.into_iter().filter(|file| file.as_os_str() == typed::STANDARD_INPUT).count() > 1 {
         wrong_usage(ErrorKind::ArgumentConflict, "only one file can be -, standard input");
     }

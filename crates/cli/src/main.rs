@@ -4,6 +4,7 @@
 //! done, 1 when refused or failed, and 2 for wrong usage.
 
 mod args;
+mod at;
 mod commands;
 mod interrupt;
 mod location;
@@ -15,6 +16,8 @@ mod typed;
 mod units;
 
 use std::process::ExitCode;
+
+use clap::CommandFactory;
 
 use crate::{
     args::{Args, Command},
@@ -61,7 +64,7 @@ fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
         Command::Stats => stats::run(global.database(), format)?,
         Command::Rewind { block } => rewind::run(global.database(), block, format)?,
         Command::Blocktest(args) => return blocktest::run(&global.stack, &args, format),
-        Command::Completions { shell } => completions::run(shell)?,
+        Command::Completions { shell } => completions::run(Args::command(), shell)?,
     }
     Ok(ExitCode::SUCCESS)
 }

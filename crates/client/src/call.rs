@@ -22,8 +22,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod lineage;
-
 use alloy_primitives::Bytes;
 pub use erastate_evm::call::{
     AccessList, AccessListItem, Accesses, AccountOverride, BlockOverrides, Budget, Call, Failure, StateOverride,
@@ -32,8 +30,7 @@ pub use erastate_evm::call::{
 use erastate_evm::call::{Setting, Simulation};
 use erastate_state_db::StateDB;
 
-use self::lineage::Lineage;
-use crate::{BlockId, Client, Error};
+use crate::{BlockId, Client, Error, execution::AncestorHashes};
 
 /// Why a call has no result.
 #[derive(Debug, thiserror::Error)]
@@ -74,12 +71,11 @@ impl Client {
         budget: Budget,
         run: impl Fn(Simulation<'_, StateDB>) -> erastate_evm::Result<T>,
     ) -> Result<T, CallError> {
-        let outcome = self.query(id, |header, state| {
-            let block = self.blocks.linked_entry(header.hash())?;
-            let parent_total_difficulty = block.total_difficulty.saturating_sub(header.difficulty);
-            let hashes = Lineage::new(self, block);
-            let setting = Setting::new(self.rules(), header, parent_total_difficulty, &hashes);
-            match Simulation::new(state.copy(), setting, call, budget).and_then(&run) {
+        let outcome = self.chain().read(|view| {
+            let block = view.block(id)?;
+            let (state, hashes) = (view.state(&block)?, AncestorHashes::new(view.ancestors(block.clone())?));
+            let setting = Setting::new(self.rules(), &block.header, block.difficulty_before(), &hashes);
+            match Simulation::new(state, setting, call, budget).and_then(&run) {
                 Ok(value) => Ok(Ok(value)),
                 Err(erastate_evm::Error::Call(failure)) => Ok(Err(failure)),
                 Err(erastate_evm::Error::State(fault)) => Err(Error::State(fault)),

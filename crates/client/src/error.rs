@@ -3,9 +3,10 @@
 use std::io;
 
 use alloy_primitives::B256;
+use erastate_chain::{ErrorKind, ReadError};
+use erastate_consensus::Violation;
+use erastate_genesis::{AllocError, GenesisError};
 use erastate_state_db::LoadError;
-
-use crate::Violation;
 
 /// The result of a client operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -51,10 +52,13 @@ pub enum Error {
     GenesisNumber(u64),
     /// A genesis file or a dump is refused.
     #[error(transparent)]
-    Genesis(#[from] crate::genesis::GenesisError),
+    Genesis(#[from] GenesisError),
     /// The chain's rules cannot be run.
     #[error(transparent)]
-    Rules(#[from] erastate_evm::RulesError),
+    Rules(#[from] erastate_rules::RulesError),
+    /// The store's chain was not made by a client, and has no rules to execute blocks under.
+    #[error("the store's chain has no Ethereum rules: its blocks are executed by the program that created it")]
+    NoRules,
     /// A write was asked of a reader.
     #[error("the store is open for reading only")]
     ReadOnly,
@@ -200,6 +204,9 @@ pub enum Error {
     /// The accounts of a genesis or a snapshot could not be loaded.
     #[error(transparent)]
     Load(LoadError),
+    /// The chain refused, for a reason that has no variant of its own here.
+    #[error(transparent)]
+    Chain(Box<erastate_chain::Error>),
     /// The operating system gave no thread.
     #[error("cannot start a thread: {0}")]
     Thread(String),
@@ -221,20 +228,78 @@ impl Error {
         use Error::*;
         matches!(self, Malformed(_) | Invalid { .. } | OtherChain { .. } | Gap { .. } | UnknownParent { .. })
     }
+}
 
-    /// Blames the block only for what execution says is its fault.
-    pub(crate) fn from_execution(error: erastate_evm::Error, number: u64, hash: B256) -> Self {
-        match error {
-            erastate_evm::Error::InvalidBlock(cause) => Violation::from(cause).in_block(number, hash),
-            erastate_evm::Error::NeedsEip1283 => Self::NeedsEip1283 { number },
-            erastate_evm::Error::State(error) => Self::State(error),
-            other => Self::Execution(other),
+impl ReadError for Error {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::BeyondHead { .. } | Self::UnknownBlock(_) => ErrorKind::NotFound,
+            Self::Pruned { .. } | Self::AbandonedFork(_) => ErrorKind::Pruned,
+            Self::BeforeSnapshot { .. } => ErrorKind::BeforeSnapshot,
+            Self::NotCanonical(_) | Self::GenesisNotExecuted => ErrorKind::Refused,
+            Self::Corrupt(_) | Self::Io(_) | Self::Journal(_) | Self::State(_) | Self::Execution(_) => ErrorKind::Fault,
+            _ => ErrorKind::Other,
         }
     }
+}
 
-    /// Whether a reader can get this error by reading while the writer changes the store.
-    pub(crate) fn may_be_race(&self) -> bool {
-        use Error::*;
-        matches!(self, Corrupt(_) | Io(_) | Journal(_) | State(_) | Execution(_))
+impl From<erastate_chain::Error> for Error {
+    fn from(error: erastate_chain::Error) -> Self {
+        use erastate_chain::Error as Chain;
+        match error {
+            Chain::NotInitialized => Self::NotInitialized,
+            Chain::UnsupportedFormat { found, supported } => Self::UnsupportedFormat { found, supported },
+            Chain::UnsupportedManifest(what) => Self::UnsupportedManifest(what),
+            Chain::OtherGenesis { stored, given } => Self::OtherGenesis { stored, given },
+            Chain::Mismatch { name, stored, given } => Self::Mismatch { name, stored, given },
+            Chain::GenesisNumber(number) => Self::GenesisNumber(number),
+            Chain::Rules(cause) => Self::Rules(cause),
+            Chain::ReadOnly => Self::ReadOnly,
+            Chain::OtherChain { number, found, genesis } => Self::OtherChain { number, found, genesis },
+            Chain::Gap { number, head } => Self::Gap { number, head },
+            Chain::UnknownParent { number, parent } => Self::UnknownParent { number, parent },
+            Chain::ReorgTooDeep { fork, depth, limit } => Self::ReorgTooDeep { fork, depth, limit },
+            Chain::ForkPruned { fork, oldest } => Self::ForkPruned { fork, oldest },
+            Chain::BeyondHead { number, head } => Self::BeyondHead { number, head },
+            Chain::BeforeSnapshot { number, oldest } => Self::BeforeSnapshot { number, oldest },
+            Chain::UnknownBlock(hash) => Self::UnknownBlock(hash),
+            Chain::NotCanonical(hash) => Self::NotCanonical(hash),
+            Chain::Pruned { number, oldest } => Self::Pruned { number, oldest },
+            Chain::AbandonedFork(hash) => Self::AbandonedFork(hash),
+            Chain::Output(cause) => Self::Output(cause),
+            Chain::Corrupt(what) => Self::Corrupt(what),
+            Chain::Io(cause) => Self::Io(cause),
+            Chain::Journal(cause) => Self::Journal(cause),
+            Chain::State(cause) => Self::State(cause),
+            Chain::Load(cause) => Self::Load(cause),
+            other => Self::Chain(Box::new(other)),
+        }
+    }
+}
+
+impl From<erastate_consensus::Error> for Error {
+    fn from(error: erastate_consensus::Error) -> Self {
+        use erastate_consensus::Error as Consensus;
+        match error {
+            Consensus::Malformed(cause) => Self::Malformed(cause),
+            Consensus::Invalid { number, hash, violation } => Self::Invalid { number, hash, violation },
+            Consensus::NeedsEip1283 { number } => Self::NeedsEip1283 { number },
+            Consensus::Rules(cause) => Self::Rules(cause),
+            Consensus::GenesisNotExecuted => Self::GenesisNotExecuted,
+            Consensus::IncompleteWitness(what) => Self::IncompleteWitness(what),
+            Consensus::InvalidWitness(what) => Self::InvalidWitness(what),
+            Consensus::Execution(erastate_evm::Error::State(cause)) => Self::State(cause),
+            Consensus::Execution(cause) => Self::Execution(cause),
+            other => Self::Execution(erastate_evm::Error::Vm(other.to_string())),
+        }
+    }
+}
+
+impl From<AllocError> for Error {
+    fn from(error: AllocError) -> Self {
+        match error {
+            AllocError::Accounts(cause) => cause.into(),
+            AllocError::Loader(cause) => cause.into(),
+        }
     }
 }

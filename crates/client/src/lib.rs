@@ -1,6 +1,7 @@
 //! Imports and validates Ethereum chains into a [`Store`], and reads their states.
 //!
-//! A [`Client`] is a chain in a store, and its [`Importer`] the one way to change it. [`genesis`] and [`block_file`]
+//! A [`Client`] is a [`Chain`] whose blocks are executed under Ethereum's rules, and its [`Importer`] takes them in.
+//! [`genesis`] and [`block_file`]
 //! read the input, [`call`] simulates transactions, [`dump`] and [`snapshot`] move a state, and [`audit`] checks a store.
 //! [`verify_block`] needs no store: only the block's [witness](Client::witness).
 //!
@@ -27,60 +28,41 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod activity;
 pub mod audit;
-pub mod block_file;
-mod block_store;
-// For the `blocktest` command. It follows the test suites, whose formats change.
-#[doc(hidden)]
-pub mod blocktest;
+mod body;
 mod builder;
 pub mod call;
 mod client;
 pub mod column;
-mod decoded;
-pub mod dump;
 mod error;
-// For the demo, tests and benchmarks. The chain that a seed gives may change.
-#[doc(hidden)]
-pub mod generate;
-pub mod genesis;
+mod execution;
 mod importer;
-mod manifest;
-mod records;
-// For the commands that read files. Programs have the `serde` forms of proofs and witnesses.
-#[doc(hidden)]
-pub mod reply;
+mod replay;
 mod report;
-mod route;
-mod settings;
 pub mod snapshot;
 mod stateless;
 mod stream;
-mod text;
-mod tip;
-mod validation;
-mod view;
 
-pub use activity::WriterStats;
 pub use alloy_consensus::{self, Block, Header, Sealed, transaction::Recovered};
 pub use alloy_eips::eip4895::Withdrawal;
 pub use alloy_primitives::{Address, B256, Bytes, U256};
 pub use alloy_rlp;
 pub use builder::BlockTemplate;
-pub use client::{BlockId, Client};
-pub use column::{COLUMNS, ColumnSize};
+pub use client::Client;
 pub use erastate_account_state::{State, StateDiff};
-pub use erastate_evm::{BaseFee, BlobSchedule, ChainRules, Engine, Fork, Parameters, Transaction};
+pub use erastate_block_file as block_file;
+pub use erastate_chain::{
+    BlockId, COLUMNS, Chain, ColumnSize, CommitMethod, Options, Outcome, Pruning, Settings, WriterStats, dump,
+};
+pub use erastate_consensus::Violation;
+pub use erastate_genesis as genesis;
 pub use erastate_journaldb::SyncPolicy;
 pub use erastate_kv::{Store, in_memory};
+pub use erastate_rules::{BaseFee, BlobSchedule, ChainRules, Engine, Fork, Parameters, Transaction};
 pub use erastate_state_db::{CacheStats, StateDB};
-pub use erastate_trie::CommitMethod;
 pub use erastate_witness::ExecutionWitness;
 pub use error::{Error, Result};
 pub use importer::Importer;
-pub use report::{ImportStats, Imported, Outcome};
-pub use settings::{Options, Pruning, Settings};
-pub use stateless::{verify_block, witnessed_parent};
+pub use report::{ImportStats, Imported};
+pub use stateless::verify_block;
 pub use stream::StreamError;
-pub use validation::Violation;

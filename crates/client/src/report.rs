@@ -3,25 +3,7 @@
 use std::time::Duration;
 
 use alloy_primitives::B256;
-
-/// What importing a block did to the chain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Outcome {
-    /// Nothing: the block had been imported before.
-    Known,
-    /// The block is the new head, and descends from the old one.
-    Extended,
-    /// The block is stored, on a fork that is not the best.
-    SideChain,
-    /// The block is the new head, and its fork replaced the end of the canonical chain.
-    Reorganized {
-        /// How many blocks left the canonical chain.
-        retracted: usize,
-        /// How many joined it, this one included.
-        enacted: usize,
-    },
-}
+use erastate_chain::Outcome;
 
 /// A block that the chain has taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

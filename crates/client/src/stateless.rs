@@ -1,26 +1,16 @@
 //! Validating a block from its witness alone.
 
-mod ancestors;
-
 use alloy_consensus::{Header, Sealed};
-use alloy_primitives::{B256, keccak256, map::B256Set};
-use erastate_account_state::{self as state, State};
-use erastate_evm::{ChainRules, VmFactory};
-use erastate_trie::UntrustedNodes;
-use erastate_witness::{ExecutionWitness, PartialBackend};
+use erastate_rules::ChainRules;
+use erastate_witness::ExecutionWitness;
 
-use self::ancestors::Ancestors;
-use crate::{Error, Result, Violation, decoded::DecodedBlock, validation};
+use crate::Result;
 
 /// Validates and executes one RLP-encoded block with no store, and returns its header.
+/// [`erastate_consensus::verify_block`] says what that proves.
 ///
-/// The block's parent hash vouches for the witness's headers, and the parent's state root for its nodes and code. So
-/// success means that the block is a valid child of that parent; whether the parent is any good is for the caller to
-/// know. Two things cannot be told from a witness: whether an ommer was included before, and whether the terminal total
-/// difficulty has been reached, for which a difficulty of zero is taken as the sign.
-///
-/// A fault of the witness is [`Error::IncompleteWitness`] or [`Error::InvalidWitness`], and says nothing of the block.
-/// Entries are found by their hashes, so their order does not matter and spare ones do no harm, whatever they hold.
+/// A fault of the witness is [`IncompleteWitness`](crate::Error::IncompleteWitness) or
+/// [`InvalidWitness`](crate::Error::InvalidWitness), and says nothing of the block.
 ///
 /// ```
 /// use erastate_client::{BlockId, BlockTemplate, COLUMNS, Client, genesis::ChainSpec, in_memory, verify_block};
@@ -35,61 +25,5 @@ use crate::{Error, Result, Violation, decoded::DecodedBlock, validation};
 /// # Ok::<(), erastate_client::Error>(())
 /// ```
 pub fn verify_block(chain: &ChainRules, rlp: &[u8], witness: &ExecutionWitness) -> Result<Sealed<Header>> {
-    chain.check()?;
-    let block = DecodedBlock::new(rlp)?.recover_senders()?;
-    let (number, hash) = (block.header.number, block.header.hash());
-    let invalid = |violation: Violation| violation.in_block(number, hash);
-
-    let ancestors = Ancestors::of(&block.header, &witness.headers)?;
-    let rules = chain.at(number, block.header.timestamp, ancestors.parent().total_difficulty);
-    validation::check_block(&rules, &block, &ancestors.parent().header).map_err(invalid)?;
-    validation::check_ommers(chain, &rules, &block.ommers, ancestors.for_ommers(&block.ommers)?).map_err(invalid)?;
-
-    let backend = PartialBackend::from_witness(ancestors.parent().header.state_root, witness);
-    let mut state = State::new(backend.map_err(|error| Error::InvalidWitness(error.to_string()))?);
-    let output = VmFactory::default().execute_block(&mut state, &ancestors, rules, block.input());
-    let output = output.map_err(|error| blame(error, witness, number, hash))?;
-    validation::check_outcome(&output, &block.header)?;
-    Ok(block.header)
-}
-
-/// The hash of the block whose child a witness is for, by the witness's own word: the newest of its headers,
-/// preferring those whose state root it has the node of.
-// For `verify-block`, which picks the block out of a file.
-#[doc(hidden)]
-pub fn witnessed_parent(witness: &ExecutionWitness) -> Result<B256> {
-    let nodes: B256Set = witness.state.iter().map(keccak256).collect();
-    let headers = witness.headers.iter().filter_map(|rlp| ancestors::decode(rlp).ok());
-    let parent = headers.max_by_key(|header| (nodes.contains(&header.state_root), header.number));
-    parent.map(|header| header.hash()).ok_or_else(|| {
-        Error::IncompleteWitness(format!("`headers` lacks the parent's header{}", ancestors::suspect(&witness.headers)))
-    })
-}
-
-fn blame(error: erastate_evm::Error, witness: &ExecutionWitness, number: u64, hash: B256) -> Error {
-    use erastate_evm::Error::{BlockHash, State};
-    match error {
-        BlockHash { cause, .. } => Error::IncompleteWitness(cause.to_string()),
-        State(state::Error::MissingCode(hash)) => {
-            Error::IncompleteWitness(format!("`codes` lacks the code with hash {hash}"))
-        }
-        State(state::Error::Trie(erastate_trie::Error::MissingNode(hash))) => {
-            // A damaged node has another hash, so it shows as a missing one.
-            let suspect =
-                witness.state.iter().position(|entry| UntrustedNodes::default().insert(entry.clone()).is_err());
-            let suspect = suspect.map(|index| format!("; state[{index}] is not a node")).unwrap_or_default();
-            Error::IncompleteWitness(format!("`state` lacks the node with hash {hash}{suspect}"))
-        }
-        State(ref error @ state::Error::Trie(erastate_trie::Error::MalformedNode { hash, .. })) => {
-            let index = witness.state.iter().position(|entry| keccak256(entry) == hash);
-            Error::InvalidWitness(format!(
-                "{}{error}",
-                index.map(|index| format!("state[{index}]: ")).unwrap_or_default()
-            ))
-        }
-        State(error @ (state::Error::Trie(_) | state::Error::MalformedEntry(_))) => {
-            Error::InvalidWitness(error.to_string())
-        }
-        other => Error::from_execution(other, number, hash),
-    }
+    Ok(erastate_consensus::verify_block(chain, rlp, witness)?)
 }

@@ -9,9 +9,10 @@ use alloy_primitives::{Address, B256, keccak256};
 use alloy_trie::{Nibbles, TrieAccount, proof::verify_proof};
 use erastate_account_state::{AccountProof, StorageKey};
 use erastate_client::{
-    BlockId, COLUMNS, Client, Options, Pruning, Settings, block_file::BlockFile, blocktest, genesis::ChainSpec,
-    reply::ProofFile, verify_block,
+    BlockId, COLUMNS, Client, Options, Pruning, Settings, block_file::BlockFile, genesis::ChainSpec, verify_block,
 };
+use erastate_reply::ProofFile;
+use erastate_testkit::blocktest;
 use serde_json::Value;
 
 fn fixture(name: &str) -> PathBuf {

@@ -6,19 +6,17 @@ use std::{
 };
 
 use alloy_consensus::{
-    Eip658Value, EthereumTxEnvelope, Header, Receipt, ReceiptEnvelope, Transaction as _, TxEip4844,
-    crypto::SECP256K1N_HALF, proofs::calculate_receipt_root, transaction::Recovered,
+    Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction as _, crypto::SECP256K1N_HALF,
+    proofs::calculate_receipt_root, transaction::Recovered,
 };
 use alloy_eips::{eip4895::Withdrawal, eip7685::Requests};
 use alloy_primitives::{B256, Bloom};
 use erastate_account_state::{Backend, State};
 
 use crate::{
-    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, Result, Vm, VmFactory, eip1283, issuance, system,
+    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, Result, Transaction, Vm, VmFactory, eip1283, issuance,
+    system,
 };
-
-/// A signed transaction of any type, as blocks hold it.
-pub type Transaction = EthereumTxEnvelope<TxEip4844>;
 
 /// A block to execute. Of the header, only the fields that are known before execution are read.
 #[derive(Clone, Copy, Debug)]

@@ -40,19 +40,13 @@ mod database;
 mod eip1283;
 mod environment;
 mod error;
-mod fork;
 mod issuance;
-mod parameters;
-mod rules;
 mod system;
 mod vm;
 
-pub use block::{BlockInput, BlockOutput, Transaction};
+pub use block::{BlockInput, BlockOutput};
 pub use database::{BlockHashes, StateDatabase};
 pub use error::{BoxError, Error, InvalidBlock, Result};
-pub use fork::Fork;
-pub use parameters::{BaseFee, Parameters};
-pub use rules::{BlobSchedule, BlockRules, ChainRules, Engine, RulesError};
 pub use vm::{Changes, Vm, VmContext, VmFactory};
 
 pub use alloy_consensus::{self, Header, ReceiptEnvelope, transaction::Recovered};
@@ -60,6 +54,9 @@ pub use alloy_eips::{self, eip4895::Withdrawal, eip7685::Requests, eip7840::Blob
 pub use alloy_evm::IntoTxEnv;
 pub use alloy_primitives::{self, Address, B256, Bytes, TxKind, U256};
 pub use erastate_account_state::{Backend, EmptyAccounts, MemoryBackend, State};
+pub use erastate_rules::{
+    BaseFee, BlobSchedule, BlockRules, ChainRules, Engine, Fork, Parameters, RulesError, Transaction,
+};
 pub use revm::{
     self, Inspector,
     context::{

@@ -1,11 +1,39 @@
 //! Checks a store without opening its journal, and mends what can be proved.
 //!
-//! An audit collects [`Finding`]s in a [`Report`] and goes on. It covers the journal's columns, and the layers above
-//! add their own checks to it. `erastate_client::audit` runs one.
+//! An audit collects [`Finding`]s in a [`Report`] and goes on. [`Audit::check_journal`] covers the journal's
+//! columns, and asks their owner about [`Blocks`] and [`Values`]. The owner adds checks of its own columns to the same
+//! [`Audit`], as `erastate-state-db` and `erastate-chain` do.
 //!
 //! - What a crash leaves between two writes is no finding.
 //! - Damage is a finding. Any other failure of the store is an error, and ends the audit.
 //! - Each write of a repair is right by itself, so a repair may be stopped anywhere and run again.
+//!
+//! ```
+//! use erastate_journaldb::audit::{Audit, Blocks, Values};
+//! use erastate_journaldb::{B256, COLUMNS, DBTransaction, JournalDB, Options, columns, in_memory};
+//!
+//! /// A chain that keeps no headers, and no tries under its top trie.
+//! struct Bare;
+//! impl Blocks for Bare {}
+//! impl Values for Bare {
+//!     fn sub_root(&self, _value: &[u8]) -> Option<B256> {
+//!         None
+//!     }
+//! }
+//!
+//! let (store, mut batch) = (in_memory(COLUMNS), DBTransaction::new());
+//! let mut db = JournalDB::open(store.clone(), Options::default())?;
+//! db.journal_under(&mut batch, 0, B256::repeat_byte(1))?;
+//! db.commit(batch)?;
+//! let verify = || Audit::verify(&*store, &mut |_, _| (), |audit| audit.check_journal(&mut Bare, &mut Bare));
+//! assert!(verify()?.is_sound());
+//!
+//! let mut damage = DBTransaction::new();
+//! damage.delete_prefix(columns::PAGES, &[]);
+//! store.write(damage)?;
+//! assert!(!verify()?.is_sound());
+//! # Ok::<(), erastate_journaldb::Error>(())
+//! ```
 
 mod bloom;
 mod era_table;
@@ -33,17 +61,15 @@ const RECORDS_PER_PROGRESS: u64 = 256;
 
 /// Whether an audit may write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)] // For the audits of the layers above.
-pub enum Mode {
-    /// It only reads. Nothing else may change what the store shows meanwhile; a follower's store shows one moment.
+enum Mode {
+    /// It only reads.
     Verify,
-    /// It mends what it can. Nothing else may have the store open for writing.
+    /// It mends what it can.
     Repair,
 }
 
 /// A block with a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)] // For the audits of the layers above.
 pub struct KeptBlock {
     /// Its number.
     pub era: u64,
@@ -54,7 +80,6 @@ pub struct KeptBlock {
 }
 
 /// What the journal's owner knows of the blocks.
-#[doc(hidden)] // For the audits of the layers above.
 pub trait Blocks {
     /// What the journal will be opened with, if that is known.
     fn options(&self) -> Option<Options> {
@@ -77,7 +102,6 @@ pub trait Blocks {
 }
 
 /// What the journal's owner knows of the values.
-#[doc(hidden)] // For the audits of the layers above.
 pub trait Values {
     /// The root of the trie under a value of the top trie, if it has one. Its owner is the value's key, padded with
     /// zeros. **A repair removes every trie that no value names.**
@@ -103,8 +127,7 @@ enum Coverage {
     Partial,
 }
 
-/// One pass over a store.
-#[doc(hidden)] // For the audits of the layers above.
+/// One pass over a store, which the checks report to.
 pub struct Audit<'a> {
     store: &'a dyn Store,
     mode: Mode,
@@ -113,13 +136,28 @@ pub struct Audit<'a> {
 }
 
 impl<'a> Audit<'a> {
+    /// Runs `checks`, and writes nothing. What the store shows must not change meanwhile.
+    ///
     /// `progress` is often given the part that is being checked, and how many of its records have been.
-    pub fn new(store: &'a dyn Store, mode: Mode, progress: &'a mut dyn FnMut(Part, u64)) -> Self {
-        Self { store, mode, progress, report: Report::default() }
+    pub fn verify<E: From<Error>>(
+        store: &'a dyn Store,
+        progress: &'a mut dyn FnMut(Part, u64),
+        checks: impl FnMut(&mut Self) -> Result<(), E>,
+    ) -> Result<Report, E> {
+        Self { store, mode: Mode::Verify, progress, report: Report::default() }.run(checks)
     }
 
-    /// Does `checks`. A repair that has written anything then syncs and verifies, so its findings are those that remain.
-    pub fn run<E: From<Error>>(mut self, mut checks: impl FnMut(&mut Self) -> Result<(), E>) -> Result<Report, E> {
+    /// Runs `checks`, and writes what they find [mendable](Self::mendable). If there was any, it syncs and verifies, so
+    /// the findings are those that remain. Nothing else may have the store open for writing.
+    pub fn repair<E: From<Error>>(
+        store: &'a dyn Store,
+        progress: &'a mut dyn FnMut(Part, u64),
+        checks: impl FnMut(&mut Self) -> Result<(), E>,
+    ) -> Result<Report, E> {
+        Self { store, mode: Mode::Repair, progress, report: Report::default() }.run(checks)
+    }
+
+    fn run<E: From<Error>>(mut self, mut checks: impl FnMut(&mut Self) -> Result<(), E>) -> Result<Report, E> {
         checks(&mut self)?;
         if self.report.mended_count() > 0 {
             self.store.sync().map_err(Error::from)?;
@@ -133,11 +171,6 @@ impl<'a> Audit<'a> {
     /// The store.
     pub fn store(&self) -> &'a dyn Store {
         self.store
-    }
-
-    /// Whether it may write.
-    pub fn mode(&self) -> Mode {
-        self.mode
     }
 
     /// Counts one record as checked.
@@ -218,7 +251,7 @@ impl<'a> Audit<'a> {
         let summary = match self.attempt(Part::Journal, Summary::load(self.store))? {
             Some(Some(summary)) => summary,
             // Pages without a journal are a first block that was never committed.
-            Some(None) if tolerate(self.store.range(JOURNAL, &[], None).next().transpose())? == Some(None) => {
+            Some(None) if unless_damaged(self.store.range(JOURNAL, &[], None).next().transpose())? == Some(None) => {
                 return Ok(Coverage::Whole);
             }
             Some(None) => {
@@ -242,8 +275,7 @@ impl<'a> Audit<'a> {
 }
 
 /// Turns an error that tells of damage into `None`, where the damage is named by another check.
-#[doc(hidden)] // For the audits of the layers above.
-pub fn tolerate<T>(result: Result<T, impl Into<Error>>) -> Result<Option<T>> {
+pub fn unless_damaged<T>(result: Result<T, impl Into<Error>>) -> Result<Option<T>> {
     result.map(Some).map_err(Into::into).or_else(|error| if error.is_damage() { Ok(None) } else { Err(error) })
 }
 

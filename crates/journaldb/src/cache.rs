@@ -5,9 +5,10 @@
 
 use crate::key::{Key, Value};
 use crate::versions::Versions;
-use hashbrown::{DefaultHashBuilder, HashTable};
+use crossbeam_utils::CachePadded;
+use erastate_clock::ClockTable;
+use hashbrown::DefaultHashBuilder;
 use parking_lot::RwLock;
-use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
 use std::hash::BuildHasher;
 
@@ -15,28 +16,19 @@ use std::hash::BuildHasher;
 const SHARDS: usize = 16;
 /// How many keys are found, and their memory asked for, before the first is used.
 const LOOK_AHEAD: usize = 32;
-/// The hand skips ahead, since emptying a table in order would crowd the part that it has yet to reach.
-/// The stride is odd, so it still visits every bucket.
-const HAND_STRIDE: usize = 17;
 /// One part in this many of the budget stays with flushed values, however much is pinned.
 const FLUSHED_SHARE: usize = 8;
 const FREED_IN_BACKGROUND: usize = 64 << 20;
 
 pub(crate) struct Cache {
-    shards: Box<[Aligned]>,
+    shards: Box<[CachePadded<RwLock<Shard>>]>,
     hasher: DefaultHashBuilder,
 }
 
-/// Keeps each lock in a cache line of its own.
-#[repr(align(128))]
-struct Aligned(RwLock<Shard>);
-
 struct Shard {
-    table: HashTable<Entry>,
+    table: ClockTable<Entry>,
     budget: usize,
     usage: Usage,
-    /// The bucket that eviction looks at next.
-    hand: usize,
 }
 
 struct Entry {
@@ -75,16 +67,19 @@ impl Usage {
 
 impl Cache {
     pub(crate) fn new(budget: usize) -> Self {
-        let shard = || Shard { table: HashTable::new(), budget: budget / SHARDS, usage: Usage::default(), hand: 0 };
-        Self { shards: (0..SHARDS).map(|_| Aligned(RwLock::new(shard()))).collect(), hasher: Default::default() }
+        let shard = || Shard { table: ClockTable::default(), budget: budget / SHARDS, usage: Usage::default() };
+        Self {
+            shards: (0..SHARDS).map(|_| CachePadded::new(RwLock::new(shard()))).collect(),
+            hasher: Default::default(),
+        }
     }
 
     /// What `read` makes of the key's versions, if they are here.
     #[inline]
     pub(crate) fn get<T>(&self, key: &[u8], read: impl FnOnce(&Versions) -> T) -> Option<T> {
         let hash = self.hasher.hash_one(key);
-        let shard = self.shards[shard_of(hash)].0.read();
-        warm_bucket(&shard.table, hash);
+        let shard = self.shards[shard_of(hash)].read();
+        shard.table.prefetch(hash);
         let entry = shard.find(hash, key)?;
         entry.versions.warm_for_get();
         Some(read(entry.versions.want()))
@@ -102,7 +97,7 @@ impl Cache {
         let hashes: Vec<_> = keys.iter().map(|key| self.hasher.hash_one(key.as_ref())).collect();
         let needed = hashes.iter().fold(0u32, |needed, &hash| needed | 1 << shard_of(hash));
         // In ascending order, and no writer holds two.
-        let shards: [_; SHARDS] = std::array::from_fn(|at| (needed >> at & 1 == 1).then(|| self.shards[at].0.read()));
+        let shards: [_; SHARDS] = std::array::from_fn(|at| (needed >> at & 1 == 1).then(|| self.shards[at].read()));
         let find = |(key, &hash): (&K, _)| shards[shard_of(hash)].as_ref()?.find(hash, key.as_ref());
         let entries: Vec<_> = keys.iter().zip(&hashes).map(find).collect();
         entries.iter().flatten().for_each(|entry| warm(&entry.versions));
@@ -114,7 +109,7 @@ impl Cache {
     /// Changes the key's versions under its lock.
     pub(crate) fn edit(&self, key: &[u8], edit: impl Edit) {
         let hash = self.hasher.hash_one(key);
-        self.shards[shard_of(hash)].0.write().edit(&self.hasher, hash, key, edit);
+        self.shards[shard_of(hash)].write().edit(&self.hasher, hash, key, edit);
     }
 
     /// Applies about `count` edits, a shard at a time.
@@ -145,7 +140,7 @@ impl Cache {
         loop {
             next.extend(edits.by_ref().take(LOOK_AHEAD));
             let Some(&(first_hash, ..)) = next.first() else { return };
-            let shard = &mut *self.shards[shard_of(first_hash)].0.write();
+            let shard = &mut *self.shards[shard_of(first_hash)].write();
             let found: SmallVec<[_; LOOK_AHEAD]> =
                 next.iter().filter_map(|(hash, key, edit)| Some((shard.find(*hash, key)?, edit))).collect();
             found.into_iter().for_each(|(entry, edit)| edit.warm(&entry.versions));
@@ -156,7 +151,7 @@ impl Cache {
     /// The keys with unflushed versions.
     pub(crate) fn pinned_keys(&self) -> Vec<Key> {
         let mut keys = Vec::new();
-        for Aligned(shard) in &self.shards {
+        for shard in &self.shards {
             let shard = shard.read();
             let pinned = shard.table.iter().filter(|entry| !entry.versions.is_flushed());
             keys.extend(pinned.map(|entry| Key::from_slice(&entry.key)));
@@ -167,7 +162,7 @@ impl Cache {
     /// Evicts the flushed values whose keys `pick` accepts, as the clock may at any time.
     #[cfg(test)]
     pub(crate) fn evict_where(&self, pick: impl Fn(&[u8]) -> bool) {
-        for Aligned(shard) in &self.shards {
+        for shard in &self.shards {
             let Shard { table, usage, .. } = &mut *shard.write();
             let evicted = table.extract_if(|entry| entry.versions.is_flushed() && pick(&entry.key));
             evicted.for_each(|entry| usage.remove(&entry.versions));
@@ -175,14 +170,14 @@ impl Cache {
     }
 
     pub(crate) fn clear(&self) {
-        for Aligned(shard) in &self.shards {
+        for shard in &self.shards {
             let shard = &mut *shard.write();
             (shard.table, shard.usage) = Default::default();
         }
     }
 
     pub(crate) fn usage(&self) -> Usage {
-        self.shards.iter().map(|Aligned(shard)| shard.read().usage).fold(Usage::default(), |sum, usage| Usage {
+        self.shards.iter().map(|shard| shard.read().usage).fold(Usage::default(), |sum, usage| Usage {
             pinned: sum.pinned + usage.pinned,
             flushed: sum.flushed + usage.flushed,
             tables: sum.tables + usage.tables,
@@ -200,19 +195,9 @@ impl Drop for Cache {
     }
 }
 
-/// An entry mostly lies in the bucket that its hash names, or the next, which hashbrown keeps just before it.
-/// Asking for both overlaps the wait for them with the wait for the table's control bytes.
-#[inline]
-fn warm_bucket(table: &HashTable<Entry>, hash: u64) {
-    if let Some(entry) = table.get_bucket(hash as usize & (table.num_buckets() - 1)) {
-        [usize::MAX, 0, 1].into_iter().for_each(|neighbour| prefetch_index(std::slice::from_ref(entry), neighbour));
-    }
-}
-
-/// The table picks buckets by the low bits and tags by the top seven, so shards take bits between.
 #[inline]
 fn shard_of(hash: u64) -> usize {
-    (hash >> 40) as usize % SHARDS
+    erastate_clock::shard_of(hash, SHARDS)
 }
 
 /// A change to one key's versions.
@@ -245,15 +230,9 @@ impl Shard {
             }
             Err(_) => {
                 let Some(versions) = edit.flushed().map(Versions::flushed) else { return };
-                let rehash = |entry: &Entry| hasher.hash_one(&entry.key[..]);
-                if self.table.len() == self.table.capacity() {
-                    // Left to itself, a table that evictions have filled with marks would double.
-                    let full = std::mem::take(&mut self.table);
-                    self.table.reserve(full.len() + full.len() / 6 + 1, rehash);
-                    full.into_iter().for_each(|entry| _ = self.table.insert_unique(rehash(&entry), entry, rehash));
-                    self.usage.tables = self.table.allocation_size();
-                }
-                self.table.insert_unique(hash, Entry { key: Key::from_slice(key), versions }, rehash)
+                self.table.insert(hash, Entry { key: Key::from_slice(key), versions }, |entry| {
+                    hasher.hash_one(&entry.key[..])
+                })
             }
         };
         edit.apply(&mut found.get_mut().versions);
@@ -263,6 +242,7 @@ impl Shard {
         } else {
             self.usage.add(&found.get().versions);
         }
+        self.usage.tables = self.table.allocation_size();
         self.evict();
     }
 
@@ -271,13 +251,9 @@ impl Shard {
         let allowed =
             self.budget.saturating_sub(self.usage.pinned + self.usage.tables).max(self.budget / FLUSHED_SHARE);
         while self.usage.flushed > allowed {
-            self.hand = (self.hand + HAND_STRIDE) & (self.table.num_buckets() - 1);
-            if let Ok(mut found) = self.table.get_bucket_entry(self.hand)
-                && found.get().versions.is_flushed()
-                && !std::mem::take(found.get_mut().versions.wanted.get_mut())
-            {
-                self.usage.remove(&found.remove().0.versions);
-            }
+            let may_go =
+                |entry: &mut Entry| entry.versions.is_flushed() && !std::mem::take(entry.versions.wanted.get_mut());
+            self.usage.remove(&self.table.evict(may_go).versions);
         }
     }
 }

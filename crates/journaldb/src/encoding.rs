@@ -1,24 +1,17 @@
 //! The few primitives that stored values are made of.
 
-use crate::seal::{checksum, unsealed};
+use crate::checksum;
 use crate::{Error, Result};
 use alloy_primitives::B256;
 
-pub(crate) use crate::seal::sealed;
-
-/// Appends the checksum that every stored value ends in.
-pub(crate) fn seal(key: &[u8], body: &mut Vec<u8>) {
-    body.extend(checksum(key, body));
-}
-
 /// Checks a stored value and reads it with `parse`. `what` names it in the error.
-pub(crate) fn unseal<'a, T>(
+pub(crate) fn parse_stored<'a, T>(
     what: &str,
     key: &[u8],
     stored: &'a [u8],
     parse: impl FnOnce(Reader<'a>) -> Option<T>,
 ) -> Result<T> {
-    unsealed(key, stored).and_then(|body| parse(Reader(body))).ok_or_else(|| Error::damaged(what, key))
+    checksum::verified(key, stored).and_then(|body| parse(Reader(body))).ok_or_else(|| Error::damaged(what, key))
 }
 
 /// Appends an unsigned LEB128 number.

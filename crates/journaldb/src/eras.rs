@@ -1,8 +1,9 @@
 //! The journal's stored bookkeeping: its summary, the flush marker, and the table of canonical eras.
 
 use crate::block::BlockState;
+use crate::checksum;
 use crate::columns::{JOURNAL, OTHER_PAGES, PAGES};
-use crate::encoding::{Reader, push_number, sealed, unseal};
+use crate::encoding::{Reader, parse_stored, push_number};
 use crate::key::{BOOKKEEPING, era_in, with_era};
 use crate::{Error, Pruning, Result};
 use alloy_primitives::B256;
@@ -43,8 +44,9 @@ impl Summary {
     pub(crate) fn load(store: &dyn Store) -> Result<Option<Self>> {
         let Some(stored) = store.get(JOURNAL, SUMMARY)? else { return Ok(None) };
         // Every format starts with its version and ends in this checksum.
-        let (format, body) =
-            unseal("the journal's summary", SUMMARY, &stored, |Reader(body)| body.split_first().map(|(f, b)| (*f, b)))?;
+        let (format, body) = parse_stored("the journal's summary", SUMMARY, &stored, |Reader(body)| {
+            body.split_first().map(|(f, b)| (*f, b))
+        })?;
         if format > FORMAT {
             return Err(Error::NewerFormat { found: format, supported: FORMAT });
         }
@@ -77,7 +79,7 @@ impl Summary {
             .chain([self.earliest, self.canonical, self.epoch, self.generation])
             .chain(self.rewinding_to);
         numbers.for_each(|number| push_number(&mut body, number));
-        batch.put_vec(JOURNAL, SUMMARY, sealed(SUMMARY, body));
+        batch.put_vec(JOURNAL, SUMMARY, checksum::appended(SUMMARY, body));
     }
 }
 
@@ -86,12 +88,12 @@ impl BlockState {
     pub(crate) fn encode(&self, key: &[u8]) -> Vec<u8> {
         let mut body = [self.id, self.root].map(|hash| hash.0).concat();
         push_number(&mut body, self.era);
-        sealed(key, body)
+        checksum::appended(key, body)
     }
 
     fn load(store: &dyn Store, column: u32, key: &[u8]) -> Result<Option<Self>> {
         let parse = |mut body: Reader| Some(Self { id: body.hash()?, root: body.hash()?, era: body.number()? });
-        store.get(column, key)?.map(|stored| unseal("the era's entry", key, &stored, parse)).transpose()
+        store.get(column, key)?.map(|stored| parse_stored("the era's entry", key, &stored, parse)).transpose()
     }
 
     /// The block whose state the column `pages` holds.

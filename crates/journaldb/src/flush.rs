@@ -5,8 +5,8 @@
 
 use crate::block::BlockState;
 use crate::cache::Edit;
+use crate::checksum;
 use crate::columns::JOURNAL;
-use crate::encoding::seal;
 use crate::eras::FLUSH_MARKER;
 use crate::history::{self, HistoryWriter};
 use crate::key::{Key, Value, bytes_of, warm};
@@ -17,6 +17,7 @@ use crate::{Error, Result};
 use erastate_kv::{BulkWrite, DBTransaction, Store};
 use std::sync::{atomic::Ordering::SeqCst, mpsc};
 use std::thread;
+use std::time::Instant;
 
 /// How many values are taken from the cache under one lock.
 const KEYS_AT_ONCE: usize = 64;
@@ -41,7 +42,7 @@ struct Dirty<'a> {
 impl Flush {
     pub(crate) fn run(self, shared: &Shared) -> Result<()> {
         let Some(&target) = self.blocks.last() else { return Ok(()) };
-        let store = &*shared.store;
+        let (store, started) = (&*shared.store, Instant::now());
         let mut keys = shared.cache.pinned_keys();
         keys.sort_unstable_by(|a, b| a[..].cmp(b));
 
@@ -71,7 +72,9 @@ impl Flush {
 
         let mut batch = DBTransaction::new();
         self.blocks.iter().for_each(|block| batch.delete(JOURNAL, &record_key(block.era, block.id)));
-        Ok(store.write(batch)?)
+        store.write(batch)?;
+        tracing::info!(era = target.era, eras = self.blocks.len(), pages = written.len(), time = ?started.elapsed(), "flushed");
+        Ok(())
     }
 
     /// Those of `keys` that changed after the last flush, as of the era `target`.
@@ -133,7 +136,7 @@ impl<'a> PageWriter<'a> {
         let Some(value) = value else { return Ok(self.out.delete(key)?) };
         self.buffer.clear();
         self.buffer.extend_from_slice(value);
-        seal(key, &mut self.buffer);
+        checksum::append(key, &mut self.buffer);
         Ok(self.out.put(key, &self.buffer)?)
     }
 

@@ -8,7 +8,7 @@ use crate::columns::JOURNAL;
 use crate::eras::Summary;
 use crate::flush::note_flush;
 use crate::journal::{Journal, Mark, Writer};
-use crate::record::{Record, record_key};
+use crate::record::{BlockRecord, record_key};
 use crate::{Error, Result};
 use alloy_primitives::B256;
 use std::sync::atomic::Ordering::SeqCst;
@@ -45,7 +45,7 @@ impl Journal {
             let key = record_key(era, id);
             let stored = if era > canonical { self.shared.store.get_pinned(JOURNAL, &key)? } else { None };
             let Some(stored) = stored else { return Ok(()) };
-            let record = Record::decode(&key, &stored)?;
+            let record = BlockRecord::decode(&key, &stored)?;
             (era, id) = (era - 1, record.parent);
             records.push(record);
         }

@@ -175,7 +175,6 @@ impl JournalDB {
     }
 
     /// Whether the store has the record of the block `id`. It does so a moment before its commit shows it to readers.
-    #[doc(hidden)] // For `erastate-client`, which tells a lost block from one that is being written.
     pub fn has_record(&self, era: u64, id: B256) -> Result<bool> {
         Ok(self.store().has_key(JOURNAL, &record_key(era, id))?)
     }
@@ -208,7 +207,6 @@ impl JournalDB {
 
     /// Keeps what this handle and its clones read from the store out of the cache, where it would displace what the
     /// next block needs.
-    #[doc(hidden)] // For the replays of `erastate-client`.
     pub fn spare_cache(&mut self) {
         self.fetched = Fetched::Dropped;
     }

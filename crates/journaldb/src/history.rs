@@ -9,8 +9,9 @@
 //! A value that changed often gets several entries, as if there had been more flushes, so that no read has
 //! more than a few patches to apply.
 
+use crate::checksum;
 use crate::columns::HISTORY;
-use crate::encoding::{Reader, push_bytes, push_number, sealed, unseal};
+use crate::encoding::{Reader, parse_stored, push_bytes, push_number};
 use crate::key::{BOOKKEEPING, Value, bytes_of, era_in, value_of, with_era};
 use crate::{Error, Result, patch};
 use erastate_kv::{BulkWrite, DBTransaction, Entries, Store};
@@ -43,7 +44,7 @@ fn encode_entry(entry_key: &[u8], value: &[u8], undos: &[u8]) -> Vec<u8> {
     let mut body = Vec::with_capacity(value.len() + undos.len() + 16);
     push_bytes(&mut body, value);
     body.extend_from_slice(undos);
-    sealed(entry_key, body)
+    checksum::appended(entry_key, body)
 }
 
 /// What one entry holds of a value's changes.
@@ -77,7 +78,7 @@ pub(crate) struct Undone<'a> {
 }
 
 pub(crate) fn undo<'a>(entry_key: &[u8], stored: &'a [u8], era: u64) -> Result<Undone<'a>> {
-    unseal("the history entry", entry_key, stored, |mut body| {
+    parse_stored("the history entry", entry_key, stored, |mut body| {
         let (newest, mut patches) = (body.bytes()?, Vec::new());
         while !body.0.is_empty() && { body }.number()? > era {
             body.number()?;
@@ -89,7 +90,7 @@ pub(crate) fn undo<'a>(entry_key: &[u8], stored: &'a [u8], era: u64) -> Result<U
 
 /// The key that an entry is filed for, and every value that the entry tells of, newest first.
 pub(crate) fn versions<'a>(entry_key: &'a [u8], stored: &[u8]) -> Result<(&'a [u8], Vec<Value>)> {
-    unseal("the history entry", entry_key, stored, |mut body| {
+    parse_stored("the history entry", entry_key, stored, |mut body| {
         let mut versions = vec![value_of(body.bytes()?)];
         while !body.0.is_empty() {
             body.number()?;
@@ -109,7 +110,7 @@ pub(crate) fn read(store: &dyn Store, key: &[u8], era: u64) -> Result<Option<Val
 }
 
 pub(crate) fn decode_index<'a>(index_key: &[u8], stored: &'a [u8]) -> Result<Vec<&'a [u8]>> {
-    unseal("the history's index", index_key, stored, |body| body.all(Reader::bytes))
+    parse_stored("the history's index", index_key, stored, |body| body.all(Reader::bytes))
 }
 
 fn indexes(store: &dyn Store, eras: RangeInclusive<u64>) -> Entries<'_> {
@@ -170,7 +171,7 @@ impl<'a> HistoryWriter<'a> {
 
     pub(crate) fn finish(mut self) -> Result<()> {
         for (era, keys) in std::mem::take(&mut self.index) {
-            self.put(&index_key(era), &sealed(&index_key(era), keys))?;
+            self.put(&index_key(era), &checksum::appended(&index_key(era), keys))?;
         }
         self.pruned.iter().rev().try_for_each(|key| self.out.delete(key))?;
         if self.is_needed { Ok(self.out.finish()?) } else { Ok(()) }
@@ -218,7 +219,7 @@ pub(crate) fn restore(store: &dyn Store, pages: u32, era: u64, target: u64) -> R
         }
         match value {
             None => batch.delete(pages, key),
-            Some(value) => batch.put_vec(pages, key, sealed(key, value.to_vec())),
+            Some(value) => batch.put_vec(pages, key, checksum::appended(key, value.to_vec())),
         }
     }
     batch.delete(HISTORY, &index_key(era));
@@ -227,7 +228,7 @@ pub(crate) fn restore(store: &dyn Store, pages: u32, era: u64, target: u64) -> R
         if let Some(stored) = store.get(HISTORY, &index_key)? {
             decode_index(&index_key, &stored)?.iter().for_each(|key| push_bytes(&mut keys, key));
         }
-        batch.put_vec(HISTORY, &index_key, sealed(&index_key, keys));
+        batch.put_vec(HISTORY, &index_key, checksum::appended(&index_key, keys));
     }
     Ok(store.write(batch)?)
 }

@@ -34,6 +34,7 @@ pub mod audit;
 mod block;
 mod bloom;
 mod cache;
+pub mod checksum;
 mod encoding;
 mod eras;
 mod error;
@@ -50,8 +51,6 @@ mod parallel;
 mod patch;
 mod record;
 mod recovery;
-#[doc(hidden)] // For the columns of `erastate-client`.
-pub mod seal;
 mod shared;
 #[cfg(test)]
 mod simulation;

@@ -3,7 +3,7 @@
 use crate::block::BlockState;
 use crate::bloom::{Bloom, Covered, Fingerprint};
 use crate::columns::{HISTORY, JOURNAL};
-use crate::encoding::unseal;
+use crate::encoding::parse_stored;
 use crate::eras::{Summary, pages_column};
 use crate::flush::PageWriter;
 use crate::key::{page_key, value_of};
@@ -141,7 +141,7 @@ impl PageSource for Loader {
         let stored = self.store.get_many(pages_column(self.generation), &keys)?;
         let open = |(key, stored): (&[u8], Option<_>)| {
             stored
-                .map(|stored: erastate_kv::Pinned| unseal("the page", key, &stored, |body| value_of(body.0)))
+                .map(|stored: erastate_kv::Pinned| parse_stored("the page", key, &stored, |body| value_of(body.0)))
                 .transpose()
         };
         keys.into_iter().zip(stored).map(open).collect()

@@ -1,7 +1,8 @@
 //! A block's journal record: its parent, its root, and a patch for each value that it changed.
 
 use crate::block::BlockState;
-use crate::encoding::{Reader, push_bytes, seal, unseal};
+use crate::checksum;
+use crate::encoding::{Reader, parse_stored, push_bytes};
 use crate::key::{era_in, with_era};
 use crate::overlay::Part;
 use crate::{Error, Result};
@@ -22,11 +23,11 @@ pub(crate) fn encode(state: BlockState, parent: B256, parts: &[Part]) -> Vec<u8>
         push_bytes(&mut record, &part.encoded_keys);
         push_bytes(&mut record, &part.patches);
     }
-    seal(&record_key(state.era, state.id), &mut record);
+    checksum::append(&record_key(state.era, state.id), &mut record);
     record
 }
 
-pub(crate) struct Record {
+pub(crate) struct BlockRecord {
     pub(crate) state: BlockState,
     pub(crate) parent: B256,
     /// Without their old values.
@@ -35,9 +36,9 @@ pub(crate) struct Record {
     pub(crate) bytes: usize,
 }
 
-impl Record {
+impl BlockRecord {
     pub(crate) fn decode(key: &[u8], stored: &[u8]) -> Result<Self> {
-        unseal("the journal record", key, stored, |mut body| {
+        parse_stored("the journal record", key, stored, |mut body| {
             let (era, id) = (era_in(key, RECORD.len())?, Reader(key.get(RECORD.len() + 8..)?).hash()?);
             let (parent, root) = (body.hash()?, body.hash()?);
             let parts = body.all(|item| Part::decode(item.bytes()?, item.bytes()?))?;

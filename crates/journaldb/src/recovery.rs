@@ -6,7 +6,7 @@ use crate::eras::{FLUSH_MARKER, Summary, pages_column};
 use crate::journal::{Journal, Layer, Mark, NewBlock, Tree, Writer};
 use crate::key::{bytes_of, with_era};
 use crate::overlay::Part;
-use crate::record::{RECORD, Record};
+use crate::record::{BlockRecord, RECORD};
 use crate::shared::{Fetched, Role, Shared};
 use crate::{COLUMNS, Error, Result, history, parallel, patch};
 use erastate_kv::{DBTransaction, Store};
@@ -55,7 +55,7 @@ impl Journal {
         let (start, end) = record_range(flushed.era.saturating_add(1)..=u64::MAX);
         for stored in store.range(JOURNAL, &start, Some(&end)) {
             let (key, stored) = stored?;
-            let record = Record::decode(&key, &stored)?;
+            let record = BlockRecord::decode(&key, &stored)?;
             let state = record.state;
             let layer = self.layer_of(writer, tree.block(record.parent).cloned(), tree.canonical_era(), record)?;
             tree.layers.insert(state.id, layer);
@@ -66,7 +66,7 @@ impl Journal {
         }
         let canonical = tree.canonical.as_ref().map(|block| block.state);
         if canonical.is_none() || canonical != last_marked {
-            return Err(Record::missing(summary.canonical));
+            return Err(BlockRecord::missing(summary.canonical));
         }
         self.shared.earliest.store(summary.earliest, SeqCst);
         Ok(())
@@ -78,10 +78,10 @@ impl Journal {
         writer: &mut Writer,
         parent: Option<Arc<Block>>,
         canonical: Option<u64>,
-        Record { state, parts, bytes, .. }: Record,
+        BlockRecord { state, parts, bytes, .. }: BlockRecord,
     ) -> Result<Layer> {
         let parent = parent.filter(|parent| state.era.checked_sub(1) == Some(parent.state.era)).zip(canonical);
-        let (parent, canonical) = parent.ok_or_else(|| Record::missing(state.era.saturating_sub(1)))?;
+        let (parent, canonical) = parent.ok_or_else(|| BlockRecord::missing(state.era.saturating_sub(1)))?;
         let jobs = parts.into_iter().map(|part| {
             let (shared, parent) = (self.shared.clone(), parent.clone());
             move || with_olds(&shared, &parent, part)
@@ -157,7 +157,7 @@ fn tidy(store: &dyn Store, summary: Summary) -> Result<()> {
     if target < flushed {
         let eras = history::indexed_eras(store, target + 1..=flushed)?;
         eras.into_iter().rev().try_for_each(|era| history::restore(store, pages, era, target))?;
-        let state = BlockState::by_era(store, target)?.ok_or_else(|| Record::missing(target))?;
+        let state = BlockState::by_era(store, target)?.ok_or_else(|| BlockRecord::missing(target))?;
         batch.put_vec(pages, FLUSH_MARKER, state.encode(FLUSH_MARKER));
     }
     Summary { rewinding_to: None, ..summary }.put(&mut batch);

@@ -6,7 +6,7 @@
 
 use crate::block::{Block, BlockState, Stamp};
 use crate::cache::{Cache, Edit};
-use crate::encoding::unseal;
+use crate::encoding::parse_stored;
 use crate::eras::{Summary, pages_column};
 use crate::key::{BOOKKEEPING, Value, value_of};
 use crate::versions::Versions;
@@ -172,7 +172,8 @@ impl Shared {
         };
         self.check_writer_stayed(block)?;
         for ((key, value), stored) in missing_keys.into_iter().zip(missing_values).zip(stored) {
-            let on_disk = stored.map(|stored| unseal("the page", key, &stored, |body| value_of(body.0))).transpose()?;
+            let on_disk =
+                stored.map(|stored| parse_stored("the page", key, &stored, |body| value_of(body.0))).transpose()?;
             // Versions in memory win: the disk may have a flush that `flushed` does not tell of yet.
             if fetched == Fetched::Dropped {
                 let in_memory = self.cache.get(key, |versions| versions.get(sees));
@@ -194,7 +195,7 @@ impl Shared {
         let mut pages = Vec::with_capacity(PAGES_AT_ONCE);
         for entry in entries.by_ref().take(PAGES_AT_ONCE) {
             let (key, stored) = entry?;
-            pages.push((unseal("the page", &key, &stored, |body| value_of(body.0))?, key));
+            pages.push((parse_stored("the page", &key, &stored, |body| value_of(body.0))?, key));
         }
         let fills = pages
             .iter()

@@ -31,6 +31,7 @@ impl WarmUp {
                 // A fault is reported to whoever needs that page.
                 next = shared.preload(&start).unwrap_or(None);
             }
+            tracing::info!(cached_bytes = shared.cache.usage().total(), "the warm-up of the page cache has ended");
         };
         Some(Self { stop, thread: thread::Builder::new().name("erastate-warm".into()).spawn(scan).ok() })
     }

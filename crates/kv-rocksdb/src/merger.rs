@@ -72,6 +72,7 @@ fn merge_small_files(db: &DB, columns: &[String]) {
     let mut rewritten = 0;
     for (family, merge) in merges {
         db.compact_range_cf_opt(family, Some(merge.first_key), Some(merge.last_key), &settings);
+        tracing::debug!(files = merge.files, bytes = merge.bytes, "merged small table files");
         rewritten += merge.bytes;
         if rewritten >= BYTES_PER_PASS {
             break;

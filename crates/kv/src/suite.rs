@@ -58,7 +58,6 @@ pub type Check = fn(&dyn Store) -> io::Result<()>;
 type Model = BTreeMap<Vec<u8>, Vec<u8>>;
 
 /// Random writes of every kind leave what they leave in a plain map, as seen by every kind of read.
-#[doc(hidden)] // For `store_suite!`.
 pub fn agrees_with_a_map(store: &dyn Store) -> io::Result<()> {
     let mut rng = Rng::with_seed(1);
     let mut models = vec![Model::new(); COLUMNS as usize];
@@ -125,7 +124,6 @@ fn compare_reads(store: &dyn Store, col: u32, model: &Model, rng: &mut Rng) -> i
 }
 
 /// A range of any length has each of its keys once.
-#[doc(hidden)] // For `store_suite!`.
 pub fn lists_long_ranges(store: &dyn Store) -> io::Result<()> {
     let key = |n: u32| n.to_be_bytes();
     let mut batch = DBTransaction::new();
@@ -139,7 +137,6 @@ pub fn lists_long_ranges(store: &dyn Store) -> io::Result<()> {
 }
 
 /// Every use of a column that is not there is an error, and a transaction that names one writes nothing.
-#[doc(hidden)] // For `store_suite!`.
 pub fn refuses_unknown_columns(store: &dyn Store) -> io::Result<()> {
     assert!(store.get(COLUMNS, b"key").is_err());
     assert!(store.get_pinned(COLUMNS, b"key").is_err());
@@ -159,7 +156,6 @@ pub fn refuses_unknown_columns(store: &dyn Store) -> io::Result<()> {
 
 /// A bulk write, empty, small or of many megabytes, shows nothing until it is finished, and then takes its place
 /// between the writes before and after.
-#[doc(hidden)] // For `store_suite!`.
 pub fn bulk_writes_are_all_or_nothing(store: &dyn Store) -> io::Result<()> {
     let mut rng = Rng::with_seed(2);
     let mut model = Model::new();
@@ -196,7 +192,6 @@ pub fn bulk_writes_are_all_or_nothing(store: &dyn Store) -> io::Result<()> {
 }
 
 /// A bulk write takes the empty key first, but no key twice and none out of order.
-#[doc(hidden)] // For `store_suite!`.
 pub fn bulk_writes_refuse_unsorted_keys(store: &dyn Store) -> io::Result<()> {
     for key in [&b"b"[..], b"a", b""] {
         let mut bulk = store.bulk_write(0)?;
@@ -210,7 +205,6 @@ pub fn bulk_writes_refuse_unsorted_keys(store: &dyn Store) -> io::Result<()> {
 }
 
 /// A snapshot ignores later writes of both kinds. A store without snapshots says so.
-#[doc(hidden)] // For `store_suite!`.
 pub fn snapshots_stand_still(store: &dyn Store) -> io::Result<()> {
     if !store.abilities().snapshots {
         assert_eq!(store.snapshot().err().map(|error| error.kind()), Some(io::ErrorKind::Unsupported));
@@ -234,7 +228,6 @@ pub fn snapshots_stand_still(store: &dyn Store) -> io::Result<()> {
 }
 
 /// A reader that has seen one part of a transaction sees the other parts too.
-#[doc(hidden)] // For `store_suite!`.
 pub fn readers_never_see_half_a_write(store: &dyn Store) -> io::Result<()> {
     thread::scope(|scope| {
         let writer = scope.spawn(|| {

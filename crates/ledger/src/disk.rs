@@ -5,7 +5,7 @@
 //! in the chain by then. No one takes a lock, and a link is freed with the last reader that began at or before it.
 
 use crate::columns::ENTRIES;
-use crate::format::unseal;
+use crate::format::without_checksum;
 use crate::{Error, Result, Value};
 use erastate_kv::{DBKey, DBKeyValue, Entries, Pinned, Store};
 use std::collections::BTreeMap;
@@ -71,8 +71,8 @@ impl Disk {
     /// The value of `key`, given what the store has just answered.
     fn settle<'a, A>(&'a self, key: &[u8], stored: Option<Pinned<'a>>) -> Result<Option<Value<'a>>, A> {
         let value = match self.later().find_map(|(undo, _)| undo.get(key)) {
-            Some(old) => old.as_ref().map(|old| unseal(key, old).map(Value::borrowed)),
-            None => stored.map(|stored| Value::unsealed(key, stored)),
+            Some(old) => old.as_ref().map(|old| without_checksum(key, old).map(Value::borrowed)),
+            None => stored.map(|stored| Value::verified(key, stored)),
         };
         value.map(|value| value.ok_or_else(|| Error::damaged(key))).transpose()
     }
@@ -82,7 +82,7 @@ impl Disk {
         let stored = self.store.range(ENTRIES, &keys.start, Some(&keys.end)).peekable();
         Scan { disk: self, stored, from: Bound::Included(keys.start), end: keys.end }.map(|entry| {
             let (key, mut value) = entry?;
-            value.truncate(unseal(&key, &value).ok_or_else(|| Error::damaged(&key))?.len());
+            value.truncate(without_checksum(&key, &value).ok_or_else(|| Error::damaged(&key))?.len());
             Ok((key, value))
         })
     }

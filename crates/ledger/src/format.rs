@@ -83,23 +83,23 @@ fn checksum(key: &[u8], value: &[u8]) -> [u8; CHECKSUM_LEN] {
 }
 
 /// The form in which every value is stored.
-pub(crate) fn seal(key: &[u8], value: &[u8]) -> Vec<u8> {
+pub(crate) fn with_checksum(key: &[u8], value: &[u8]) -> Vec<u8> {
     [value, &checksum(key, value)].concat()
 }
 
-/// Reverses [`seal`]; `None` if `stored` is damaged.
-pub(crate) fn unseal<'a>(key: &[u8], stored: &'a [u8]) -> Option<&'a [u8]> {
+/// Reverses [`with_checksum`]; `None` if `stored` is damaged.
+pub(crate) fn without_checksum<'a>(key: &[u8], stored: &'a [u8]) -> Option<&'a [u8]> {
     stored.split_last_chunk().filter(|(value, sum)| **sum == checksum(key, value)).map(|(value, _)| value)
 }
 
 impl Head {
     pub(crate) fn encode(self) -> Vec<u8> {
         let block = self.slot.block.as_ref().map_or(&[][..], |block| &block[..]);
-        seal(HEAD_KEY, &[&[VERSION], &self.slot.number.to_be_bytes()[..], &self.root[..], block].concat())
+        with_checksum(HEAD_KEY, &[&[VERSION], &self.slot.number.to_be_bytes()[..], &self.root[..], block].concat())
     }
 
     pub(crate) fn decode<A>(stored: &[u8]) -> Result<Self, A> {
-        match unseal(HEAD_KEY, stored) {
+        match without_checksum(HEAD_KEY, stored) {
             Some([VERSION, body @ ..]) => Self::parse(body).ok_or_else(|| Error::damaged(HEAD_KEY)),
             Some(&[found, ..]) if found > VERSION => Err(Error::NewerFormat { found, supported: VERSION }),
             _ => Err(Error::damaged(HEAD_KEY)),

@@ -48,8 +48,8 @@ impl<'a> Value<'a> {
     }
 
     /// The value that is `stored` at `key`; `None` if it is damaged.
-    pub(crate) fn unsealed(key: &[u8], stored: Pinned<'a>) -> Option<Self> {
-        format::unseal(key, &stored).is_some().then_some(Self(Source::Sealed(stored)))
+    pub(crate) fn verified(key: &[u8], stored: Pinned<'a>) -> Option<Self> {
+        format::without_checksum(key, &stored).is_some().then_some(Self(Source::Sealed(stored)))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::columns::ENTRIES;
 use crate::disk::{Undo, read_many};
-use crate::format::{Prefix, digest, seal};
+use crate::format::{Prefix, digest, with_checksum};
 use crate::{Address, Change, Changes, Field, Value};
 use erastate_kv::{DBKey, DBTransaction, Pinned, Store};
 use erastate_trie::TrieUpdate;
@@ -67,12 +67,12 @@ impl<'a> Writes<'a> {
     /// Adds the writes to `batch` and to `trie`, and returns what they replace.
     pub(crate) fn stage(mut self, batch: &mut DBTransaction, trie: &mut TrieUpdate) -> Undo {
         for (key, value) in self.new {
-            let sealed = value.as_ref().map(|value| seal(&key, value));
-            match (value, sealed) {
-                (_, sealed) if self.old.get(&key) == Some(&sealed) => drop(self.old.remove(&key)),
-                (Some(value), Some(sealed)) => {
+            let checksummed = value.as_ref().map(|value| with_checksum(&key, value));
+            match (value, checksummed) {
+                (_, checksummed) if self.old.get(&key) == Some(&checksummed) => drop(self.old.remove(&key)),
+                (Some(value), Some(checksummed)) => {
                     trie.insert(&digest(&key)[..], &digest(&value)[..]);
-                    batch.put_vec(ENTRIES, &key, sealed);
+                    batch.put_vec(ENTRIES, &key, checksummed);
                 }
                 _ => {
                     trie.remove(&digest(&key)[..]);

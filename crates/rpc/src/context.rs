@@ -3,15 +3,10 @@
 use std::{sync::Arc, time::Instant};
 
 use alloy_consensus::{Header, Sealed};
-use erastate_account_state::State;
 use erastate_client::{BlockId, Client};
-use erastate_state_db::StateDB;
+use erastate_server::{BlockRef, Failure, Limits};
 
-use crate::{
-    Limits,
-    block_ref::BlockRef,
-    failure::{Failure, Result},
-};
+pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 
 pub(crate) struct Context {
     pub(crate) client: Arc<Client>,
@@ -21,20 +16,7 @@ pub(crate) struct Context {
 impl Context {
     /// The client's name for a block that a caller named, or for the head if it named none.
     pub(crate) fn block_id(&self, block: Option<BlockRef>) -> Result<BlockId> {
-        let BlockRef { id, require_canonical } = block.unwrap_or_default();
-        if require_canonical {
-            self.client.require_canonical(id)?;
-        }
-        Ok(id)
-    }
-
-    /// Runs `read` on one block's header and state. It runs again if the writer got in its way.
-    pub(crate) fn query<T>(
-        &self,
-        block: Option<BlockRef>,
-        read: impl FnMut(&Sealed<Header>, &State<StateDB>) -> erastate_client::Result<T>,
-    ) -> Result<T> {
-        Ok(self.client.query(self.block_id(block)?, read)?)
+        Ok(block.unwrap_or_default().id(self.client.chain())?)
     }
 
     /// Visits up to `count` blocks from `newest` back to `oldest`, in the time that a call may take. Following parent

@@ -1,5 +1,5 @@
 //! Serves a [`Client`]'s blocks and states over Ethereum JSON-RPC, with `/health` and
-//! Prometheus `/metrics` beside it.
+//! Prometheus `/metrics` beside it. This is [`erastate_server`] with the methods that need Ethereum's blocks or its EVM.
 //!
 //! A [`Server`] runs on threads of its own, so its caller needs no async code. If the client follows another process,
 //! the server keeps it up to date.
@@ -25,25 +25,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod block_ref;
-mod config;
-mod connection;
 mod context;
-mod error;
-mod failure;
-mod follower;
-mod limits;
-mod listener;
 mod methods;
-mod metrics;
-mod object;
-mod params;
-mod protocol;
-mod routes;
 mod server;
 
-pub use config::Config;
 pub use erastate_client::Client;
-pub use error::Error;
-pub use limits::Limits;
+pub use erastate_server::{BlockRef, Config, Error, Failure, Limits, Methods};
 pub use server::Server;

@@ -1,90 +1,40 @@
 //! Starting and stopping.
 
-use std::{
-    net::{SocketAddr, TcpListener},
-    sync::Arc,
-    thread::{self, JoinHandle},
-    time::Duration,
-};
+use std::{net::SocketAddr, sync::Arc};
 
 use erastate_client::Client;
-use tokio::{runtime, sync::watch};
+use erastate_server::{Config, Error, Methods};
 
-use crate::{Config, Error, context::Context, follower::Follower, listener, routes::Routes};
-
-/// How long calls that are under way may still take when the server stops.
-const GRACE: Duration = Duration::from_secs(5);
+use crate::{context::Context, methods};
 
 /// A running server. Dropping it stops it.
 #[derive(Debug)]
-pub struct Server {
-    address: SocketAddr,
-    stopping: watch::Sender<bool>,
-    thread: Option<JoinHandle<()>>,
-    _follower: Follower,
-}
+pub struct Server(erastate_server::Server);
 
 impl Server {
     /// Starts to answer over HTTP, and returns once connections are accepted.
     pub fn start(client: Arc<Client>, config: Config) -> Result<Self, Error> {
-        let (cors, limits) = (config.cors_layer()?, config.limits);
-        let refused = |cause| Error::Listen { address: config.address, cause };
-        let listener = TcpListener::bind(config.address).map_err(refused)?;
-        listener.set_nonblocking(true).map_err(refused)?;
-        let address = listener.local_addr().map_err(refused)?;
+        Self::start_with(client, config, Methods::new(()))
+    }
 
-        let follower = Follower::start(client.clone()).map_err(Error::Threads)?;
-        let routes = Routes::new(Context { client, limits }, follower.health());
-        let (stopping, stop) = watch::channel(false);
-        // The runtime lives and ends on a thread of its own, as the caller may be inside another one.
-        let (started, outcome) = std::sync::mpsc::channel();
-        let serve = move || {
-            let start = runtime::Builder::new_multi_thread()
-                .thread_name("erastate-rpc")
-                // A connection runs one call at a time. The one more thread is for metrics.
-                .max_blocking_threads((limits.connections as usize).saturating_add(1))
-                .enable_all()
-                .build()
-                .and_then(|runtime| {
-                    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
-                    Ok((runtime, listener))
-                });
-            match start {
-                Err(error) => drop(started.send(error)),
-                Ok((runtime, listener)) => {
-                    drop(started);
-                    let mut open = runtime.block_on(listener::accept(listener, routes, cors, stop));
-                    let finish = async { while open.join_next().await.is_some() {} };
-                    let _ = runtime.block_on(async { tokio::time::timeout(GRACE, finish).await });
-                    runtime.shutdown_background();
-                }
-            }
-        };
-        let thread = thread::Builder::new().name("erastate-accept".into()).spawn(serve).map_err(Error::Threads)?;
-        match outcome.recv() {
-            Ok(error) => Err(Error::Threads(error)),
-            Err(_) => Ok(Self { address, stopping, thread: Some(thread), _follower: follower }),
-        }
+    /// As [`start`](Self::start), with more methods. One that has the name of a built-in method replaces it.
+    pub fn start_with<C>(client: Arc<Client>, config: Config, more: Methods<C>) -> Result<Self, Error> {
+        let chain = client.chain().clone();
+        let mut methods = methods::all(Context { client, limits: config.current_limits() });
+        methods.extend(more);
+        erastate_server::Server::start_with(chain, config, methods).map(Self)
     }
 
     /// The address that the server listens on, with the port that the system chose if it was given port 0.
     pub fn local_addr(&self) -> SocketAddr {
-        self.address
+        self.0.local_addr()
     }
 
     /// The same as a URL, such as `http://127.0.0.1:8545`.
     pub fn url(&self) -> String {
-        format!("http://{}", self.address)
+        self.0.url()
     }
 
     /// Stops accepting connections, gives the calls that are under way five seconds at most, and closes the rest.
     pub fn stop(self) {}
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        self.stopping.send_replace(true);
-        // A thread that panicked has said so.
-        let _ = self.thread.take().map(JoinHandle::join);
-    }
 }

@@ -7,11 +7,9 @@ use alloy_primitives::{Address, B256, Bytes, U256, bytes, keccak256};
 use alloy_provider::{Provider, RootProvider, transport::TransportResult};
 use alloy_rpc_types_eth::{BlockId, BlockOverrides, TransactionRequest, state::AccountOverride};
 use alloy_trie::{Nibbles, proof::verify_proof};
-use erastate_client::{
-    COLUMNS, Client, Options, Settings,
-    generate::{self, Chain, token},
-};
+use erastate_client::{COLUMNS, Client, Options, Settings};
 use erastate_rpc::{Config, Limits, Server};
+use erastate_testkit::generate::{self, Chain, token};
 use serde_json::{Value, json};
 use tower::ServiceExt;
 

@@ -1,10 +1,12 @@
 //! Checks a state database's columns without opening it: the journal's, code, preimages and the bloom.
+//!
+//! Run [`check`] inside an [`Audit`]. A program that has a `Chain` gets this through that chain's auditor.
 
 use crate::Result;
 use crate::columns::{BLOOM, CODE, PREIMAGES};
 use alloy_primitives::{B256, hex};
 use erastate_account_state::Account;
-use erastate_journaldb::audit::{Audit, Blocks, Finding, Part, Values, tolerate};
+use erastate_journaldb::audit::{Audit, Blocks, Finding, Part, Values, unless_damaged};
 use erastate_trie::{EMPTY_ROOT, Owner, TrieSpec};
 
 /// Checks every kept state of a store that has a first block, and what its accounts refer to.
@@ -35,7 +37,7 @@ impl Values for Accounts {
             Owner::Sub(owner) => format!("the slot with key {} of trie {owner}", hex::encode_prefixed(key)),
         };
         let store = audit.store();
-        let lacks = |column, key: &[u8]| tolerate(store.has_key(column, key)).map(|has| has == Some(false));
+        let lacks = |column, key: &[u8]| unless_damaged(store.has_key(column, key)).map(|has| has == Some(false));
         if self.spec == TrieSpec::Fat && lacks(PREIMAGES, key)? {
             audit.found(Finding::new(Part::Preimages, format!("the preimage of {} is missing", name())));
         }

@@ -15,7 +15,7 @@ use std::{fmt, sync::Arc};
 
 /// A handle on the state after one block, and a [`Backend`](erastate_account_state::Backend) for a `State`.
 ///
-/// A block goes through these steps, and may be dropped before the fourth without a trace:
+/// `erastate-chain` takes these steps for you, in one call. By hand, a block goes through them in this order, and may be dropped before the fourth without a trace:
 ///
 /// 1. [`boxed_clone_canon`](Self::boxed_clone_canon) on its parent, for a `State` that executes and commits it;
 /// 2. [`journal_under`](Self::journal_under), into the caller's batch;
@@ -76,6 +76,14 @@ impl StateDB {
         Self { unstored: self.unstored.clone(), ..Self::pinned(self.shared.clone(), self.journal.clone(), block_cache) }
     }
 
+    /// A canonical handle with the same block and changes: what it reads from now on, and all that it has written,
+    /// enters the shared cache if its block becomes the best.
+    pub fn clone_canon(&self) -> Self {
+        let mut clone = self.boxed_clone();
+        clone.block_cache.reads = Some(Default::default());
+        clone
+    }
+
     /// A handle for executing a child of `parent`. What it reads and writes enters the shared cache
     /// if the child becomes the best block.
     pub fn boxed_clone_canon(&self, parent: B256) -> Result<Self> {
@@ -87,8 +95,7 @@ impl StateDB {
         Ok(Self::pinned(self.shared.clone(), self.journal.at(id)?, BlockCache::default()))
     }
 
-    /// Keeps the pages that this handle reads out of the journal's cache.
-    #[doc(hidden)] // For `erastate-client`'s replays of old blocks.
+    /// Keeps the pages that this handle reads out of the journal's cache, as suits a replay of an old block.
     pub fn spare_cache(&mut self) {
         self.journal.spare_cache();
     }

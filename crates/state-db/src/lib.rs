@@ -30,7 +30,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-#[doc(hidden)] // A step of `erastate-client`'s audit, which is the way to check a store.
 pub mod audit;
 mod backend;
 mod block_cache;

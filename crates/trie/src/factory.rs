@@ -63,7 +63,6 @@ impl TrieFactory {
     }
 
     /// Calls `visit` with the position and the trie's key of each of `keys`, hashing many at once.
-    #[doc(hidden)] // For `erastate-account-state`.
     pub fn for_each_key<const N: usize>(&self, keys: &[[u8; N]], mut visit: impl FnMut(usize, &[u8])) {
         if self.spec == TrieSpec::Generic {
             return keys.iter().enumerate().for_each(|(index, key)| visit(index, key));

@@ -27,7 +27,6 @@
 //! # Ok::<(), erastate_trie::Error>(())
 //! ```
 
-#[doc(hidden)] // For the audit of `erastate-journaldb`.
 pub mod audit;
 mod batch;
 mod descent;
@@ -38,7 +37,6 @@ mod page;
 mod repack;
 mod source;
 
-#[doc(hidden)] // For `erastate-journaldb`, on a remote store.
 pub use descent::prefetch;
 pub use lookup::Lookup;
 pub use nodes::PageNodes;

@@ -18,11 +18,11 @@ use std::{collections::BTreeSet, fmt, sync::Arc};
 pub struct RecordingBackend<B> {
     base: B,
     root: B256,
-    record: Arc<Mutex<Record>>,
+    record: Arc<Mutex<Recorded>>,
 }
 
 #[derive(Default)]
-struct Record {
+struct Recorded {
     nodes: B256Map<Bytes>,
     code: BTreeSet<Bytes>,
     addresses: BTreeSet<Address>,
@@ -61,7 +61,7 @@ fn sorted(entries: impl Iterator<Item = Bytes>) -> Vec<Bytes> {
 struct Nodes<'a, S> {
     base: S,
     owner: Owner,
-    record: &'a Mutex<Record>,
+    record: &'a Mutex<Recorded>,
 }
 
 impl<S: NodeSource> NodeSource for Nodes<'_, S> {

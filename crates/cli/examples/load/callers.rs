@@ -9,7 +9,7 @@ use std::{
 use alloy_primitives::{B256, U64, U256};
 use anyhow::{Context, Result, ensure};
 use erastate_account_state::AccountProof;
-use erastate_client::generate::{Chain, token};
+use erastate_testkit::generate::{Chain, token};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use ureq::Agent;

@@ -4,7 +4,7 @@ use std::{path::PathBuf, process::ExitCode, sync::Mutex};
 
 use anyhow::Result;
 use clap::ValueHint;
-use erastate_client::blocktest::{self, CaseReport, Verdict};
+use erastate_testkit::blocktest::{self, CaseReport, Verdict};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 

@@ -1,15 +1,15 @@
 //! `completions`.
 
 use anyhow::Result;
-use clap::{Arg, Command, CommandFactory, ValueHint};
+use clap::{Arg, Command, ValueHint};
 use clap_complete::Shell;
 
-use crate::{args::Args, output};
+use crate::output;
 
-pub(crate) fn run(shell: Shell) -> Result<()> {
+pub(crate) fn run(command: Command, shell: Shell) -> Result<()> {
     // The generator panics if a write fails, so it gets a buffer.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut with_hints(Args::command()), "erastate", &mut script);
+    clap_complete::generate(shell, &mut with_hints(command), "erastate", &mut script);
     output::print(String::from_utf8(script)?.trim_end())
 }
 

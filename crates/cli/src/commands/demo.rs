@@ -9,11 +9,8 @@ use std::{
 use alloy_consensus::{Transaction, transaction::SignerRecoverable};
 use alloy_primitives::{Address, U256};
 use anyhow::{Context, Result, bail, ensure};
-use erastate_client::{
-    BlockId, CacheStats, Client, Error, Imported, Outcome, Settings,
-    generate::{self, Chain, token},
-    genesis::ChainSpec,
-};
+use erastate_client::{BlockId, CacheStats, Client, Error, Imported, Outcome, Settings, genesis::ChainSpec};
+use erastate_testkit::generate::{self, Chain, token};
 use serde_json::{Value, json};
 
 use super::{

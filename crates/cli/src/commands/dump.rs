@@ -10,7 +10,7 @@ use erastate_client::{
 };
 
 use crate::{
-    args::At,
+    at::At,
     meter::Meter,
     output::{self, Format},
     store::Database,

@@ -18,7 +18,6 @@ use indicatif::HumanBytes;
 
 use super::query::BlockSummary;
 use crate::{
-    args::check_standard_input,
     location::Location,
     meter::Meter,
     output::{self, Format},
@@ -48,6 +47,12 @@ pub(crate) struct Init {
     fat_db: bool,
 }
 
+impl Init {
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
+        self.alloc.iter().chain([&self.genesis])
+    }
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 enum Keep {
     /// The last --history blocks
@@ -57,7 +62,6 @@ enum Keep {
 }
 
 pub(crate) fn run(database: Database, args: &Init, format: Format) -> Result<()> {
-    check_standard_input(args.alloc.iter().chain([&args.genesis]));
     let folder = temporary_folder(database.location);
     let mut spec = read(&args.genesis, |file| ChainSpec::from_reader_in(file, &folder))?;
     if let Some(file) = &args.alloc {

@@ -5,7 +5,8 @@ use std::path::Path;
 use alloy_primitives::{Address, B256};
 use anyhow::{Context, Result};
 use erastate_account_state::{EMPTY_ROOT, ProvenAccount, StorageKey};
-use erastate_client::{BlockId, reply::ProofFile};
+use erastate_client::BlockId;
+use erastate_reply::ProofFile;
 use serde_json::{Value, json};
 
 use crate::{output::Format, store::Database, units};

@@ -17,7 +17,7 @@ use erastate_kv_rocksdb::Access;
 use serde_json::Value;
 
 use super::query::BlockSummary;
-use crate::{args::At, meter::Meter, out_file, output::Format, store::Database, typed, units};
+use crate::{at::At, meter::Meter, out_file, output::Format, store::Database, typed, units};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Snapshot {

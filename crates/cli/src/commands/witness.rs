@@ -10,11 +10,12 @@ use alloy_primitives::{B256, Bytes};
 use alloy_rlp::Decodable;
 use anyhow::{Context, Result, bail};
 use clap::ValueHint;
-use erastate_client::{BlockId, block_file::BlockFile, genesis::ChainSpec, reply, verify_block, witnessed_parent};
+use erastate_client::{BlockId, block_file::BlockFile, genesis::ChainSpec, verify_block};
+use erastate_consensus::witnessed_parent;
+use erastate_reply as reply;
 
 use super::query::BlockSummary;
 use crate::{
-    args::check_standard_input,
     output::{self, Format},
     store::Database,
     typed,
@@ -33,12 +34,17 @@ pub(crate) struct VerifyBlock {
     block: PathBuf,
 }
 
+impl VerifyBlock {
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.genesis, &self.witness, &self.block].into_iter()
+    }
+}
+
 pub(crate) fn make(database: Database, block: BlockId, format: Format) -> Result<()> {
     format.print_document(&database.follow()?.witness(block)?)
 }
 
 pub(crate) fn verify(VerifyBlock { genesis, witness: file, block }: &VerifyBlock, format: Format) -> Result<()> {
-    check_standard_input([genesis, file, block]);
     let spec = File::open(genesis).map_err(Into::into).and_then(ChainSpec::without_accounts);
     let spec = spec.with_context(|| genesis.display().to_string())?;
     for warning in &spec.warnings {

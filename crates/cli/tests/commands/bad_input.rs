@@ -3,7 +3,7 @@
 use std::fs;
 
 use alloy_primitives::B256;
-use erastate_client::generate::{Chain, Options};
+use erastate_testkit::generate::{Chain, Options};
 
 use crate::{encoded, summary, with_files, with_store};
 

@@ -7,7 +7,7 @@ use std::{
 };
 
 use alloy_primitives::keccak256;
-use erastate_client::generate::{Options, token};
+use erastate_testkit::generate::{Options, token};
 use serde_json::Value;
 
 use crate::{sandbox::STOCK, with_files, with_store};

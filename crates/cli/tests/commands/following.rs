@@ -12,7 +12,7 @@ use std::{
     thread,
 };
 
-use erastate_client::generate::Options;
+use erastate_testkit::generate::Options;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 

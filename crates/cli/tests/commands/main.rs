@@ -16,8 +16,8 @@ mod usage;
 use std::fs::File;
 
 use alloy_consensus::{Block, Sealed};
-use erastate_client::generate::{Chain, Options, write_blocks};
 use erastate_evm::Transaction;
+use erastate_testkit::generate::{Chain, Options, write_blocks};
 use serde_json::{Value, json};
 
 use crate::sandbox::Sandbox;

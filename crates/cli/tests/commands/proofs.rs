@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use erastate_client::generate::{Chain, Options};
+use erastate_testkit::generate::{Chain, Options};
 use serde_json::{Value, json};
 
 use crate::{encoded, sandbox::Sandbox, with_store};

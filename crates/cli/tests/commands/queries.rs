@@ -2,8 +2,8 @@
 
 use alloy_consensus::{Block, Sealed, Transaction as _};
 use alloy_primitives::{Address, U256};
-use erastate_client::generate::{Options, token};
 use erastate_evm::Transaction;
+use erastate_testkit::generate::{Options, token};
 
 use crate::{
     sandbox::{STOCK, Sandbox, TUNED},

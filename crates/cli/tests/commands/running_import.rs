@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use erastate_client::generate::{Chain, Options};
+use erastate_testkit::generate::{Chain, Options};
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{

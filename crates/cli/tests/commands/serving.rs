@@ -13,8 +13,8 @@ use std::{
 
 use alloy_consensus::{Block, Sealed};
 use erastate_account_state::AccountProof;
-use erastate_client::generate::{Options, token};
 use erastate_evm::Transaction;
+use erastate_testkit::generate::{Options, token};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 

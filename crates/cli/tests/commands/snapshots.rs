@@ -2,7 +2,7 @@
 
 use std::{fs, io::Write, process::Stdio};
 
-use erastate_client::generate::Options;
+use erastate_testkit::generate::Options;
 
 use crate::{
     sandbox::{STOCK, TUNED},

@@ -2,9 +2,10 @@
 
 use std::{fs, io::Write, process::Stdio};
 
-use erastate_client::{COLUMNS, column, generate::Options};
+use erastate_client::{COLUMNS, column};
 use erastate_kv::{DBTransaction, KeyValueDB};
 use erastate_kv_rocksdb::{self as rocksdb, Access, RocksStore};
+use erastate_testkit::generate::Options;
 use serde_json::{Value, json};
 
 use crate::{

@@ -2,7 +2,7 @@
 
 use std::{io, process::Command};
 
-use erastate_client::generate::Options;
+use erastate_testkit::generate::Options;
 
 use crate::{sandbox::Sandbox, with_store};
 

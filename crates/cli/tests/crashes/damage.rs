@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-use erastate_client::generate::{token, write_blocks};
+use erastate_testkit::generate::{token, write_blocks};
 
 use crate::{
     scene::{IMPORT, INIT, LAST, Scene, limited},

@@ -8,7 +8,7 @@ mod json;
 
 use std::{fs::File, io::Write, process::Stdio, thread};
 
-use erastate_client::generate::{Chain, Options, write_blocks};
+use erastate_testkit::generate::{Chain, Options, write_blocks};
 use flate2::{Compression, write::GzEncoder};
 
 use crate::{sandbox::Sandbox, scene::limited};

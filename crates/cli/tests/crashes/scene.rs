@@ -5,7 +5,7 @@ use std::{
     process::{Command, Output, Stdio},
 };
 
-use erastate_client::generate::{Chain, Options, write_blocks};
+use erastate_testkit::generate::{Chain, Options, write_blocks};
 use serde_json::{Value, json};
 
 use crate::sandbox::Sandbox;

@@ -6,7 +6,7 @@ use std::{
     process::Command,
 };
 
-use erastate_client::generate::{Chain, Options, write_blocks};
+use erastate_testkit::generate::{Chain, Options, write_blocks};
 
 use crate::{
     sandbox::{STOCK, Sandbox, TUNED},

@@ -3,7 +3,7 @@
 use std::fs;
 
 use alloy_primitives::hex;
-use erastate_client::generate::Chain;
+use erastate_testkit::generate::Chain;
 use serde_json::{Value, json};
 
 use crate::{data, generated, gzip, head_after, piped, reply, sandbox::Sandbox, save, utf16, wrapped};

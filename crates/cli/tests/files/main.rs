@@ -15,7 +15,7 @@ use std::{
     thread,
 };
 
-use erastate_client::generate::{Chain, Options};
+use erastate_testkit::generate::{Chain, Options};
 use flate2::{Compression, write::GzEncoder};
 use serde_json::{Value, json};
 

@@ -1,7 +1,7 @@
 //! Witnesses with entries that their block does not need.
 
 use alloy_primitives::Bytes;
-use erastate_client::generate::write_blocks;
+use erastate_testkit::generate::write_blocks;
 use serde_json::{Value, json};
 
 use crate::{generated, save};

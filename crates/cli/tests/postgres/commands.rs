@@ -2,7 +2,7 @@
 
 use std::{fs, thread};
 
-use erastate_client::generate::{Options, token};
+use erastate_testkit::generate::{Options, token};
 
 use crate::{on, published::Published, sandbox::Sandbox, servers::Schema, with_files};
 

@@ -2,7 +2,7 @@
 
 use std::process::{Command, Output};
 
-use erastate_client::generate::Options;
+use erastate_testkit::generate::Options;
 
 use crate::{
     on,

@@ -22,7 +22,7 @@ mod urls;
 
 use std::fs::File;
 
-use erastate_client::generate::{Chain, Options, write_blocks};
+use erastate_testkit::generate::{Chain, Options, write_blocks};
 
 use crate::sandbox::Sandbox;
 

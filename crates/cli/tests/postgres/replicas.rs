@@ -10,7 +10,7 @@ use std::{
 
 use alloy_primitives::U64;
 use erastate_account_state::AccountProof;
-use erastate_client::generate::{Chain, Options, token, write_blocks};
+use erastate_testkit::generate::{Chain, Options, token, write_blocks};
 use serde_json::{Value, json};
 
 use crate::{

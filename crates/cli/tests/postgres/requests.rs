@@ -4,11 +4,9 @@ use std::sync::Arc;
 
 use alloy_primitives::{Address, U256};
 use erastate_account_state::{AccountInfo, EmptyAccounts};
-use erastate_client::{
-    BlockId, COLUMNS, Client, Settings,
-    generate::{self, Chain},
-};
+use erastate_client::{BlockId, COLUMNS, Client, Settings};
 use erastate_kv_postgres::{Access, Options, PostgresStore};
+use erastate_testkit::generate::{self, Chain};
 
 use crate::{proxy::Proxy, servers::Schema};
 

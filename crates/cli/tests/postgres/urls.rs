@@ -2,7 +2,7 @@
 
 use std::process::Output;
 
-use erastate_client::generate::Options;
+use erastate_testkit::generate::Options;
 
 use crate::{
     on,

@@ -6,12 +6,12 @@ use erastate_client::{
     BlockId, COLUMNS, Client, Error, Pruning, Result, Settings,
     audit::{self, Part, Report},
     column,
-    generate::{self, Chain},
     snapshot::{self, Snapshot},
 };
-use erastate_journaldb::seal::{sealed, unsealed};
+use erastate_journaldb::checksum;
 use erastate_kv::{DBTransaction, FailingStore, Store, in_memory};
 use erastate_state_db::columns::{BLOOM, CODE, PREIMAGES};
+use erastate_testkit::generate::{self, Chain};
 
 use crate::tree::{import, options};
 
@@ -261,11 +261,11 @@ fn a_wrong_total_difficulty_and_another_forks_index_are_named() {
     let (mut damaged, head) = (specimen(&chain), chain.side_fork[1].hash());
     // A header's record ends in its total difficulty, its empty list of ommers and its epoch.
     let record = damaged.get_mut(&(column::HEADERS, head.to_vec())).unwrap();
-    let mut body = unsealed(&head[..], record).unwrap().to_vec();
+    let mut body = checksum::verified(&head[..], record).unwrap().to_vec();
     *body.iter_mut().nth_back(2).unwrap() ^= 1;
-    *record = sealed(&head[..], body);
+    *record = checksum::appended(&head[..], body);
     let key = 8_u64.to_be_bytes();
-    damaged.insert((column::CANONICAL, key.to_vec()), sealed(&key, chain.blocks[7].hash().to_vec()));
+    damaged.insert((column::CANONICAL, key.to_vec()), checksum::appended(&key, chain.blocks[7].hash().to_vec()));
     let report = verify(&store_of(&damaged));
     let found: Vec<_> = report.findings().iter().map(|finding| (finding.part(), finding.block())).collect();
     assert_eq!(found, [(Part::Canonical, Some(8)), (Part::Headers, Some(9))], "{report:#?}");

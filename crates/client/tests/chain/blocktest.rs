@@ -3,11 +3,9 @@
 use std::fs;
 
 use alloy_primitives::{B256, hex};
-use erastate_client::{
-    BlockId, CommitMethod, Settings,
-    blocktest::{self, Summary},
-};
+use erastate_client::{BlockId, CommitMethod, Settings};
 use erastate_evm::Fork;
+use erastate_testkit::blocktest::{self, Summary};
 use serde_json::{Map, Value, json};
 
 use crate::tree::*;

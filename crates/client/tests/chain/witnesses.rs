@@ -7,10 +7,11 @@ use alloy_primitives::{B256, Bytes, U256, keccak256};
 use alloy_rlp::encode;
 use erastate_account_state::SlotDiff;
 use erastate_client::{
-    BlockId, BlockTemplate, COLUMNS, Client, Error, ExecutionWitness, Pruning, Result, Settings, reply, verify_block,
+    BlockId, BlockTemplate, COLUMNS, Client, Error, ExecutionWitness, Pruning, Result, Settings, verify_block,
 };
 use erastate_evm::Fork;
 use erastate_kv::{FailingStore, in_memory};
+use erastate_reply as reply;
 use fastrand::Rng;
 use serde_json::json;
 

@@ -3,8 +3,9 @@
 use std::{collections::BTreeMap, fmt::Debug, sync::Arc};
 
 use alloy_primitives::{B256, U256};
-use erastate_client::{BlockId, COLUMNS, Client, Error, Pruning, Result, Settings, audit, column, generate::token};
+use erastate_client::{BlockId, COLUMNS, Client, Error, Pruning, Result, Settings, audit, column};
 use erastate_kv::{DBTransaction, KeyValueDB, Store, VolatileStore};
+use erastate_testkit::generate::token;
 
 use crate::{
     recovery::copy,

@@ -11,12 +11,12 @@ use alloy_trie::{TrieAccount, root};
 use erastate_account_state::State;
 use erastate_client::{
     BlockId, COLUMNS, Client, Options, Pruning, Result, Settings,
-    generate::{self, Chain, token},
     snapshot::{self, Snapshot, SnapshotError},
 };
 use erastate_evm::Transaction;
 use erastate_kv::{Store, in_memory};
 use erastate_state_db::StateDB;
+use erastate_testkit::generate::{self, Chain, token};
 
 /// Blocks 1 to 7, and a fork of blocks 6 to 8. Both the accounts and the token's slots are too many for one bucket.
 pub(crate) static CHAIN: LazyLock<Chain> = LazyLock::new(|| {

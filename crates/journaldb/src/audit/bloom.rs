@@ -1,6 +1,6 @@
 //! Checks that the bloom has every key of the top trie that the audit meets.
 
-use super::{Audit, Coverage, Finding, Mode, Part, Values, tolerate};
+use super::{Audit, Coverage, Finding, Mode, Part, Values, unless_damaged};
 use crate::Result;
 use crate::bloom::{Bloom, Fingerprint};
 use alloy_primitives::{B256, hex};
@@ -25,7 +25,7 @@ pub(super) struct BloomCheck<'a> {
 
 impl<'a> BloomCheck<'a> {
     pub(super) fn new(audit: &Audit, column: u32, values: &'a mut dyn Values) -> Result<Self> {
-        let stored = tolerate(Bloom::load(audit.store, column))?;
+        let stored = unless_damaged(Bloom::load(audit.store, column))?;
         let fault = match stored {
             None => Some(Fault::Damaged),
             Some(None) => Some(Fault::Missing),

@@ -1,7 +1,7 @@
 //! Checks the table of canonical eras and the flush marker. Both follow from the blocks.
 
 use super::stored_state::StoredState;
-use super::{Finding, JournalCheck, KeptBlock, Part, tolerate};
+use super::{Finding, JournalCheck, KeptBlock, Part, unless_damaged};
 use crate::Result;
 use crate::block::BlockState;
 use crate::columns::JOURNAL;
@@ -23,7 +23,7 @@ impl<'s> JournalCheck<'_, 's> {
         if let Some(KeptBlock { era, id, root }) = self.blocks.canonical(era)? {
             return Ok(Some(BlockState { era, id, root }));
         }
-        Ok(tolerate(BlockState::by_era(self.audit.store, era))?.flatten().filter(|block| block.era == era))
+        Ok(unless_damaged(BlockState::by_era(self.audit.store, era))?.flatten().filter(|block| block.era == era))
     }
 
     pub(super) fn check_era_table(&mut self) -> Result<()> {
@@ -38,7 +38,7 @@ impl<'s> JournalCheck<'_, 's> {
             self.tell_of(block)?;
             for (key, value) in entries_of(block) {
                 self.audit.count(Part::Journal);
-                let stored = tolerate(self.audit.store.get(JOURNAL, &key))?;
+                let stored = unless_damaged(self.audit.store.get(JOURNAL, &key))?;
                 let is_absent = stored == Some(None);
                 let mut is_mended = false;
                 if stored.flatten().as_ref() != Some(&value) {
@@ -79,7 +79,9 @@ impl<'s> JournalCheck<'_, 's> {
             Some((BY_ERA, _)) => era_in(key, BY_ERA.len()),
             Some((BY_ROOT, _)) => era_in(key, BY_ROOT.len() + 32).map(|inverted| !inverted),
             Some((BY_ID, id)) if id.len() == B256::len_bytes() => {
-                tolerate(BlockState::by_id(self.audit.store, B256::from_slice(id)))?.flatten().map(|block| block.era)
+                unless_damaged(BlockState::by_id(self.audit.store, B256::from_slice(id)))?
+                    .flatten()
+                    .map(|block| block.era)
             }
             _ => None,
         };
@@ -92,7 +94,7 @@ impl<'s> JournalCheck<'_, 's> {
 
     /// The block whose state the pages hold, if that can be told.
     pub(super) fn check_marker(&mut self) -> Result<Option<BlockState>> {
-        let mut marked = tolerate(BlockState::flushed(self.audit.store, self.pages))?;
+        let mut marked = unless_damaged(BlockState::flushed(self.audit.store, self.pages))?;
         let finding = Finding::new(Part::Pages, "the flush marker, which names the pages' block, is missing or wrong");
         if self.summary.rewinding_to.is_none() {
             if let Some(block) = marked
@@ -127,7 +129,8 @@ impl<'s> JournalCheck<'_, 's> {
     /// The oldest block that has the pages' root, and records for all that follow it.
     fn find_flushed(&self, test: RootTest<'s>) -> Result<Option<BlockState>> {
         let end = erastate_kv::end_prefix(RECORD);
-        let oldest = tolerate(self.audit.store.range(JOURNAL, RECORD, end.as_deref()).next().transpose())?.flatten();
+        let oldest =
+            unless_damaged(self.audit.store.range(JOURNAL, RECORD, end.as_deref()).next().transpose())?.flatten();
         let oldest = oldest.and_then(|(key, _)| era_in(&key, RECORD.len())?.checked_sub(1));
         for era in oldest.unwrap_or(self.summary.canonical)..=self.summary.canonical {
             let Some(block) = self.canonical(era)? else { break };

@@ -1,10 +1,11 @@
 //! Checks the history's entries, and its index against them.
 
 use super::stored_state::StoredState;
-use super::{Finding, JournalCheck, Mode, Part, tolerate};
+use super::{Finding, JournalCheck, Mode, Part, unless_damaged};
 use crate::Result;
+use crate::checksum;
 use crate::columns::HISTORY;
-use crate::encoding::{push_bytes, sealed};
+use crate::encoding::push_bytes;
 use crate::history::{INDEX, decode_index, entry_key, index_key, undo};
 use crate::key::page_id;
 use alloy_primitives::hex;
@@ -32,7 +33,7 @@ impl JournalCheck<'_, '_> {
                     let keys = decode_index(stored_key, stored);
                     wrong_indexes.extend(keys.is_err().then_some(era));
                     for key in keys.into_iter().flatten() {
-                        match tolerate(store.has_key(HISTORY, &entry_key(key, era)))? {
+                        match unless_damaged(store.has_key(HISTORY, &entry_key(key, era)))? {
                             Some(false) => audit.found(entry_finding(key, era, "is missing")),
                             _ => unlisted[group(era)] ^= xxh3_64(&entry_key(key, era)),
                         }
@@ -44,7 +45,7 @@ impl JournalCheck<'_, '_> {
                         audit.found(entry_finding(key, era, "is not what was written"));
                     } else if is_settled(era)
                         && page_id(key).is_none_or(|id| !blamed.contains(&id))
-                        && let Some(then) = tolerate(StoredState { era, ..newest }.value(key))?
+                        && let Some(then) = unless_damaged(StoredState { era, ..newest }.value(key))?
                         && then != undo(stored_key, stored, era)?.value
                     {
                         audit.found(entry_finding(key, era, "does not lead to the value that follows it"));
@@ -69,7 +70,7 @@ impl JournalCheck<'_, '_> {
             })?;
         }
         for era in (summary.earliest..=flushed).rev().take_while(|&era| is_read && is_settled(era)) {
-            match tolerate(store.has_key(HISTORY, &index_key(era)))? {
+            match unless_damaged(store.has_key(HISTORY, &index_key(era)))? {
                 Some(true) => {}
                 // The era table has a finding for this gap. Past it, only the summary says that there are eras.
                 _ if self.canonical(era)?.is_none() => break,
@@ -92,7 +93,7 @@ impl JournalCheck<'_, '_> {
             let message = format!("the history's index of block {era} is damaged, missing or incomplete");
             let (finding, key) = (Finding::new(Part::History, message).at_block(era), index_key(era));
             if is_rebuilt {
-                self.audit.mendable(finding, |batch| batch.put_vec(HISTORY, &key, sealed(&key, keys)))?;
+                self.audit.mendable(finding, |batch| batch.put_vec(HISTORY, &key, checksum::appended(&key, keys)))?;
             } else {
                 self.audit.found(finding);
             }

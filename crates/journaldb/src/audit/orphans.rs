@@ -2,10 +2,10 @@
 
 use super::states::Walked;
 use super::stored_state::StoredState;
-use super::{Finding, JournalCheck, Part, Values, tolerate};
+use super::{Finding, JournalCheck, Part, Values, unless_damaged};
 use crate::Result;
 use crate::block::BlockState;
-use crate::encoding::unseal;
+use crate::encoding::parse_stored;
 use crate::eras::FLUSH_MARKER;
 use crate::key::{hash_key, page_id};
 use alloy_primitives::{B256, hex};
@@ -22,9 +22,9 @@ impl JournalCheck<'_, '_> {
             stored += u64::from(!is_by_hash && key != FLUSH_MARKER);
             if is_by_hash {
                 audit.count(Part::Pages);
-                audit.attempt(Part::Pages, unseal("the value", key, value, |_| Some(())))?;
+                audit.attempt(Part::Pages, parse_stored("the value", key, value, |_| Some(())))?;
             } else if let Some(id) = id.filter(|id| !is_known && !blamed.contains(id))
-                && unseal("", key, value, |_| Some(())).is_err()
+                && parse_stored("", key, value, |_| Some(())).is_err()
             {
                 audit.found(Finding::new(Part::Pages, format!("{id} is not what was written")).at_page(Some(id)));
             }
@@ -41,7 +41,7 @@ impl JournalCheck<'_, '_> {
             let message = match id {
                 None if is_by_hash(key) || key == FLUSH_MARKER => return Ok(()),
                 None => format!("key {} among the pages is no page's", hex::encode_prefixed(key)),
-                Some(id) if tolerate(tries.have(id))? != Some(false) => return Ok(()),
+                Some(id) if unless_damaged(tries.have(id))? != Some(false) => return Ok(()),
                 Some(id) => format!("{id} is an orphan: the state of block {} does not lead to it", block.era),
             };
             let finding = Finding::new(Part::Pages, message).at_block(block.era).at_page(id);

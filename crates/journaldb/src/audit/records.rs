@@ -1,12 +1,12 @@
 //! Replays the records above the flushed block, and checks the state that each gives.
 
 use super::stored_state::{Changes, StoredState};
-use super::{Coverage, Finding, JournalCheck, Part, tolerate};
+use super::{Coverage, Finding, JournalCheck, Part, unless_damaged};
 use crate::block::BlockState;
 use crate::columns::JOURNAL;
 use crate::encoding::Reader;
 use crate::key::{Key, Value, bytes_of, era_in, page_id};
-use crate::record::{RECORD, Record, record_key};
+use crate::record::{BlockRecord, RECORD, record_key};
 use crate::{Result, patch};
 use alloy_primitives::B256;
 use hashbrown::{HashMap, HashSet};
@@ -56,7 +56,7 @@ impl JournalCheck<'_, '_> {
             if era.is_none_or(|era| needed.contains(&era)) {
                 audit.count(Part::Journal);
                 stored.insert(key.to_vec());
-                match (Record::decode(key, value), era) {
+                match (BlockRecord::decode(key, value), era) {
                     (Ok(record), _) => decoded.push((record.state, record.parent)),
                     (Err(_), Some(era)) => {
                         let id = alloy_primitives::hex::encode_prefixed(&key[RECORD.len() + 8..]);
@@ -99,11 +99,11 @@ impl JournalCheck<'_, '_> {
     /// Checks one record on the `earlier` changes to `base`, and returns its own.
     fn replay(&mut self, block: BlockState, base: StoredState, earlier: &Changes) -> Result<Changes> {
         let (era, key) = (block.era, record_key(block.era, block.id));
-        let record = Record::decode(&key, &base.store.get(JOURNAL, &key)?.unwrap_or_default())?;
+        let record = BlockRecord::decode(&key, &base.store.get(JOURNAL, &key)?.unwrap_or_default())?;
         let (mut own, mut unmet) = (Changes::new(), HashSet::new());
         let parent = StoredState { changes: &[earlier], ..base };
         for (key, patch) in record.parts.iter().flat_map(|part| part.keys.iter().zip(Reader(&part.patches).items())) {
-            let (id, old) = (page_id(key), tolerate(parent.value(key))?);
+            let (id, old) = (page_id(key), unless_damaged(parent.value(key))?);
             let new = old.as_ref().and_then(|old| patch::applied(bytes_of(old), [patch]));
             if old.is_some() && new.is_none() && id.is_none_or(|id| self.blame(id)) {
                 let what = id.map_or_else(|| "a value".to_owned(), |id| id.to_string());

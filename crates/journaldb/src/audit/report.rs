@@ -47,14 +47,12 @@ pub struct Finding {
 
 impl Finding {
     /// `message` is one line that says what is wrong and where.
-    #[doc(hidden)] // For the audits of the layers above.
     pub fn new(part: Part, message: impl Into<String>) -> Self {
         Self { part, message: message.into(), block: None, page: None }
     }
 
     /// Sets the block that it concerns.
     #[must_use]
-    #[doc(hidden)] // For the audits of the layers above.
     pub fn at_block(self, block: u64) -> Self {
         Self { block: Some(block), ..self }
     }

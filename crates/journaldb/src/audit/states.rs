@@ -3,7 +3,7 @@
 use super::stored_state::StoredState;
 use super::{Coverage, Finding, JournalCheck, Mode, Part};
 use crate::block::BlockState;
-use crate::encoding::sealed;
+use crate::checksum;
 use crate::key::{Key, page_key};
 use crate::{Error, Result};
 use alloy_primitives::B256;
@@ -83,7 +83,7 @@ impl Walk<'_, '_, '_> {
         let StoredState { store, pages, .. } = self.state;
         damage.mend(&self.state, |id, page| {
             let (key, mut batch) = (page_key(&id), DBTransaction::new());
-            batch.put_vec(pages, &key, sealed(&key, page.to_vec()));
+            batch.put_vec(pages, &key, checksum::appended(&key, page.to_vec()));
             Ok(store.write(batch)?)
         })
     }

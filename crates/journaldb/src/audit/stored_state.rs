@@ -1,8 +1,8 @@
 //! A state read straight from the store, with no cache and no open journal.
 
-use super::tolerate;
+use super::unless_damaged;
 use crate::columns::HISTORY;
-use crate::encoding::{Reader, unseal};
+use crate::encoding::{Reader, parse_stored};
 use crate::key::{Key, Value, page_id, page_key, value_of, with_era};
 use crate::{Error, Result, history};
 use erastate_kv::Store;
@@ -37,7 +37,7 @@ impl StoredState<'_> {
             return Ok(value);
         }
         let stored = self.store.get_pinned(self.pages, key)?;
-        stored.map_or(Ok(None), |stored| unseal("the page", key, &stored, |Reader(body)| Some(value_of(body))))
+        stored.map_or(Ok(None), |stored| parse_stored("the page", key, &stored, |Reader(body)| Some(value_of(body))))
     }
 
     /// Whether it is the pages column and nothing else.
@@ -80,15 +80,16 @@ impl AuditSource for StoredState<'_> {
         Ok(false)
     }
 
-    /// The value that the page's newest history entry starts from, and the stored bytes in case only their seal is hit.
+    /// The value that the page's newest history entry starts from, and the stored bytes in case only their checksum is damaged.
     fn spares(&self, id: &PageId) -> Result<Vec<PageBytes>> {
         let key = page_key(id);
         let (start, end) = (with_era(&key, 0, None), with_era(&key, self.era.saturating_add(1), None));
         let newest = self.store.range(HISTORY, &start, Some(&end)).try_fold(None, |_, entry| entry.map(Some));
-        let newest = tolerate(newest)?.flatten();
-        let kept = newest.and_then(|(key, entry)| unseal("", &key, &entry, |mut body| value_of(body.bytes()?)).ok());
-        let stored = tolerate(self.store.get(self.pages, &key))?.flatten();
-        let unsealed = stored.and_then(|stored| value_of(stored.split_last_chunk::<8>()?.0));
-        Ok(kept.into_iter().chain(unsealed).collect())
+        let newest = unless_damaged(newest)?.flatten();
+        let kept =
+            newest.and_then(|(key, entry)| parse_stored("", &key, &entry, |mut body| value_of(body.bytes()?)).ok());
+        let stored = unless_damaged(self.store.get(self.pages, &key))?.flatten();
+        let unchecked = stored.and_then(|stored| value_of(stored.split_last_chunk::<8>()?.0));
+        Ok(kept.into_iter().chain(unchecked).collect())
     }
 }

@@ -4,8 +4,8 @@
 //! eight bits in one cache line of a filter, at 16 bits a key, so each filter errs about once in a thousand.
 
 use super::Covered;
+use crate::checksum;
 use crate::encoding::{Reader, push_number};
-use crate::seal::{sealed, unsealed};
 use crate::{Error, Result};
 use alloy_primitives::map::HashSet;
 use erastate_kv::{DBTransaction, Store};
@@ -104,7 +104,7 @@ impl Bloom {
             }
         }
         if let Some(stored) = store.get(column, COVERED)? {
-            let numbers = unsealed(COVERED, &stored).and_then(|body| Reader(body).all(Reader::number));
+            let numbers = checksum::verified(COVERED, &stored).and_then(|body| Reader(body).all(Reader::number));
             let Some(&[of_digest, epoch, canonical, layers]) = numbers.as_deref() else { return Err(damaged()) };
             // Release 0.1 changes the bloom and leaves this record as it was.
             bloom.covered = (of_digest == digest).then_some(Covered { epoch, canonical, layers });
@@ -144,7 +144,7 @@ impl Bloom {
         if let Some(Covered { epoch, canonical, layers }) = self.covered {
             let mut body = Vec::new();
             [self.digest, epoch, canonical, layers].into_iter().for_each(|number| push_number(&mut body, number));
-            batch.put_vec(self.column, COVERED, sealed(COVERED, body));
+            batch.put_vec(self.column, COVERED, checksum::appended(COVERED, body));
         }
     }
 

@@ -5,7 +5,7 @@
 
 use super::{Bloom, Covered, Fingerprint, KeptBloom};
 use crate::columns::HISTORY;
-use crate::encoding::unseal;
+use crate::encoding::parse_stored;
 use crate::key::{TOP_PAGES, page_id};
 use crate::recovery::clear;
 use crate::shared::Shared;
@@ -54,6 +54,7 @@ impl KeptBloom {
 fn mend(shared: &Shared, bloom: &mut Bloom, blocks: Covered) -> Result<()> {
     let covers_flushed = |old: Covered| old.epoch == blocks.epoch && old.canonical >= shared.flushed.load(SeqCst);
     if !bloom.covered.is_some_and(covers_flushed) {
+        tracing::info!("the bloom may lack flushed blocks, so the top trie is scanned");
         add_flushed(shared, bloom)?;
     }
     add_unflushed(shared, bloom)?;
@@ -66,7 +67,7 @@ fn add_flushed(shared: &Shared, bloom: &mut Bloom) -> Result<()> {
     let top_pages = |column| shared.store.range(column, TOP_PAGES, end_prefix(TOP_PAGES).as_deref());
     for entry in top_pages(shared.pages_column()) {
         let (key, stored) = entry?;
-        add_page(bloom, &key, unseal("the page", &key, &stored, |body| Some(body.0))?)?;
+        add_page(bloom, &key, parse_stored("the page", &key, &stored, |body| Some(body.0))?)?;
     }
     for entry in top_pages(HISTORY) {
         let (entry_key, stored) = entry?;

@@ -187,7 +187,9 @@ impl JournalDB {
             tree.layers.insert(layer.block.state.id, layer);
         }
         marks.iter().for_each(|mark| journal.apply_mark(writer, tree, mark));
-        shared.earliest.store(earliest, SeqCst);
+        if shared.earliest.swap(earliest, SeqCst) < earliest {
+            tracing::debug!(earliest, "pruned the states before this era");
+        }
         tree.revision += 1;
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Audits of sound journals, of crashed ones, and of every kind of damage to every record.
 
 use crate::chain::*;
-use erastate_journaldb::audit::{Audit, Blocks, Finding, KeptBlock, Mode, Part, Report, Values};
+use erastate_journaldb::audit::{Audit, Blocks, Finding, KeptBlock, Part, Report, Values};
 use erastate_journaldb::columns::{HISTORY, JOURNAL, PAGES};
 use erastate_journaldb::{B256, COLUMNS, JournalDB, Options, Result};
 use erastate_kv::{DBTransaction, FailingStore, Store};
@@ -28,9 +28,12 @@ impl Values for OneTrie {
     }
 }
 
-fn audit(store: &dyn Store, mode: Mode, roots: &[B256]) -> Result<Report> {
-    let mut headers = Headers(roots.to_vec());
-    Audit::new(store, mode, &mut |_, _| ()).run(|audit| audit.check_journal(&mut headers, &mut OneTrie).map(drop))
+fn verify(store: &dyn Store, roots: &[B256]) -> Result<Report> {
+    Audit::verify(store, &mut |_, _| (), |audit| audit.check_journal(&mut Headers(roots.to_vec()), &mut OneTrie))
+}
+
+fn repair(store: &dyn Store, roots: &[B256]) -> Result<Report> {
+    Audit::repair(store, &mut |_, _| (), |audit| audit.check_journal(&mut Headers(roots.to_vec()), &mut OneTrie))
 }
 
 fn contents(store: &dyn Store) -> Contents {
@@ -44,7 +47,7 @@ fn store_of(contents: &Contents) -> Arc<dyn Store> {
     store
 }
 
-fn sealed(key: &[u8], body: &[u8]) -> Vec<u8> {
+fn checksummed(key: &[u8], body: &[u8]) -> Vec<u8> {
     [body, &xxh3_64_with_seed(body, xxh3_64(key)).to_le_bytes()].concat()
 }
 
@@ -93,7 +96,7 @@ fn a_stop_at_any_operation_leaves_nothing_to_find() -> Result<()> {
             let is_finished = scenario(store.clone(), options).is_ok() && store.operations() <= operation;
             store.heal();
             let writes = store.writes();
-            let report = audit(&*store, Mode::Repair, &[])?;
+            let report = repair(&*store, &[])?;
             assert!(report.is_sound() && store.writes() == writes, "operation {operation}: {report:#?}");
             if is_finished {
                 assert!(operation > 100);
@@ -108,7 +111,7 @@ fn a_stop_at_any_operation_leaves_nothing_to_find() -> Result<()> {
 fn damage_to_any_record_is_named_and_what_is_derived_is_mended() -> Result<()> {
     for options in [fast(7), archive()] {
         let (sound, roots) = specimen(options)?;
-        assert_eq!(audit(&*store_of(&sound), Mode::Verify, &roots)?.findings(), []);
+        assert_eq!(verify(&*store_of(&sound), &roots)?.findings(), []);
         for record @ (place @ (column, key), value) in &sound {
             let body = &value[..value.len().saturating_sub(8)];
             let flipped = |bytes: &[u8], at: usize| match bytes {
@@ -118,7 +121,7 @@ fn damage_to_any_record_is_named_and_what_is_derived_is_mended() -> Result<()> {
             let mut damages = vec![None, Some(flipped(value, body.len() / 2))];
             // Only the journal's owner can tell which summary is right, and an entry may end in what is pruned.
             if key != b"M" && (*column != HISTORY || options == archive()) {
-                damages.push(Some(sealed(key, &flipped(body, body.len().saturating_sub(1)))));
+                damages.push(Some(checksummed(key, &flipped(body, body.len().saturating_sub(1)))));
             }
             let is_derived = match (*column, key[0]) {
                 (JOURNAL, kind) => b"EIT".contains(&kind),
@@ -135,7 +138,7 @@ fn damage_to_any_record_is_named_and_what_is_derived_is_mended() -> Result<()> {
                 damaged.extend(damage.clone().map(|damage| (place.clone(), damage)));
                 let (store, case) = (store_of(&damaged), format!("{key:02x?} in column {column} as {damage:02x?}"));
 
-                let report = audit(&*store, Mode::Verify, &roots)?;
+                let report = verify(&*store, &roots)?;
                 let part = [Part::Pages, Part::Journal, Part::History][*column as usize];
                 assert!(report.findings().iter().any(|finding| finding.part() == part), "{case}: {report:#?}");
                 assert!(contents(&*store) == damaged, "{case}");
@@ -144,7 +147,7 @@ fn damage_to_any_record_is_named_and_what_is_derived_is_mended() -> Result<()> {
                     assert!(named.len() == 1 && named[0].packed() == &key[2..], "{case}: {report:#?}");
                 }
 
-                let report = audit(&*store, Mode::Repair, &roots)?;
+                let report = repair(&*store, &roots)?;
                 let after = contents(&*store);
                 assert!(report.is_sound() || !is_derived, "{case}: {report:#?}");
                 // A history index that lists a key which has no entry stays wrong in that.
@@ -165,7 +168,7 @@ fn a_bucket_comes_back_from_the_history_only_if_that_has_it() -> Result<()> {
         damaged
             .extend(sound.iter().filter(|&record| is_index(record)).map(|(key, value)| (key.clone(), value.clone())));
         let store = store_of(&damaged);
-        let report = audit(&*store, Mode::Repair, &roots)?;
+        let report = repair(&*store, &roots)?;
         assert_eq!(report.is_sound(), is_kept, "{report:#?}");
         assert!(contents(&*store) == if is_kept { sound } else { damaged });
         if is_kept {
@@ -181,9 +184,9 @@ fn an_index_is_not_made_to_agree_with_wrong_values() -> Result<()> {
     damaged.remove(&(PAGES, vec![1, 0])).unwrap();
     let ((_, key), bucket) = damaged.iter_mut().next().unwrap();
     let last = bucket.len() - 9;
-    *bucket = sealed(key, &[&bucket[..last], &[!bucket[last]]].concat());
+    *bucket = checksummed(key, &[&bucket[..last], &[!bucket[last]]].concat());
     let store = store_of(&damaged);
-    assert!(!audit(&*store, Mode::Repair, &roots)?.is_sound());
+    assert!(!repair(&*store, &roots)?.is_sound());
     assert!(contents(&*store) == damaged);
     Ok(())
 }
@@ -205,9 +208,9 @@ fn records_that_belong_nowhere_are_named_and_removed() -> Result<()> {
     ];
     for (column, key) in strays {
         let store = store_of(&sound);
-        put(&*store, column, &key, &sealed(&key, &bucket[..bucket.len() - 8]));
-        assert_eq!(audit(&*store, Mode::Verify, &roots)?.finding_count(), 1, "{key:02x?}");
-        assert!(audit(&*store, Mode::Repair, &roots)?.is_sound());
+        put(&*store, column, &key, &checksummed(&key, &bucket[..bucket.len() - 8]));
+        assert_eq!(verify(&*store, &roots)?.finding_count(), 1, "{key:02x?}");
+        assert!(repair(&*store, &roots)?.is_sound());
         assert!(contents(&*store) == sound, "{key:02x?}");
     }
     Ok(())
@@ -218,8 +221,8 @@ fn an_invented_history_entry_stays_a_finding() -> Result<()> {
     let (sound, roots) = specimen(archive())?;
     // Block 4 changes nothing. This entry says that the root page was the one byte 7 then.
     let (store, key) = (store_of(&sound), [&[1, 0][..], &4_u64.to_be_bytes()].concat());
-    put(&*store, HISTORY, &key, &sealed(&key, &[1, 7]));
-    let report = audit(&*store, Mode::Repair, &roots)?;
+    put(&*store, HISTORY, &key, &checksummed(&key, &[1, 7]));
+    let report = repair(&*store, &roots)?;
     assert!(report.findings().iter().any(|finding| (finding.part(), finding.block()) == (Part::History, Some(4))));
     Ok(())
 }
@@ -235,10 +238,10 @@ fn a_repair_that_is_stopped_at_any_operation_can_be_run_again() -> Result<()> {
     for operation in (0..).step_by(7) {
         let store = FailingStore::new(store_of(&damaged));
         store.fail_at(operation);
-        let is_finished = audit(&store, Mode::Repair, &roots).is_ok();
+        let is_finished = repair(&store, &roots).is_ok();
         assert_eq!(is_finished, store.operations() <= operation, "a failed operation is an error");
         store.heal();
-        assert!(audit(&store, Mode::Repair, &roots)?.is_sound() && contents(&store) == sound, "operation {operation}");
+        assert!(repair(&store, &roots)?.is_sound() && contents(&store) == sound, "operation {operation}");
         if is_finished {
             break;
         }
@@ -252,7 +255,7 @@ fn many_findings_are_counted_and_few_are_listed() -> Result<()> {
     let store = store_of(&sound);
     (0..200).for_each(|path| put(&*store, PAGES, &[1, 2, path], &[0]));
     put(&*store, HISTORY, &[1], &[0]);
-    let report = audit(&*store, Mode::Verify, &roots)?;
+    let report = verify(&*store, &roots)?;
     assert_eq!((report.finding_count(), report.findings().len()), (201, Report::LISTED_PER_PART + 1));
     assert_eq!(report.findings().last().map(Finding::part), Some(Part::History));
     Ok(())

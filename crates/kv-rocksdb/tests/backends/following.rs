@@ -32,7 +32,7 @@ fn a_follower_moves_only_when_told_and_touches_nothing() -> TestResult {
 fn a_logged_value_does_not_hide_the_table_file_that_replaces_it() -> TestResult {
     for backend in BACKENDS {
         let dir = tempfile::tempdir()?;
-        let writer = Backend::Tuned.open(dir.path(), Access::Create)?;
+        let writer = Backend::Rocks.open(dir.path(), Access::Create)?;
         put(&*writer, 0, b"key", b"logged")?;
         let follower = backend.open(dir.path(), Access::Follow)?;
         ingest(&*writer, 0, b"key", b"ingested")?;
@@ -46,7 +46,7 @@ fn a_logged_value_does_not_hide_the_table_file_that_replaces_it() -> TestResult 
 fn scans_and_snapshots_outlast_catch_ups_and_the_writers_files() -> TestResult {
     for backend in BACKENDS {
         let dir = tempfile::tempdir()?;
-        let writer = Backend::Tuned.open(dir.path(), Access::Create)?;
+        let writer = Backend::Rocks.open(dir.path(), Access::Create)?;
         ingest(&*writer, 0, b"key", b"old")?;
         let follower = backend.open(dir.path(), Access::Follow)?;
         let (snapshot, mut scan) = (follower.snapshot()?, follower.range(0, b"ka", Some(b"kz")));
@@ -77,7 +77,7 @@ const STEPS: u32 = 600;
 /// Counts to [`STEPS`], writing each number to column 0, then 1, then 2, with flushes, ingestions, compactions and
 /// reopenings on the way.
 fn writer_process(dir: &Path) -> TestResult {
-    let mut store = Backend::Tuned.open(dir, Access::Write)?;
+    let mut store = Backend::Rocks.open(dir, Access::Write)?;
     for step in 1..=STEPS {
         let count = step.to_be_bytes();
         if step % 20 == 0 {
@@ -120,13 +120,13 @@ fn followers_see_a_prefix_of_another_process_writes() -> TestResult {
         return writer_process(dir.as_ref());
     }
     let dir = tempfile::tempdir()?;
-    drop(Backend::Tuned.open(dir.path(), Access::Create)?);
+    drop(Backend::Rocks.open(dir.path(), Access::Create)?);
     let mut this_test = Command::new(env::current_exe()?);
     this_test.arg("followers_see_a_prefix_of_another_process_writes").env(WRITER_DIR, dir.path());
     let mut writer = KillOnDrop(this_test.stdout(Stdio::null()).spawn()?);
 
     let mut followers =
-        [Backend::Tuned.open(dir.path(), Access::Follow)?, Backend::Stock.open(dir.path(), Access::Follow)?];
+        [Backend::Rocks.open(dir.path(), Access::Follow)?, Backend::Stock.open(dir.path(), Access::Follow)?];
     let (start, mut latest) = (Instant::now(), [0; 3]);
     for round in 0.. {
         let exit = writer.0.try_wait()?;
@@ -158,7 +158,7 @@ fn a_writer_in_another_process_is_locked_out() -> TestResult {
         return Ok(());
     }
     let dir = tempfile::tempdir()?;
-    let _writer = Backend::Tuned.open(dir.path(), Access::Create)?;
+    let _writer = Backend::Rocks.open(dir.path(), Access::Create)?;
     let mut this_test = Command::new(env::current_exe()?);
     let output = this_test.arg("a_writer_in_another_process_is_locked_out").env(WRITER_DIR, dir.path()).output()?;
     assert!(String::from_utf8(output.stdout)?.contains("1 passed"));

@@ -22,7 +22,7 @@ struct Killed {
 impl Killed {
     fn with_log(change: impl FnOnce(&mut Vec<u8>, &[usize])) -> Result<Self, Box<dyn std::error::Error>> {
         let (live, dir) = (tempfile::tempdir()?, tempfile::tempdir()?);
-        let store = Backend::Tuned.open(live.path(), Access::Create)?;
+        let store = Backend::Rocks.open(live.path(), Access::Create)?;
         let name = file_names(live.path())?.into_iter().rfind(|name| name.ends_with(".log")).ok_or("no log")?;
         let mut ends = Vec::new();
         for key in 0..WRITES {
@@ -42,7 +42,7 @@ impl Killed {
     /// Checks that a follower, and then a writer, see just the writes that end within `length` bytes of the log.
     fn assert_holds(&self, length: usize) -> TestResult {
         for access in [Access::Follow, Access::Write] {
-            let store = Backend::Tuned.open(self.dir.path(), access)?;
+            let store = Backend::Rocks.open(self.dir.path(), access)?;
             let keys = store.iter(0).map(|entry| Ok(entry?.0[0])).collect::<std::io::Result<Vec<_>>>()?;
             let whole = self.ends.partition_point(|&end| end <= length) as u8;
             assert_eq!(keys, Vec::from_iter(0..whole), "{access:?}, {length} bytes");
@@ -65,8 +65,8 @@ fn a_log_that_lost_pages_to_a_power_cut_keeps_the_writes_before_them() -> TestRe
     let tenth = Killed::with_log(|_, _| ())?.ends[9];
     for lost in [8192..12288, 8192..40_000, tenth..12288] {
         let killed = Killed::with_log(|log, _| log[lost.clone()].fill(0))?;
-        assert!(matches!(Backend::Tuned.open(killed.dir.path(), Access::Follow), Err(Error::NeedsRecovery(_))));
-        drop(Backend::Tuned.open(killed.dir.path(), Access::Write)?);
+        assert!(matches!(Backend::Rocks.open(killed.dir.path(), Access::Follow), Err(Error::NeedsRecovery(_))));
+        drop(Backend::Rocks.open(killed.dir.path(), Access::Write)?);
         killed.assert_holds(lost.start)?;
     }
     Ok(())
@@ -92,7 +92,7 @@ fn a_flip_in_any_field_of_a_record_is_refused_until_the_log_is_cut() -> TestResu
 #[test]
 fn a_closed_store_whose_manifest_has_lost_its_end_is_refused() -> TestResult {
     let dir = tempfile::tempdir()?;
-    put(&*Backend::Tuned.open(dir.path(), Access::Create)?, 0, b"key", b"value")?;
+    put(&*Backend::Rocks.open(dir.path(), Access::Create)?, 0, b"key", b"value")?;
     let manifest = dir.path().join(fs::read_to_string(dir.path().join("CURRENT"))?.trim_end());
     let whole = fs::read(&manifest)?;
     for (kept, length) in (1..whole.len()).step_by(7).flat_map(|kept| [(kept, kept), (kept, whole.len())]) {
@@ -100,13 +100,13 @@ fn a_closed_store_whose_manifest_has_lost_its_end_is_refused() -> TestResult {
         damaged.resize(length, 0);
         fs::write(&manifest, &damaged)?;
         for access in [Access::Follow, Access::Write].into_iter().filter(|_| damaged != whole) {
-            let opened = Backend::Tuned.open(dir.path(), access);
+            let opened = Backend::Rocks.open(dir.path(), access);
             assert!(matches!(opened, Err(Error::DamagedManifest { .. })), "{kept} of {length} bytes");
         }
     }
     // RocksDB reads only the manifest that is in use.
     fs::write(&manifest, whole)?;
     fs::write(dir.path().join("MANIFEST-000001"), [1; 1000])?;
-    assert!(Backend::Tuned.open(dir.path(), Access::Write)?.has_key(0, b"key")?);
+    assert!(Backend::Rocks.open(dir.path(), Access::Write)?.has_key(0, b"key")?);
     Ok(())
 }

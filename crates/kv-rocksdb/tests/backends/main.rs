@@ -17,11 +17,11 @@ type TestResult = Result<(), Box<dyn std::error::Error>>;
 
 #[derive(Clone, Copy, Debug)]
 enum Backend {
-    Tuned,
+    Rocks,
     Stock,
 }
 
-const BACKENDS: [Backend; 2] = [Backend::Tuned, Backend::Stock];
+const BACKENDS: [Backend; 2] = [Backend::Rocks, Backend::Stock];
 
 impl Backend {
     /// Opens a store with one column of each workload.
@@ -32,7 +32,7 @@ impl Backend {
 
     fn open_with(self, path: &Path, options: &Options) -> Result<Box<dyn Store>, Error> {
         Ok(match self {
-            Self::Tuned => Box::new(RocksStore::open(path, options)?),
+            Self::Rocks => Box::new(RocksStore::open(path, options)?),
             Self::Stock => Box::new(StockStore::open(path, options)?),
         })
     }
@@ -67,12 +67,12 @@ fn file_names(dir: &Path) -> io::Result<Vec<String>> {
 mod tuned {
     use super::*;
 
-    store_suite!(|check| Backend::Tuned.run(check));
+    store_suite!(|check| Backend::Rocks.run(check));
 
     #[test]
     fn a_flipped_bit_is_an_error() -> TestResult {
         let dir = tempfile::tempdir()?;
-        ingest(&*Backend::Tuned.open(dir.path(), Access::Create)?, 0, b"key", b"a value to damage")?;
+        ingest(&*Backend::Rocks.open(dir.path(), Access::Create)?, 0, b"key", b"a value to damage")?;
         let table = file_names(dir.path())?.into_iter().find(|name| name.ends_with(".sst")).ok_or("no table file")?;
         let mut bytes = std::fs::read(dir.path().join(&table))?;
         let at = bytes.windows(6).position(|window| window == b"damage").ok_or("the value is compressed")?;
@@ -80,7 +80,7 @@ mod tuned {
         std::fs::write(dir.path().join(&table), bytes)?;
 
         for access in [Access::Write, Access::Follow] {
-            let store = Backend::Tuned.open(dir.path(), access)?;
+            let store = Backend::Rocks.open(dir.path(), access)?;
             let errors = [
                 store.get(0, b"key").err(),
                 store.get_pinned(0, b"key").err(),
@@ -99,7 +99,7 @@ mod tuned {
             let logs = file_names(dir.path())?.into_iter().filter(|name| name.ends_with(".log"));
             Ok(logs.filter_map(|name| std::fs::metadata(dir.path().join(name)).ok()).map(|log| log.len()).sum())
         };
-        let store = Backend::Tuned.open(dir.path(), Access::Create)?;
+        let store = Backend::Rocks.open(dir.path(), Access::Create)?;
         put(&*store, 2, b"written once", b"and so never worth a flush of its own")?;
         let record = vec![7; 1 << 20];
         for n in 0..300u32 {

@@ -72,7 +72,7 @@ fn an_interrupted_creation_is_named_and_can_be_completed() -> TestResult {
 #[test]
 fn data_that_has_lost_its_manifest_is_never_overwritten() -> TestResult {
     let dir = tempfile::tempdir()?;
-    put(&*Backend::Tuned.open(dir.path(), Access::Create)?, 0, b"key", b"value")?;
+    put(&*Backend::Rocks.open(dir.path(), Access::Create)?, 0, b"key", b"value")?;
     fs::remove_file(dir.path().join("CURRENT"))?;
     let files = file_names(dir.path())?;
     for backend in BACKENDS {
@@ -96,7 +96,7 @@ fn an_unreadable_table_file_is_named() -> TestResult {
 
 fn assert_spoiled_table_is_named(spoil: fn(&Path) -> io::Result<()>) -> TestResult {
     let dir = tempfile::tempdir()?;
-    put(&*Backend::Tuned.open(dir.path(), Access::Create)?, 0, b"key", b"value")?;
+    put(&*Backend::Rocks.open(dir.path(), Access::Create)?, 0, b"key", b"value")?;
     let table = file_names(dir.path())?.into_iter().find(|name| name.ends_with(".sst")).ok_or("no table file")?;
     spoil(&dir.path().join(&table))?;
     for backend in BACKENDS {
@@ -111,7 +111,7 @@ fn assert_spoiled_table_is_named(spoil: fn(&Path) -> io::Result<()>) -> TestResu
 #[test]
 fn foreign_columns_and_senseless_options_are_refused() -> TestResult {
     let dir = tempfile::tempdir()?;
-    drop(Backend::Tuned.open(dir.path(), Access::Create)?);
+    drop(Backend::Rocks.open(dir.path(), Access::Create)?);
     for backend in BACKENDS {
         let refusal = |options: Options| backend.open_with(dir.path(), &options).err();
         assert!(matches!(refusal(Options::new(2)), Some(Error::UnknownColumn { name, .. }) if name == "col2"));
@@ -127,7 +127,7 @@ fn unfinished_bulk_writes_leave_no_files() -> TestResult {
     for backend in BACKENDS {
         let dir = tempfile::tempdir()?;
         let bulk_files = || file_names(dir.path()).map(|names| names.iter().filter(|n| n.contains("bulk")).count());
-        let store = Backend::Tuned.open(dir.path(), Access::Create)?;
+        let store = Backend::Rocks.open(dir.path(), Access::Create)?;
         let [dropped, crashed] = [(); 2].map(|()| -> io::Result<_> {
             let mut bulk = store.bulk_write(0)?;
             bulk.put(b"key", &vec![0; 5 << 20])?;

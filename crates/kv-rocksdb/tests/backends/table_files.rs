@@ -29,7 +29,7 @@ fn assert_appended(store: &dyn Store, col: u32, count: u32) -> TestResult {
 fn short_runs_leave_few_files_and_do_not_rewrite_a_large_one() -> TestResult {
     for backend in BACKENDS {
         let dir = tempfile::tempdir()?;
-        let store = Backend::Tuned.open(dir.path(), Access::Create)?;
+        let store = Backend::Rocks.open(dir.path(), Access::Create)?;
         let mut bulk = store.bulk_write(0)?;
         bulk.put(b"large", &vec![0; 20 << 20])?;
         bulk.finish()?;
@@ -51,7 +51,7 @@ fn short_runs_leave_few_files_and_do_not_rewrite_a_large_one() -> TestResult {
 fn runs_that_never_close_the_store_leave_few_files() -> TestResult {
     const DIR: &str = "ERASTATE_TEST_UNCLOSED_DIR";
     if let Some(dir) = env::var_os(DIR) {
-        let store = Backend::Tuned.open(dir.as_ref(), Access::Create)?;
+        let store = Backend::Rocks.open(dir.as_ref(), Access::Create)?;
         append(&*store, store.iter(0).count() as u32)?;
         Command::new("sh").args(["-c", &format!("kill -9 {}", process::id())]).status()?;
         return Err("it was not killed".into());
@@ -63,13 +63,13 @@ fn runs_that_never_close_the_store_leave_few_files() -> TestResult {
         assert_eq!(this_test.stdout(Stdio::null()).status()?.code(), None);
         assert!(tables(dir.path())?.len() <= 2 * FEW, "run {run}: {:?}", tables(dir.path())?);
     }
-    assert_appended(&*Backend::Tuned.open(dir.path(), Access::Follow)?, 2, 50)
+    assert_appended(&*Backend::Rocks.open(dir.path(), Access::Follow)?, 2, 50)
 }
 
 #[test]
 fn a_writer_that_flushes_often_merges_while_it_runs() -> TestResult {
     let dir = tempfile::tempdir()?;
-    let store = Backend::Tuned.open(dir.path(), Access::Create)?;
+    let store = Backend::Rocks.open(dir.path(), Access::Create)?;
     for n in 0..64 {
         append(&*store, n)?;
         // Ingesting a key that is in the write buffer flushes every column.
@@ -87,17 +87,17 @@ fn a_writer_that_flushes_often_merges_while_it_runs() -> TestResult {
 #[test]
 fn a_writer_removes_the_folder_that_a_killed_follower_left() -> TestResult {
     let dir = tempfile::tempdir()?;
-    drop(Backend::Tuned.open(dir.path(), Access::Create)?);
+    drop(Backend::Rocks.open(dir.path(), Access::Create)?);
     let scratch = dir.path().join("erastate-scratch-left");
     fs::create_dir(&scratch).and_then(|()| fs::write(scratch.join("LOG"), ""))?;
-    drop(Backend::Tuned.open(dir.path(), Access::Write)?);
+    drop(Backend::Rocks.open(dir.path(), Access::Write)?);
     assert!(!scratch.exists());
     Ok(())
 }
 
 /// Makes one table file for each of `count` keys in column 2, as release 0.1 did in as many runs.
 fn with_unmerged_files(dir: &Path, count: u32) -> TestResult {
-    drop(Backend::Tuned.open(dir, Access::Create)?);
+    drop(Backend::Rocks.open(dir, Access::Create)?);
     let db = rocksdb::DB::open_cf(&rocksdb::Options::default(), dir, ["col0", "col1", "col2"])?;
     let family = db.cf_handle("col2").ok_or("no column")?;
     for n in 0..count {

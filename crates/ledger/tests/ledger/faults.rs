@@ -11,7 +11,7 @@ const BALANCE: &[u8] = b"\x01\x09#contract\0";
 const BYTECODE: &[u8] = b"\x01\x09#contract\x01";
 const DATA: &[u8] = b"\x01\x09#contract\x02key";
 
-fn sealed(key: &[u8], value: &[u8]) -> Vec<u8> {
+fn checksummed(key: &[u8], value: &[u8]) -> Vec<u8> {
     [value, &xxh3_64_with_seed(value, xxh3_64(key)).to_le_bytes()].concat()
 }
 
@@ -39,7 +39,7 @@ fn the_stored_format_is_as_documented() -> Result {
     let head =
         [&[1], &1u64.to_be_bytes()[..], &history.final_ledger().root()[..], &slot(1).block.unwrap()[..]].concat();
     let expected = [(HEAD, &head[..]), (BALANCE, &[0; 8]), (BYTECODE, b"code"), (DATA, b"value")];
-    assert_eq!(stored(&*store), expected.map(|(key, value)| (key.to_vec(), sealed(key, value))));
+    assert_eq!(stored(&*store), expected.map(|(key, value)| (key.to_vec(), checksummed(key, value))));
     Ok(())
 }
 
@@ -138,7 +138,7 @@ fn a_damaged_value_is_an_error_and_never_absent() -> Result {
         let (_, good) = stored(&*store).into_iter().find(|(found, _)| found == key).unwrap();
         let flipped = (0..good.len()).map(|at| [&good[..at], &[!good[at]], &good[at + 1..]].concat());
         let cut = (0..good.len()).map(|len| good[..len].to_vec());
-        for bad in flipped.chain(cut).chain([sealed(b"another key", &[0; 8])]) {
+        for bad in flipped.chain(cut).chain([checksummed(b"another key", &[0; 8])]) {
             overwrite(&*store, key, Some(&bad));
             let view = history.view();
             let mut results = vec![
@@ -169,7 +169,7 @@ fn a_lost_field_is_never_proved_absent_and_spoils_its_entry() -> Result {
 #[test]
 fn a_newer_format_is_refused() -> Result {
     let store = closed()?;
-    overwrite(&*store, HEAD, Some(&sealed(HEAD, b"\x02anything")));
+    overwrite(&*store, HEAD, Some(&checksummed(HEAD, b"\x02anything")));
     assert!(matches!(open(store), Err(Error::NewerFormat { found: 2, supported: 1 })));
     Ok(())
 }
@@ -179,7 +179,7 @@ fn a_lost_damaged_or_outdated_head_is_refused() -> Result {
     let store = closed()?;
     let (_, outdated) = stored(&*store).remove(0);
     settle(&open(store.clone())?, busy_slot)?;
-    for head in [None, Some(&b""[..]), Some(&sealed(HEAD, b"\x01short")), Some(&outdated[1..]), Some(&outdated)] {
+    for head in [None, Some(&b""[..]), Some(&checksummed(HEAD, b"\x01short")), Some(&outdated[1..]), Some(&outdated)] {
         overwrite(&*store, HEAD, head);
         assert!(matches!(open(store.clone()), Err(Error::Corrupt(_))), "{head:?}");
     }

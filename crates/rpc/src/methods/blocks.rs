@@ -9,43 +9,38 @@ use alloy_rlp::Encodable;
 use alloy_rpc_types_eth::{self as json, BlockTransactions};
 use erastate_client::Error::{BeyondHead, UnknownBlock};
 use erastate_evm::Transaction;
+use erastate_server::{BlockRef, Count, Failure, Methods};
 
-use super::Registry;
-use crate::{
-    block_ref::BlockRef,
-    context::Context,
-    failure::{Failure, Result},
-    params::Count,
-};
+use crate::context::{Context, Result};
 
 type Stored = Sealed<Block<Transaction>>;
 type JsonTransaction = json::Transaction<Transaction>;
 type JsonBlock = json::Block<JsonTransaction>;
 
-pub(super) fn register(registry: &mut Registry<'_>) {
+pub(super) fn register(methods: &mut Methods<Context>) {
     for name in ["eth_getBlockByNumber", "eth_getBlockByHash"] {
-        registry.add(name, block);
+        methods.add(name, block);
     }
     for name in ["eth_getBlockTransactionCountByNumber", "eth_getBlockTransactionCountByHash"] {
-        registry.add(name, |context, (block,)| {
+        methods.add(name, |context, (block,)| {
             Ok(find(context, block)?.map(|block| U64::from(block.body.transactions.len())))
         });
     }
     for name in ["eth_getTransactionByBlockNumberAndIndex", "eth_getTransactionByBlockHashAndIndex"] {
-        registry.add(name, transaction);
+        methods.add(name, transaction);
     }
     for name in ["eth_getUncleCountByBlockNumber", "eth_getUncleCountByBlockHash"] {
-        registry
+        methods
             .add(name, |context, (block,)| Ok(find(context, block)?.map(|block| U64::from(block.body.ommers.len()))));
     }
     for name in ["eth_getUncleByBlockNumberAndIndex", "eth_getUncleByBlockHashAndIndex"] {
-        registry.add(name, ommer);
+        methods.add(name, ommer);
     }
     // Only canonical encodings are imported, so encoding a block again gives its bytes.
-    registry.add("debug_getRawBlock", |context, (block,)| {
+    methods.add("debug_getRawBlock", |context, (block,)| {
         Ok(rlp(context.client.block(context.block_id(Some(block))?)?.inner()))
     });
-    registry.add("debug_getRawHeader", |context, (block,)| {
+    methods.add("debug_getRawHeader", |context, (block,)| {
         Ok(rlp(context.client.header(context.block_id(Some(block))?)?.inner()))
     });
 }

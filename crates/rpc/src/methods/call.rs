@@ -5,36 +5,32 @@ mod arguments;
 use alloy_eips::eip2930::AccessListResult;
 use alloy_primitives::{Bytes, U64, U256};
 use erastate_client::call::{self, BlockOverrides, Budget, CallError, TransactionRequest};
+use erastate_server::{BlockRef, Failure, Methods};
 
 use self::arguments::{Accounts, AnyCase, assemble};
-use super::Registry;
-use crate::{
-    block_ref::BlockRef,
-    context::Context,
-    failure::{Failure, Result},
-};
+use crate::context::{Context, Result};
 
 type Arguments = (AnyCase<TransactionRequest>, Option<BlockRef>, Option<Accounts>, Option<AnyCase<BlockOverrides>>);
 
-pub(super) fn register(registry: &mut Registry<'_>) {
-    registry.add("eth_call", output);
-    registry.add("eth_estimateGas", estimate_gas);
-    registry.add("eth_createAccessList", access_list);
+pub(super) fn register(methods: &mut Methods<Context>) {
+    methods.add("eth_call", output);
+    methods.add("eth_estimateGas", estimate_gas);
+    methods.add("eth_createAccessList", access_list);
 }
 
 fn output(context: &Context, (transaction, block, accounts, fields): Arguments) -> Result<Bytes> {
     let call = assemble(transaction, accounts, fields);
-    Ok(context.client.call(context.block_id(block)?, &call, budget(context))?)
+    context.client.call(context.block_id(block)?, &call, budget(context)).map_err(failure)
 }
 
 fn estimate_gas(context: &Context, (transaction, block, accounts, fields): Arguments) -> Result<U64> {
     let call = assemble(transaction, accounts, fields);
-    Ok(U64::from(context.client.estimate_gas(context.block_id(block)?, &call, budget(context))?))
+    Ok(U64::from(context.client.estimate_gas(context.block_id(block)?, &call, budget(context)).map_err(failure)?))
 }
 
 fn access_list(context: &Context, (transaction, block, accounts, fields): Arguments) -> Result<AccessListResult> {
     let call = assemble(transaction, accounts, fields);
-    let accesses = context.client.access_list(context.block_id(block)?, &call, budget(context))?;
+    let accesses = context.client.access_list(context.block_id(block)?, &call, budget(context)).map_err(failure)?;
     let error = accesses.failure.map(|failure| match failure {
         // This reply has no place for the data, and callers compare the text.
         call::Failure::Reverted(_) => call::Failure::Reverted(Bytes::new()).to_string(),
@@ -47,13 +43,11 @@ fn budget(context: &Context) -> Budget {
     Budget::new(context.limits.call_gas, context.limits.call_time)
 }
 
-impl From<CallError> for Failure {
-    fn from(error: CallError) -> Self {
-        match error {
-            CallError::Failed(ref failure @ call::Failure::Reverted(ref data)) => Self::reverted(failure, data.clone()),
-            CallError::Failed(failure) => Self::refused(failure),
-            CallError::Chain(error) => error.into(),
-            other => Self::internal(other),
-        }
+fn failure(error: CallError) -> Failure {
+    match error {
+        CallError::Failed(ref failure @ call::Failure::Reverted(ref data)) => Failure::reverted(failure, data.clone()),
+        CallError::Failed(failure) => Failure::refused(failure),
+        CallError::Chain(error) => error.into(),
+        other => Failure::internal(other),
     }
 }

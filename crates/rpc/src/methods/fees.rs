@@ -6,30 +6,25 @@ use alloy_consensus::{Header, Sealed, Transaction as _};
 use alloy_primitives::{B256, U256};
 use alloy_rpc_types_eth::FeeHistory;
 use erastate_client::{BlockId, Transaction};
+use erastate_server::{BlockRef, Count, Failure, Methods};
 use parking_lot::Mutex;
 
-use super::Registry;
-use crate::{
-    block_ref::BlockRef,
-    context::Context,
-    failure::{Failure, Result},
-    params::Count,
-};
+use crate::context::{Context, Result};
 
 /// How many blocks are sampled for a tip.
 const SAMPLED_BLOCKS: usize = 20;
 
 const MOST_PERCENTILES: usize = 100;
 
-pub(super) fn register(registry: &mut Registry<'_>) {
+pub(super) fn register(methods: &mut Methods<Context>) {
     let oracle = Arc::new(Oracle::default());
     let tips = oracle.clone();
-    registry.add("eth_maxPriorityFeePerGas", move |context, ()| tips.tip(context, &context.client.head()));
-    registry.add("eth_gasPrice", move |context, ()| {
+    methods.add("eth_maxPriorityFeePerGas", move |context, ()| tips.tip(context, &context.client.head()));
+    methods.add("eth_gasPrice", move |context, ()| {
         let head = context.client.head();
         Ok(oracle.tip(context, &head)? + U256::from(context.client.next_base_fee(&head).unwrap_or(0)))
     });
-    registry.add("eth_feeHistory", fee_history);
+    methods.add("eth_feeHistory", fee_history);
 }
 
 /// Remembers its answer for one head.

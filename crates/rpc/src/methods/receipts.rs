@@ -7,20 +7,17 @@ use std::sync::Arc;
 
 use alloy_primitives::B256;
 use erastate_client::BlockId;
+use erastate_server::{Failure, Methods};
 use parking_lot::Mutex;
 
-use super::Registry;
-use crate::{
-    context::Context,
-    failure::{Failure, Result},
-};
+use crate::context::{Context, Result};
 
 /// How many of the newest blocks are searched for a transaction.
 const SEARCHED_BLOCKS: usize = 64;
 
-pub(super) fn register(registry: &mut Registry<'_>) {
+pub(super) fn register(methods: &mut Methods<Context>) {
     let recent = Arc::new(Recent::default());
-    registry.add("eth_getTransactionReceipt", move |context, (hash,): (B256,)| {
+    methods.add("eth_getTransactionReceipt", move |context, (hash,): (B256,)| {
         match recent.blocks(context)?.iter().find(|block| block.transactions.contains(&hash)) {
             Some(Listed { number, .. }) => {
                 Err(Failure::refused(format!("the transaction is in block {number}, but receipts are not stored")))

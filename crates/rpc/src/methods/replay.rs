@@ -5,20 +5,16 @@ use std::collections::BTreeSet;
 use alloy_primitives::{Address, B256};
 use erastate_account_state::Account;
 use erastate_client::{BlockId, ExecutionWitness};
+use erastate_server::{BlockRef, Failure, Methods};
 
-use super::Registry;
-use crate::{
-    block_ref::BlockRef,
-    context::Context,
-    failure::{Failure, Result},
-};
+use crate::context::{Context, Result};
 
-pub(super) fn register(registry: &mut Registry<'_>) {
+pub(super) fn register(methods: &mut Methods<Context>) {
     for name in ["debug_executionWitness", "debug_executionWitnessByBlockHash"] {
-        registry.add(name, witness);
+        methods.add(name, witness);
     }
     for name in ["debug_getModifiedAccountsByNumber", "debug_getModifiedAccountsByHash"] {
-        registry.add(name, modified_accounts);
+        methods.add(name, modified_accounts);
     }
 }
 
@@ -56,11 +52,12 @@ fn modified_accounts(context: &Context, (first, last): (BlockRef, Option<BlockRe
 }
 
 fn accounts_at(context: &Context, block: B256, addresses: &BTreeSet<Address>) -> Result<Vec<Option<Account>>> {
-    context.query(Some(BlockId::Hash(block).into()), |_, state| {
+    let accounts = context.client.query(BlockId::Hash(block), |_, state| {
         let accounts = addresses.iter().map(|&address| {
             let root = state.storage_root(address)?;
             Ok(state.account(address)?.map(|info| info.with_storage_root(root)))
         });
         accounts.collect()
-    })
+    });
+    Ok(accounts?)
 }

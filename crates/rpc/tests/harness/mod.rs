@@ -9,13 +9,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use erastate_client::{
-    COLUMNS, Client, Options, Pruning, Settings,
-    block_file::BlockFile,
-    generate::{self, Chain},
-    genesis::ChainSpec,
-};
+use erastate_client::{COLUMNS, Client, Options, Pruning, Settings, block_file::BlockFile, genesis::ChainSpec};
 use erastate_rpc::{Config, Limits, Server};
+use erastate_testkit::generate::{self, Chain};
 use serde_json::{Value, json};
 use ureq::Agent;
 

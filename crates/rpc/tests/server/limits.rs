@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use erastate_client::generate::token;
+use erastate_testkit::generate::token;
 use serde_json::{Value, json};
 
 use crate::{

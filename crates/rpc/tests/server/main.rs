@@ -10,10 +10,8 @@ mod queries;
 mod ranges;
 mod reports;
 
-use erastate_client::{
-    Client, Settings,
-    generate::{Chain, Options},
-};
+use erastate_client::{Client, Settings};
+use erastate_testkit::generate::{Chain, Options};
 
 /// Ten blocks, with every state kept.
 fn small() -> (Client, Chain) {

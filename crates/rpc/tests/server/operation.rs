@@ -3,12 +3,10 @@
 use std::{net::TcpStream, sync::Arc};
 
 use alloy_primitives::B256;
-use erastate_client::{
-    COLUMNS, Client, Options, Settings, column,
-    generate::{self, Chain, token},
-};
+use erastate_client::{COLUMNS, Client, Options, Settings, column};
 use erastate_kv::{DBTransaction, Store};
 use erastate_rpc::{Config, Error, Server};
+use erastate_testkit::generate::{self, Chain, token};
 use serde_json::json;
 
 use crate::{

@@ -2,12 +2,8 @@
 
 use alloy_primitives::{Address, B256, Bytes, U256};
 use erastate_account_state::AccountProof;
-use erastate_client::{
-    COLUMNS, Client, Settings,
-    generate::{Options, token},
-    genesis::ChainSpec,
-    in_memory, verify_block,
-};
+use erastate_client::{COLUMNS, Client, Settings, genesis::ChainSpec, in_memory, verify_block};
+use erastate_testkit::generate::{Options, token};
 use serde_json::{Value, json};
 
 use crate::{

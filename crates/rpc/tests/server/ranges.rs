@@ -4,10 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use alloy_consensus::{Transaction as _, transaction::SignerRecoverable};
 use alloy_primitives::{Address, B256, U256, keccak256};
-use erastate_client::{
-    Settings,
-    generate::{Options, token},
-};
+use erastate_client::Settings;
+use erastate_testkit::generate::{Options, token};
 use serde_json::{Map, Value, json};
 
 use crate::{
@@ -25,7 +23,7 @@ fn listed(slots: impl IntoIterator<Item = (U256, U256)>) -> BTreeMap<B256, Value
     words.map(|(slot, value)| (keccak256(slot), json!({ "key": slot, "value": value }))).collect()
 }
 
-fn first_slots(chain: &erastate_client::generate::Chain) -> Vec<(U256, U256)> {
+fn first_slots(chain: &erastate_testkit::generate::Chain) -> Vec<(U256, U256)> {
     chain.spec.alloc.to_vec().unwrap().into_iter().find(|(address, _)| *address == token::ADDRESS).unwrap().1.storage
 }
 

@@ -161,7 +161,7 @@ fn node_in(index: Index, nibble: u8) -> Option<NodeRef> {
 }
 
 /// `None` for damage.
-fn tolerate<S: AuditSource, T>(result: Result<T, S::Error>) -> Result<Option<T>, S::Error> {
+fn unless_damaged<S: AuditSource, T>(result: Result<T, S::Error>) -> Result<Option<T>, S::Error> {
     result.map(Some).or_else(|error| if S::is_damage(&error) { Ok(None) } else { Err(error) })
 }
 
@@ -177,11 +177,11 @@ impl<'a, S: AuditSource> Reader<'a, S> {
     }
 
     fn has_pages_under(&self, id: PageId) -> Result<bool, S::Error> {
-        Ok(tolerate::<S, _>(self.source.has_pages_under(&id))? == Some(true))
+        Ok(unless_damaged::<S, _>(self.source.has_pages_under(&id))? == Some(true))
     }
 
     fn read(&mut self, id: PageId, expected: Option<NodeRef>) -> Result<Result<PageBytes, Fault>, S::Error> {
-        let Some(stored) = tolerate::<S, _>(self.source.page(&id))? else { return Ok(Err(Fault::Unreadable)) };
+        let Some(stored) = unless_damaged::<S, _>(self.source.page(&id))? else { return Ok(Err(Fault::Unreadable)) };
         let Some(bytes) = stored else { return Ok(Err(Fault::Missing)) };
         let Some(subtree) = self.hash(id, &bytes)? else { return Ok(Err(Fault::Malformed)) };
         Ok(match subtree.branch {
@@ -204,7 +204,9 @@ impl<'a, S: AuditSource> Reader<'a, S> {
                 Ok(node.map(|node| Subtree { shape, node, branch: None }))
             }
             Page::Index(index) if index.occupied().count() == 1 => {
-                let Some(branch) = tolerate::<S, _>(branch_under(self.source, id, index))? else { return Ok(None) };
+                let Some(branch) = unless_damaged::<S, _>(branch_under(self.source, id, index))? else {
+                    return Ok(None);
+                };
                 // The slot holds the rest of the extension, which no hash above it covers.
                 let rest = self.extension(id.path.len() + 1, branch);
                 let is_sound = index.occupied().all(|nibble| index.child(nibble) == rest);
@@ -266,7 +268,8 @@ impl<S: AuditSource, V: Visitor<S::Error>> Walk<'_, S, V> {
         };
         self.visitor.page(id);
 
-        let old = self.checked.map(|checked| tolerate::<S, _>(checked.page(&id))).transpose()?.flatten().flatten();
+        let old =
+            self.checked.map(|checked| unless_damaged::<S, _>(checked.page(&id))).transpose()?.flatten().flatten();
         let old = old.as_deref().and_then(|old| Page::parse(id, old).ok());
         let page = Page::parse(id, &bytes)?;
         let key_len = page.key_len();

@@ -110,14 +110,14 @@ struct Hole {
 
 /// A job's working memory.
 #[derive(Default)]
-struct Desk {
+struct Scratch {
     forest: Forest,
     drafts: Vec<Draft>,
     bytes: Vec<u8>,
     holes: Vec<Hole>,
 }
 
-impl Desk {
+impl Scratch {
     fn draft(&mut self, id: PageId, old: Option<PageBytes>, write: impl FnOnce(&mut Vec<u8>)) {
         let start = self.bytes.len();
         write(&mut self.bytes);
@@ -126,13 +126,13 @@ impl Desk {
 }
 
 thread_local! {
-    /// Desks whose memory is warm in this core's cache. Jobs nest, so there may be several.
-    static SPARE_DESKS: RefCell<Vec<Desk>> = const { RefCell::new(Vec::new()) };
+    /// Working memory that is warm in this core's cache. Jobs nest, so there may be several.
+    static SPARE_SCRATCH: RefCell<Vec<Scratch>> = const { RefCell::new(Vec::new()) };
 }
 
 struct Job<'s, S, K> {
     source: &'s S,
-    desk: Desk,
+    scratch: Scratch,
     /// Those of the jobs that this one shared its work with.
     sinks: Vec<K>,
 }
@@ -141,33 +141,34 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
     /// `tasks` are all at one depth.
     fn run(source: &'s S, tasks: &[Task]) -> Result<Done<K>, S::Error> {
         let visits = descend(source, tasks)?;
-        let desk = SPARE_DESKS.with_borrow_mut(Vec::pop).unwrap_or_default();
-        let mut job = Self { source, desk, sinks: Vec::new() };
+        let scratch = SPARE_SCRATCH.with_borrow_mut(Vec::pop).unwrap_or_default();
+        let mut job = Self { source, scratch, sinks: Vec::new() };
         let subtrees: Result<Vec<_>, _> = visits[..tasks.len()].iter().map(|top| job.rebuild(top, &visits)).collect();
         let subtrees = subtrees?;
 
-        let Self { mut desk, mut sinks, .. } = job;
-        desk.forest.hash();
-        for Hole { page_start, nibble, node } in desk.holes.drain(..) {
-            let node = desk.forest.reference(node);
+        let Self { mut scratch, mut sinks, .. } = job;
+        scratch.forest.hash();
+        for Hole { page_start, nibble, node } in scratch.holes.drain(..) {
+            let node = scratch.forest.reference(node);
             let hash = node.as_ref().and_then(NodeRef::as_hash).expect("a waiting node has been hashed");
-            IndexBuilder::fill(&mut desk.bytes[page_start..], nibble, hash);
+            IndexBuilder::fill(&mut scratch.bytes[page_start..], nibble, hash);
         }
         let (sink, mut tops) = (sinks.push_mut(K::default()), Vec::new());
         sink.reserve(
-            desk.drafts.len(),
-            desk.drafts.iter().filter(|draft| draft.old.is_none()).map(|draft| draft.new.len()).sum(),
+            scratch.drafts.len(),
+            scratch.drafts.iter().filter(|draft| draft.old.is_none()).map(|draft| draft.new.len()).sum(),
         );
-        for Draft { id, old, new } in desk.drafts.drain(..).filter(|draft| draft.old.is_some() || !draft.new.is_empty())
+        for Draft { id, old, new } in
+            scratch.drafts.drain(..).filter(|draft| draft.old.is_some() || !draft.new.is_empty())
         {
-            let new = Some(&desk.bytes[new]).filter(|new| !new.is_empty());
+            let new = Some(&scratch.bytes[new]).filter(|new| !new.is_empty());
             let is_top = !id.path.is_empty() && id.path.len() == tasks[0].id.path.len();
             if is_top { tops.write(id, old, new) } else { sink.write(id, old, new) }
         }
-        let subtrees = subtrees.into_iter().map(|subtree| subtree.map(|node| desk.forest.reference(node))).collect();
-        desk.forest.clear();
-        desk.bytes.clear();
-        SPARE_DESKS.with_borrow_mut(|spare| spare.push(desk));
+        let subtrees = subtrees.into_iter().map(|subtree| subtree.map(|node| scratch.forest.reference(node))).collect();
+        scratch.forest.clear();
+        scratch.bytes.clear();
+        SPARE_SCRATCH.with_borrow_mut(|spare| spare.push(scratch));
         Ok(Done { subtrees, sinks, tops })
     }
 
@@ -216,24 +217,26 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
         let mut subtrees = Vec::new();
         for done in in_jobs(&tasks, |task| task.changes.len(), |tasks| Job::run(source, tasks))? {
             for PageWrite { id, old, new } in done.tops {
-                self.desk.draft(id, old, |bytes| bytes.extend_from_slice(new.as_deref().unwrap_or_default()));
+                self.scratch.draft(id, old, |bytes| bytes.extend_from_slice(new.as_deref().unwrap_or_default()));
             }
             self.sinks.extend(done.sinks);
             subtrees.extend(done.subtrees);
         }
         let nibbles = tasks.iter().map(|child| nibble(child.changes[0].key, task.id.path.len()));
-        Ok(nibbles.zip(subtrees.into_iter().map(|subtree| subtree.map(|node| self.desk.forest.known(node)))).collect())
+        Ok(nibbles
+            .zip(subtrees.into_iter().map(|subtree| subtree.map(|node| self.scratch.forest.known(node))))
+            .collect())
     }
 
     /// Writes `leaves` as the whole subtree at `id`, where no page lies deeper than `old`.
     fn pack(&mut self, id: PageId, old: Option<PageBytes>, leaves: &[Leaf]) -> Result<Subtree<Node>, S::Error> {
         if leaves.len() <= BUCKET_LEAVES {
-            self.desk.draft(id, old, |bytes| {
+            self.scratch.draft(id, old, |bytes| {
                 if !leaves.is_empty() {
                     Bucket::encode(leaves, bytes)
                 }
             });
-            let node = self.desk.forest.subtree(leaves, id.path.len());
+            let node = self.scratch.forest.subtree(leaves, id.path.len());
             return Ok(Subtree { leaves: leaves.len() as u8, node, extends_to: None });
         }
         let task = Task { id, exists: false, changes: leaves };
@@ -259,7 +262,7 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
     ) -> Result<Subtree<Node>, S::Error> {
         let mut builder = IndexBuilder::new(changes[0].key.len(), old_index);
         for (nibble, child) in &rebuilt {
-            builder.set(*nibble, child.leaves, self.desk.forest.reference(child.node));
+            builder.set(*nibble, child.leaves, self.scratch.forest.reference(child.node));
         }
         let index = builder.as_index();
         if (0..16).map(|nibble| usize::from(index.leaves(nibble))).sum::<usize>() <= BUCKET_LEAVES {
@@ -267,15 +270,15 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
         }
         for &(nibble, Subtree { node, .. }) in &rebuilt {
             if matches!(node, Node::Waiting { .. }) {
-                self.desk.holes.push(Hole { page_start: self.desk.bytes.len(), nibble, node });
+                self.scratch.holes.push(Hole { page_start: self.scratch.bytes.len(), nibble, node });
             }
         }
-        self.desk.draft(id, old, |bytes| bytes.extend_from_slice(builder.as_bytes()));
+        self.scratch.draft(id, old, |bytes| bytes.extend_from_slice(builder.as_bytes()));
 
         let mut occupied = index.occupied();
         let (Some(only), None) = (occupied.next(), occupied.next()) else {
             let node =
-                self.desk.forest.index_branch(index, rebuilt.iter().map(|(nibble, child)| (*nibble, child.node)));
+                self.scratch.forest.index_branch(index, rebuilt.iter().map(|(nibble, child)| (*nibble, child.node)));
             return Ok(Subtree { leaves: MANY, node, extends_to: None });
         };
         let (end, branch) = match rebuilt.into_iter().find(|(nibble, _)| *nibble == only) {
@@ -283,10 +286,10 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
             Some((_, Subtree { node, .. })) => (id.child(only)?.path, node),
             None => {
                 let (end, branch) = branch_under(self.source, id, index)?;
-                (end, self.desk.forest.known(Some(branch)))
+                (end, self.scratch.forest.known(Some(branch)))
             }
         };
-        let node = self.desk.forest.extension(end.packed(), id.path.len()..end.len(), branch);
+        let node = self.scratch.forest.extension(end.packed(), id.path.len()..end.len(), branch);
         Ok(Subtree { leaves: MANY, node, extends_to: Some(Box::new((end, branch))) })
     }
 
@@ -302,11 +305,11 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
         for nibble in index.occupied() {
             let child = id.child(nibble)?;
             let bytes = if rebuilt.iter().any(|(changed, _)| *changed == nibble) {
-                let draft = self.desk.drafts.iter_mut().rfind(|draft| draft.id == child);
-                self.desk.bytes[std::mem::take(&mut draft.ok_or(Error::MissingPage(child))?.new)].into()
+                let draft = self.scratch.drafts.iter_mut().rfind(|draft| draft.id == child);
+                self.scratch.bytes[std::mem::take(&mut draft.ok_or(Error::MissingPage(child))?.new)].into()
             } else {
                 let bytes = required(self.source, child)?;
-                self.desk.draft(child, Some(bytes.clone()), |_| ());
+                self.scratch.draft(child, Some(bytes.clone()), |_| ());
                 bytes
             };
             buckets.push((child, bytes));

@@ -27,13 +27,11 @@ impl<'a> Lookup<'a> {
     ///
     /// Hashed keys spread evenly, so a trie's buckets lie at about one depth. Given a hint of that depth,
     /// a read fetches one page and does not walk from the root.
-    #[doc(hidden)] // For `erastate-journaldb`, which keeps the hints.
     pub fn depth_hint(self, hint: &'a AtomicU8) -> Self {
         Self { depth_hint: Some(hint), ..self }
     }
 
     /// Asks `may_exist` before a page is fetched by I/O. If it says no, the key is absent.
-    #[doc(hidden)] // For the bloom of `erastate-journaldb`.
     pub fn filter(self, may_exist: &'a dyn Fn() -> bool) -> Self {
         Self { may_exist: Some(may_exist), ..self }
     }

@@ -52,7 +52,6 @@ pub struct PageWrite {
 /// A sink is handed a page while both versions are still in the processor's cache.
 pub trait PageSink: Default + Send {
     /// About `pages` more are coming, and those that replace none take `created_bytes`.
-    #[doc(hidden)] // For `erastate-journaldb`, which sizes its patches by it.
     fn reserve(&mut self, _pages: usize, _created_bytes: usize) {}
 
     /// The page at `id` was `old` and is now `new`.

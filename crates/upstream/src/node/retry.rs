@@ -60,6 +60,7 @@ impl Node {
                 }
                 Kind::Unsupported | Kind::Refused => return Err(Halt::Refused(Error::Refused(reason))),
             }
+            tracing::warn!(reason, "a request to the node failed");
             self.channel.pause(backoff.fail(reason, fault.retry_after)?)?;
         }
         Ok(values)

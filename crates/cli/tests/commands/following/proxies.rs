@@ -2,7 +2,7 @@
 
 use std::{fs, net::SocketAddr, process::Output, thread};
 
-use erastate_client::generate::Options;
+use erastate_testkit::generate::Options;
 use serde_json::Value;
 
 use super::{Running, relays::Relay, serve, socket};

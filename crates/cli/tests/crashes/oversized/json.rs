@@ -1,7 +1,7 @@
 //! Proofs, witnesses, genesis files and dumps.
 
 use alloy_primitives::hex;
-use erastate_client::reply::MAX_FILE_BYTES;
+use erastate_reply::MAX_FILE_BYTES;
 
 use super::{Gate, Input, MIB, STDIN};
 

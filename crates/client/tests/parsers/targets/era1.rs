@@ -31,7 +31,7 @@ pub(super) fn run(input: &[u8]) -> Verdict {
     while let Some((&[a, b, ref len @ .., _, _], after)) = rest.split_first_chunk::<8>()
         && let Some((data, after)) = after.split_at_checked(u32::from_le_bytes(*len) as usize)
     {
-        records.push(Record { offset: read.content.len() - rest.len(), kind: [a, b], data });
+        records.push(E2Record { offset: read.content.len() - rest.len(), kind: [a, b], data });
         rest = after;
     }
     let [mut headers, mut bodies] = [HEADER, BODY].map(|kind| records.iter().filter(move |record| record.kind == kind));
@@ -45,13 +45,13 @@ pub(super) fn run(input: &[u8]) -> Verdict {
     Verdict::of(read.is_whole)
 }
 
-struct Record<'a> {
+struct E2Record<'a> {
     offset: usize,
     kind: [u8; 2],
     data: &'a [u8],
 }
 
-impl Record<'_> {
+impl E2Record<'_> {
     fn unpacked(&self) -> Vec<u8> {
         let mut plain = Vec::new();
         snap::read::FrameDecoder::new(self.data).read_to_end(&mut plain).unwrap();

@@ -5,9 +5,9 @@ use std::sync::{Arc, LazyLock};
 use alloy_primitives::B256;
 use erastate_journaldb::{
     COLUMNS, Error, JournalDB, Options, Pruning, Result,
-    audit::{self, Audit, Mode},
+    audit::{self, Audit},
+    checksum,
     columns::{HISTORY, JOURNAL, PAGES},
-    seal::{sealed, unsealed},
 };
 use erastate_kv::{DBTransaction, Store, in_memory};
 use erastate_trie::{CommitMethod, TrieUpdate};
@@ -55,22 +55,22 @@ pub(super) fn run(input: &[u8]) -> Verdict {
         let (is_removal, column) = (*column >= 0x80, u32::from(*column) % COLUMNS);
         match is_removal {
             true => batch.delete(column, key),
-            false => batch.put(column, key, &sealed(key, body.clone())),
+            false => batch.put(column, key, &checksum::appended(key, body.clone())),
         }
     }
     store.write(batch).unwrap();
 
-    let is_sound = check(&*store, Mode::Verify);
+    let is_sound = Audit::verify(&*store, &mut |_, _| (), check).is_ok_and(|report| report.is_sound());
     if !is_sound {
         let repaired = Records::of(&*store).store();
-        if check(&*repaired, Mode::Repair) {
+        if Audit::repair(&*repaired, &mut |_, _| (), check).is_ok_and(|report| report.is_sound()) {
             let _ = operate(repaired, true);
         }
     }
     Verdict::of(operate(store, is_sound).is_ok() && is_sound)
 }
 
-fn check(store: &dyn Store, mode: Mode) -> bool {
+fn check(audit: &mut Audit) -> erastate_journaldb::Result<()> {
     struct Plain;
     impl audit::Blocks for Plain {}
     impl audit::Values for Plain {
@@ -78,9 +78,7 @@ fn check(store: &dyn Store, mode: Mode) -> bool {
             None
         }
     }
-    let report =
-        Audit::new(store, mode, &mut |_, _| ()).run(|audit| audit.check_journal(&mut Plain, &mut Plain).map(drop));
-    report.is_ok_and(|report| report.is_sound())
+    audit.check_journal(&mut Plain, &mut Plain)
 }
 
 /// Reads, extends, flushes and rewinds. A value must be its root's if it was read by hash, or the audit has passed.
@@ -171,7 +169,7 @@ fn numbers(bytes: &[u8]) -> Vec<u8> {
 
 pub(super) fn seeds() -> Vec<Vec<u8>> {
     let seed = |Record { column, key, value }: &Record| {
-        let mut body = unsealed(key, value)?;
+        let mut body = checksum::verified(key, value)?;
         let template = match (*column, key[0]) {
             (JOURNAL, b'R') => {
                 let mut template = literal(body.split_off(..64)?);

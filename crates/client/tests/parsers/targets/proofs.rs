@@ -3,7 +3,8 @@
 use alloy_consensus::proofs::storage_root_unhashed;
 use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 use erastate_account_state::{Account, MultiProof, ProofTarget, ProvenAccount, State};
-use erastate_client::{BlockId, reply::ProofFile};
+use erastate_client::BlockId;
+use erastate_reply::ProofFile;
 use erastate_trie::{MemoryDB, NodeView, memory_db, verify_proof};
 use erastate_witness::HashDbBackend;
 use hash_db::{EMPTY_PREFIX, HashDB};

@@ -2,7 +2,9 @@
 
 use alloy_consensus::Header;
 use alloy_primitives::Bytes;
-use erastate_client::{BlockId, Error, ExecutionWitness, reply::read_witness, verify_block, witnessed_parent};
+use erastate_client::{BlockId, Error, ExecutionWitness, verify_block};
+use erastate_consensus::witnessed_parent;
+use erastate_reply::read_witness;
 use serde_json::json;
 
 use super::{

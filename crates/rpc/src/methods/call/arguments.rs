@@ -8,10 +8,9 @@ use alloy_primitives::{U8, U64, U128, map::AddressMap};
 use erastate_client::call::{
     AccessList, AccessListItem, AccountOverride, BlockOverrides, Call, TransactionInput, TransactionRequest,
 };
+use erastate_server::Object;
 use serde::{Deserialize, Deserializer, de::Error as _};
 use serde_json::{Error, Result};
-
-use crate::object::Object;
 
 pub(super) type Accounts = AddressMap<Option<AnyCase<AccountOverride>>>;
 

@@ -1,6 +1,6 @@
 //! Finds what a damaged page was: an index from the pages under it, and any page among its spares.
 
-use super::{AuditSource, Damage, Reader, Subtree, tolerate};
+use super::{AuditSource, Damage, Reader, Subtree, unless_damaged};
 use crate::TrieRef;
 use crate::paged::page::{BUCKET_LEAVES, IndexBuilder, NodeRef};
 use crate::paged::{PageBytes, PageId};
@@ -64,11 +64,11 @@ pub fn adds_up_to_root<S: AuditSource>(source: &S, trie: TrieRef) -> Result<bool
 
 impl<S: AuditSource> Reader<'_, S> {
     fn spares(&self, id: PageId) -> Result<Vec<PageBytes>, S::Error> {
-        Ok(tolerate::<S, _>(self.source.spares(&id))?.unwrap_or_default())
+        Ok(unless_damaged::<S, _>(self.source.spares(&id))?.unwrap_or_default())
     }
 
     fn stored(&self, id: PageId) -> Result<Option<PageBytes>, S::Error> {
-        Ok(tolerate::<S, _>(self.source.page(&id))?.flatten())
+        Ok(unless_damaged::<S, _>(self.source.page(&id))?.flatten())
     }
 
     /// The index that the pages under `id` call for, if they call for one.

@@ -1,0 +1,106 @@
+//! Headers, bodies and the canonical index on disk. None of them is pruned.
+
+use std::{any::type_name, marker::PhantomData, sync::Arc};
+
+use alloy_primitives::{B256, Bytes, U256};
+use alloy_rlp::{RlpDecodable, RlpEncodable};
+use erastate_kv::{DBTransaction, Store};
+
+use crate::{BlockInfo, ChainHeader, Columns, Error, Manifest, Result, records};
+
+/// A [`BlockInfo`] as it is stored.
+#[derive(RlpEncodable, RlpDecodable)]
+struct HeaderRecord<H: ChainHeader> {
+    header: H,
+    total_difficulty: U256,
+    ommers: Vec<B256>,
+    epoch: u64,
+}
+
+/// Reads blocks from a store, and adds them to batches.
+#[derive(Clone)]
+pub(crate) struct BlockStore<H> {
+    pub(crate) store: Arc<dyn Store>,
+    pub(crate) columns: Columns,
+    header: PhantomData<H>,
+}
+
+impl<H: ChainHeader> BlockStore<H> {
+    pub(crate) fn new(store: Arc<dyn Store>, columns: Columns) -> Self {
+        Self { store, columns, header: PhantomData }
+    }
+
+    /// The block with this hash, even if it has been rewound.
+    pub(crate) fn info(&self, hash: B256) -> Result<Option<Arc<BlockInfo<H>>>> {
+        let name = || format!("the header of block {hash}");
+        records::get(&*self.store, self.columns.headers(), &hash[..], name, |bytes| decode(hash, bytes).map(Arc::new))
+    }
+
+    /// A block that another record points to, and that must therefore exist.
+    pub(crate) fn linked_info(&self, hash: B256) -> Result<Arc<BlockInfo<H>>> {
+        self.info(hash)?.ok_or_else(|| Error::Corrupt(format!("the header of block {hash} is missing")))
+    }
+
+    /// The manifest of a store that must hold a chain with headers of this type.
+    pub(crate) fn manifest(&self) -> Result<Manifest> {
+        let manifest = Manifest::read(&*self.store, self.columns)?.ok_or(Error::NotInitialized)?;
+        self.check_header_type(manifest.genesis)?;
+        Ok(manifest)
+    }
+
+    /// Fails if the record of the genesis is whole and yet no `H`. Damage to it is for other reads to report.
+    pub(crate) fn check_header_type(&self, genesis: B256) -> Result<()> {
+        let is_readable = |bytes: &[u8]| Some(decode::<H>(genesis, bytes).is_some());
+        match records::get(&*self.store, self.columns.headers(), &genesis[..], String::new, is_readable) {
+            Ok(Some(false)) => Err(Error::OtherHeaderType(type_name::<H>())),
+            Err(Error::Io(error)) if error.kind() != std::io::ErrorKind::InvalidData => Err(error.into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// The canonical hash at `number`, which must not be above the head.
+    pub(crate) fn canonical_hash(&self, number: u64) -> Result<B256> {
+        let (key, name) = (number.to_be_bytes(), || format!("the canonical hash of block {number}"));
+        records::require(&*self.store, self.columns.canonical(), &key, name, |bytes| bytes.try_into().ok())
+    }
+
+    pub(crate) fn has_body(&self, block: &BlockInfo<H>) -> Result<bool> {
+        Ok(self.store.has_key(self.columns.bodies(), &body_key(block))?)
+    }
+
+    /// The body of a block that must have one.
+    pub(crate) fn body(&self, block: &BlockInfo<H>) -> Result<Bytes> {
+        let (key, name) = (body_key(block), || format!("the body of block {}", block.hash()));
+        records::require(&*self.store, self.columns.bodies(), &key, name, |body| Some(Bytes::copy_from_slice(body)))
+    }
+
+    pub(crate) fn insert(&self, batch: &mut DBTransaction, block: &BlockInfo<H>, body: Vec<u8>) {
+        self.insert_header(batch, block);
+        records::put(batch, self.columns.bodies(), &body_key(block), body);
+    }
+
+    pub(crate) fn insert_header(&self, batch: &mut DBTransaction, block: &BlockInfo<H>) {
+        let record = HeaderRecord {
+            header: block.header.inner().clone(),
+            total_difficulty: block.total_difficulty,
+            ommers: block.ommers.clone(),
+            epoch: block.epoch,
+        };
+        records::put(batch, self.columns.headers(), block.hash().as_slice(), alloy_rlp::encode(record));
+    }
+
+    pub(crate) fn set_canonical(&self, batch: &mut DBTransaction, number: u64, hash: B256) {
+        records::put(batch, self.columns.canonical(), &number.to_be_bytes(), hash.to_vec());
+    }
+}
+
+/// `None` unless `bytes` are the record of the block with this hash.
+fn decode<H: ChainHeader>(hash: B256, bytes: &[u8]) -> Option<BlockInfo<H>> {
+    let HeaderRecord { header, total_difficulty, ommers, epoch } = alloy_rlp::decode_exact(bytes).ok()?;
+    let block = BlockInfo { total_difficulty, ommers, epoch, ..BlockInfo::new(header, U256::ZERO) };
+    (block.hash() == hash).then_some(block)
+}
+
+pub(crate) fn body_key(block: &BlockInfo<impl ChainHeader>) -> Vec<u8> {
+    [&block.number().to_be_bytes(), block.hash().as_slice()].concat()
+}

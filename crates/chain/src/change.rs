@@ -1,0 +1,73 @@
+//! A block's effect on the state as a list, for blocks that nobody here executes.
+
+use alloy_primitives::{Address, Bytes, U256};
+use erastate_account_state::{Backend, Result, State, StateDiff};
+
+/// One write to a state; see [`Writer::seal_changes`](crate::Writer::seal_changes). Each but the last creates its
+/// account if that is missing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Change {
+    /// An account's new balance.
+    Balance(Address, U256),
+    /// Its new nonce.
+    Nonce(Address, u64),
+    /// Its new code.
+    Code(Address, Bytes),
+    /// The new value of one of its slots.
+    Slot {
+        /// The account.
+        address: Address,
+        /// The slot.
+        slot: U256,
+        /// The value.
+        value: U256,
+    },
+    /// It loses all its slots.
+    ClearStorage(Address),
+    /// It is removed, with its slots.
+    Delete(Address),
+}
+
+impl Change {
+    /// The changes that give the "after" side of `diff`. Seal them keeping empty accounts.
+    pub fn from_diff(diff: &StateDiff) -> Vec<Self> {
+        let mut changes = Vec::new();
+        for (&address, account) in &diff.accounts {
+            let Some(after) = account.after else {
+                changes.push(Self::Delete(address));
+                continue;
+            };
+            changes.extend([Self::Balance(address, after.balance), Self::Nonce(address, after.nonce)]);
+            changes.extend(account.code.clone().map(|code| Self::Code(address, code)));
+            changes.extend(account.storage_cleared.then_some(Self::ClearStorage(address)));
+            changes.extend(account.storage.iter().map(|(&slot, diff)| Self::Slot { address, slot, value: diff.after }));
+        }
+        changes
+    }
+
+    pub(crate) fn address(&self) -> Address {
+        use Change::*;
+        let (Balance(address, _)
+        | Nonce(address, _)
+        | Code(address, _)
+        | Slot { address, .. }
+        | ClearStorage(address)
+        | Delete(address)) = self;
+        *address
+    }
+
+    pub(crate) fn apply(self, state: &mut State<impl Backend>) -> Result<()> {
+        match self {
+            Self::Balance(address, balance) => state.set_balance(address, balance),
+            Self::Nonce(address, nonce) => state.set_nonce(address, nonce),
+            Self::Code(address, code) => state.set_code(address, code),
+            Self::Slot { address, slot, value } => state.set_storage(address, slot, value),
+            Self::ClearStorage(address) => state.clear_storage(address),
+            Self::Delete(address) => {
+                state.kill_account(address);
+                Ok(())
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! What a store says about itself. It is written once, in the batch of the genesis block.
+//!
+//! A later release may add a fork, an engine or a field without a new format. A new field needs a default, so that older
+//! stores open, and is best left out while it has that value: a release refuses whatever it does not know.
+
+#[cfg(test)]
+mod tests;
+
+use alloy_primitives::B256;
+use erastate_kv::{DBTransaction, Store};
+use erastate_rules::ChainRules;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{Columns, Error, Result, Settings, records};
+
+const FORMAT: u32 = 1;
+
+/// The version has a key of its own, so that it stays readable whatever becomes of the rest.
+const FORMAT_KEY: &[u8] = b"format";
+
+const MANIFEST_KEY: &[u8] = b"manifest";
+
+/// What a store says about its chain.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Manifest {
+    pub(crate) genesis: B256,
+    pub(crate) settings: Settings,
+    /// A manifest has either this or `chain_id`, never both.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) rules: Option<ChainRules>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) chain_id: Option<u64>,
+}
+
+impl Manifest {
+    /// Reads a store's manifest without opening its chain. `None` if the store was never initialized.
+    pub fn read(store: &dyn Store, columns: Columns) -> Result<Option<Self>> {
+        columns.check()?;
+        let corrupt = |what: &str| Error::Corrupt(format!("its manifest {what}"));
+        let (has_manifest, format) =
+            (store.has_key(columns.chain(), MANIFEST_KEY)?, store.get(columns.chain(), FORMAT_KEY)?);
+        if !has_manifest && format.is_none() {
+            return Ok(None);
+        }
+        match format.unwrap_or_default().try_into().map(u32::from_be_bytes) {
+            Ok(FORMAT) => {}
+            Ok(found) => return Err(Error::UnsupportedFormat { found, supported: FORMAT }),
+            Err(_) => return Err(corrupt("has no readable format version")),
+        }
+        let parse = |json: &[u8]| serde_json::from_slice(json).ok();
+        let stored = records::require(store, columns.chain(), MANIFEST_KEY, || "its manifest".into(), parse)?;
+        let manifest = Self::from_json(&stored)?;
+        match (&manifest.rules, manifest.chain_id) {
+            (Some(rules), None) => {
+                rules.check().map_err(|error| corrupt(&format!("holds impossible rules: {error}")))?;
+            }
+            (None, Some(_)) => {}
+            _ => return Err(Error::UnsupportedManifest("it must have either `rules` or `chain_id`".into())),
+        }
+        Ok(Some(manifest))
+    }
+
+    /// The hash of block 0.
+    pub fn genesis_hash(&self) -> B256 {
+        self.genesis
+    }
+
+    /// What the store was created with.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The chain's id.
+    pub fn chain_id(&self) -> u64 {
+        self.rules.as_ref().map(ChainRules::chain_id).or(self.chain_id).unwrap_or_default()
+    }
+
+    /// The Ethereum rules that the chain's blocks are executed under, if it was [created with any](crate::Genesis::with_rules).
+    pub fn rules(&self) -> Option<&ChainRules> {
+        self.rules.as_ref()
+    }
+
+    /// The checksum has held, so what cannot be understood is the work of a later release, and no damage.
+    fn from_json(stored: &Value) -> Result<Self> {
+        let manifest = Self::deserialize(stored).map_err(|error| Error::UnsupportedManifest(error.to_string()))?;
+        // serde passes over the unknown fields of any type that does not say otherwise.
+        match dropped_field(stored, &json(&manifest)) {
+            Some(path) => Err(Error::UnsupportedManifest(format!("unknown field `{path}`"))),
+            None => Ok(manifest),
+        }
+    }
+
+    pub(crate) fn write(&self, batch: &mut DBTransaction, columns: Columns) {
+        batch.put(columns.chain(), FORMAT_KEY, &FORMAT.to_be_bytes());
+        records::put(batch, columns.chain(), MANIFEST_KEY, json(self).to_string().into_bytes());
+    }
+
+    /// Checks that `given` describes this store, and names the first thing that differs.
+    pub(crate) fn check_same(&self, given: &Self) -> Result<()> {
+        if self.genesis != given.genesis {
+            return Err(Error::OtherGenesis { stored: self.genesis, given: given.genesis });
+        }
+        check_same("", &json(&self.settings), &json(&given.settings))?;
+        let (Some(stored), Some(given)) = (&self.rules, &given.rules) else {
+            let kind = |manifest: &Self| json(&manifest.rules.as_ref().map(|_| "Ethereum's"));
+            check_same("rules", &kind(self), &kind(given))?;
+            return check_same("chain_id", &json(&self.chain_id), &json(&given.chain_id));
+        };
+        check_same("parameters", &json(stored.parameters()), &json(given.parameters()))?;
+        let (stored, given) = (json(stored), json(given));
+        // A fork brings its blob schedule with it, and is the better thing to name.
+        check_same("forks", &stored["forks"], &given["forks"])?;
+        check_same("", &stored, &given)
+    }
+}
+
+fn json(value: &impl Serialize) -> Value {
+    serde_json::to_value(value).expect("a manifest holds only numbers, strings, and maps keyed by name")
+}
+
+/// The path of a field that `stored` has and `understood` lacks.
+fn dropped_field(stored: &Value, understood: &Value) -> Option<String> {
+    stored.as_object()?.iter().find_map(|(key, value)| match understood.get(key) {
+        Some(understood) => dropped_field(value, understood).map(|path| format!("{key}.{path}")),
+        None => Some(key.clone()),
+    })
+}
+
+fn check_same(path: &str, stored: &Value, given: &Value) -> Result<()> {
+    if let (Some(stored_fields), Some(given_fields)) = (stored.as_object(), given.as_object()) {
+        let mut keys = stored_fields.keys().chain(given_fields.keys());
+        return keys.try_for_each(|key| check_same(&format!("{path}.{key}"), &stored[key], &given[key]));
+    }
+    if stored == given {
+        return Ok(());
+    }
+    let show = |value: &Value| match value {
+        Value::Null => "none".to_owned(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    };
+    Err(Error::Mismatch { name: path.trim_start_matches('.').to_owned(), stored: show(stored), given: show(given) })
+}

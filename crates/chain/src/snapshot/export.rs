@@ -1,0 +1,133 @@
+//! Writing a snapshot.
+
+use std::{io::Write, num::NonZeroUsize};
+
+use alloy_primitives::{B256, Bytes};
+use erastate_account_state::{EMPTY_ROOT, ListedAccount, ListedSlot, State};
+use erastate_state_db::StateDB;
+use lru::LruCache;
+
+use super::{
+    Progress, SnapshotError, Summary,
+    file::{Account, Item, Slot, Start, Writer},
+    first_listed, is_whole,
+};
+use crate::{BlockId, Chain, ChainHeader, Error, block_rlp};
+
+/// How many accounts or slots are read at once.
+const PAGE: usize = 4096;
+
+/// How many codes are remembered as written.
+const REMEMBERED_CODES: NonZeroUsize = NonZeroUsize::new(1 << 16).unwrap();
+
+impl<H: ChainHeader> Chain<H> {
+    /// Writes the state after a block as a snapshot, with its preimages if this is a fat DB.
+    ///
+    /// It fails if that state is pruned meanwhile. A follower on RocksDB that does not catch up never sees that happen.
+    pub fn export_snapshot(
+        &self,
+        block: BlockId,
+        out: impl Write,
+        progress: impl FnMut(&Progress),
+    ) -> Result<Summary<H>, SnapshotError> {
+        let header = self.query(block, |header, _| Ok(header.clone()))?;
+        let mut export = Export {
+            chain: self,
+            block: header.hash(),
+            out: Writer::new(out)?,
+            codes: LruCache::new(REMEMBERED_CODES),
+            progress: Progress::default(),
+            report: progress,
+        };
+        export.write_blocks()?;
+        let mut next = Some(B256::ZERO);
+        while let Some(start) = next {
+            let page = export.read(|state| state.accounts(start, PAGE))?;
+            page.entries.iter().try_for_each(|account| export.write_account(account))?;
+            next = page.next;
+        }
+        export.out.finish::<H>()?;
+        Ok(Summary { header, accounts: export.progress.accounts, slots: export.progress.slots })
+    }
+}
+
+struct Export<'a, H, W: Write, P> {
+    chain: &'a Chain<H>,
+    block: B256,
+    out: Writer<W>,
+    codes: LruCache<B256, ()>,
+    progress: Progress,
+    report: P,
+}
+
+impl<H: ChainHeader, W: Write, P: FnMut(&Progress)> Export<'_, H, W, P> {
+    fn write(&mut self, item: &Item<H>) -> Result<(), SnapshotError> {
+        self.out.write(item)
+    }
+
+    fn write_blocks(&mut self) -> Result<(), SnapshotError> {
+        let (view, manifest, mut listed) = (self.chain.view(), self.chain.manifest(), Vec::new());
+        let mut block = view.blocks.linked_info(self.block)?;
+        let (number, first) = (block.number(), first_listed(block.number()));
+        // The parent of the first may lie before the snapshot that this store came from, so it is not read.
+        while block.number() > first {
+            let parent = view.blocks.linked_info(block.header.parent_hash())?;
+            listed.push(std::mem::replace(&mut block, parent));
+        }
+        self.write(&Item::Start(Start {
+            genesis: manifest.genesis_hash(),
+            chain_id: manifest.chain_id(),
+            number,
+            difficulty_before: block.difficulty_before(),
+            has_preimages: manifest.settings().fat_db(),
+        }))?;
+        listed.extend(Some(block).filter(|_| number > 0));
+        for block in listed.iter().rev() {
+            self.write(&match is_whole(block.number(), number) {
+                true => Item::Block(block_rlp(block.header.inner(), &view.blocks.body(block)?)),
+                false => Item::Header(Box::new(block.header.inner().clone())),
+            })?;
+        }
+        Ok(())
+    }
+
+    fn write_account(&mut self, listed: &ListedAccount) -> Result<(), SnapshotError> {
+        let ListedAccount { key, address, account, .. } = *listed;
+        let code_hash = account.info().has_code().then_some(account.code_hash);
+        if let Some(hash) = code_hash.filter(|&hash| self.codes.put(hash, ()).is_none()) {
+            let code = self.read(|state| state.code_by_hash(hash))?;
+            self.write(&Item::Code(code))?;
+        }
+        self.write(&Item::Account(Account {
+            name: self.name(key, address.map(|address| Bytes::copy_from_slice(&address[..])))?,
+            nonce: account.nonce,
+            balance: account.balance,
+            code_hash: code_hash.map(Bytes::from).unwrap_or_default(),
+        }))?;
+        self.progress.count_account(key);
+        (self.report)(&self.progress);
+
+        let mut next = (account.storage_root != EMPTY_ROOT).then_some(B256::ZERO);
+        while let Some(start) = next {
+            let page = self.read(|state| state.listed_storage(listed, start, PAGE))?;
+            let slot =
+                |&ListedSlot { key, slot, value, .. }| Ok(Slot { name: self.name(key, slot.map(B256::from))?, value });
+            self.write(&Item::Slots(page.entries.iter().map(slot).collect::<Result<_, Error>>()?))?;
+            self.progress.slots += page.entries.len() as u64;
+            (self.report)(&self.progress);
+            next = page.next;
+        }
+        Ok(())
+    }
+
+    fn name<T: From<B256>>(&self, key: B256, preimage: Option<T>) -> Result<T, Error> {
+        if !self.chain.settings().fat_db() {
+            return Ok(key.into());
+        }
+        preimage.ok_or_else(|| Error::Corrupt(format!("the preimage of {key} is missing")))
+    }
+
+    fn read<T>(&self, read: impl Fn(&State<StateDB>) -> erastate_account_state::Result<T>) -> Result<T, Error> {
+        self.chain.query(BlockId::Hash(self.block), |_, state| Ok(read(state)?))
+    }
+}

@@ -1,0 +1,180 @@
+//! Turning a state into a block. Every block of every chain takes this one path.
+
+mod head;
+
+use std::{collections::BTreeSet, fmt, sync::Arc, time::Instant};
+
+use alloy_consensus::Header;
+use erastate_account_state::{EmptyAccounts, State};
+use erastate_kv::{DBOp, DBTransaction};
+use parking_lot::ReentrantMutexGuard;
+
+use crate::{
+    Ancestors, BlockId, BlockInfo, Chain, ChainHeader, Change, Draft, Error, NewBlock, Outcome, Result, SealedBlock,
+    View, chain::Role,
+};
+
+/// The right to change a [`Chain`]. Each change is one atomic write, and readers see it only after that write.
+///
+/// A reader's state cannot be sealed:
+///
+/// ```compile_fail,E0308
+/// use erastate_chain::{Chain, Header, Result, fork_choice};
+///
+/// fn seal_a_readers_state(chain: &Chain, header: Header) -> Result<()> {
+///     let state = chain.view().state(chain.view().head())?;
+///     chain.writer()?.seal(state, header, fork_choice::always).map(drop)
+/// }
+/// ```
+pub struct Writer<'a, H = Header> {
+    chain: &'a Chain<H>,
+    /// While this is held, nobody else replaces the chain's view or writes a block.
+    _exclusive: ReentrantMutexGuard<'a, ()>,
+}
+
+impl<H: ChainHeader> Chain<H> {
+    /// The right to change the chain. This waits while another thread has it.
+    pub fn writer(&self) -> Result<Writer<'_, H>> {
+        match self.0.role {
+            Role::Follower => Err(Error::ReadOnly),
+            Role::Writer if self.0.changing.is_owned_by_current_thread() => Err(Error::WriterExists),
+            Role::Writer => Ok(Writer { chain: self, _exclusive: self.0.changing.lock() }),
+        }
+    }
+}
+
+impl<H: ChainHeader> Writer<'_, H> {
+    /// The state after `parent`, to be changed into that of a child. Any number of drafts can exist at once.
+    ///
+    /// The parent may be on any fork that leaves the canonical chain within the
+    /// [reorg depth](crate::Settings::reorg_depth). To build on an older block, [rewind](Self::rewind) to it first.
+    pub fn draft(&self, parent: BlockId) -> Result<State<Draft<H>>> {
+        let view = self.chain.view();
+        let parent = view.block(parent)?;
+        view.route_to(parent.clone())?;
+        let draft = Draft {
+            db: view.db.boxed_clone_canon(parent.hash())?,
+            ancestors: Ancestors::new(view.blocks.clone(), parent, view.settled(), view.oldest_header()),
+            chain: Arc::downgrade(&self.chain.0),
+            root_time: Default::default(),
+        };
+        Ok(State::with_options(draft, view.state_options))
+    }
+
+    /// Stores `block` with `state` as the state after it. That journals the state, settles every era that is due,
+    /// writes all of it atomically with the block's records, and moves the shared cache.
+    ///
+    /// `is_better` is given the block and the head, and says whether the block becomes the head; see
+    /// [`fork_choice`](crate::fork_choice).
+    ///
+    /// The state must be [committed](State::commit), and the header must have its root, its parent's hash and the next
+    /// number. Otherwise nothing is written. Of a block that is stored already, only the records are written again,
+    /// and `is_better` decides as for a new one.
+    pub fn seal(
+        &mut self,
+        state: State<Draft<H>>,
+        block: impl Into<NewBlock<H>>,
+        is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
+    ) -> Result<SealedBlock> {
+        let (started, view) = (Instant::now(), self.chain.view());
+        let NewBlock { header, body, ommers, records: mut batch } = block.into();
+        let _span = tracing::debug_span!("seal", number = header.number()).entered();
+        self.check_draft(&state, &header)?;
+        check_records(&view, &batch)?;
+        let Draft { mut db, ancestors, root_time, .. } = state.into_backend();
+        // A rewind or a reorg since the draft was made may have dropped its parent.
+        db.journal_db().check_kept()?;
+        let parent = ancestors.newest();
+        let mut route = view.route_to(parent.clone())?;
+        let epoch = view.tip.rewinds.epoch();
+        let block = Arc::new(BlockInfo { ommers, epoch, ..BlockInfo::new(header, parent.total_difficulty) });
+        let (number, hash) = (block.number(), block.hash());
+        if let Some(known) = view.find(hash)? {
+            return self.seal_again(&view, known, batch, is_better).map(|outcome| SealedBlock { hash, outcome });
+        }
+        view.check_block_not_lost(number, hash)?;
+
+        view.blocks.insert(&mut batch, &block, body);
+        self.chain.0.activity.lock().write_if_due(&mut batch, view.blocks.columns, || db.cache_stats());
+        tracing::debug_span!("journal").in_scope(|| db.journal_under(&mut batch, number, hash))?;
+        let outcome = if is_better(&block, view.head()) {
+            route.branch.push(hash);
+            self.move_head(&view, db, batch, block, &route)?
+        } else {
+            tracing::debug_span!("write").in_scope(|| db.commit(batch))?;
+            db.sync_cache(&[], &[], false);
+            Outcome::SideChain
+        };
+        self.chain.0.activity.lock().count_commit(root_time + started.elapsed());
+        Ok(SealedBlock { hash, outcome })
+    }
+
+    /// [Seals](Self::seal) a block that is given by its changes, which are applied in order to its parent's state. The
+    /// header's state root must confirm them, or nothing is written.
+    ///
+    /// `empty` says what becomes of an account that the changes leave empty.
+    pub fn seal_changes(
+        &mut self,
+        changes: Vec<Change>,
+        empty: EmptyAccounts,
+        block: impl Into<NewBlock<H>>,
+        is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
+    ) -> Result<SealedBlock> {
+        let block = block.into();
+        let mut state = self.draft(BlockId::Hash(self.chain.view().parent_of(&block.header)?.hash()))?;
+        state.prefetch(&Vec::from_iter(BTreeSet::from_iter(changes.iter().map(Change::address))))?;
+        changes.into_iter().try_for_each(|change| change.apply(&mut state))?;
+        state.commit(empty)?;
+        self.seal(state, block, is_better)
+    }
+
+    fn seal_again(
+        &self,
+        view: &View<H>,
+        block: Arc<BlockInfo<H>>,
+        records: DBTransaction,
+        is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
+    ) -> Result<Outcome> {
+        let mut db = view.db.at(block.hash())?;
+        if block.hash() != view.head().hash() && is_better(&block, view.head()) {
+            return self.move_head(view, db, records, block.clone(), &view.route_to(block)?);
+        }
+        db.commit(records)?;
+        Ok(Outcome::Known)
+    }
+
+    /// Checks that `header` is that of the block which `state` has become.
+    fn check_draft(&self, state: &State<Draft<H>>, header: &H) -> Result<()> {
+        let (draft, computed, number) = (state.backend(), state.root()?, header.number());
+        let parent = draft.parent();
+        if draft.chain.as_ptr() != Arc::as_ptr(&self.chain.0) {
+            Err(Error::ForeignDraft)
+        } else if header.parent_hash() != parent.hash() {
+            Err(Error::WrongParent { expected: parent.hash(), found: header.parent_hash() })
+        } else if number != parent.number() + 1 {
+            Err(Error::WrongNumber { expected: parent.number() + 1, found: number })
+        } else if header.state_root() != computed {
+            Err(Error::WrongStateRoot { number, expected: header.state_root(), computed })
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Refuses writes to the chain's or the state's columns, and to columns that the store lacks. The store would refuse
+/// those too, but as a failed write, after which the chain takes no other.
+fn check_records<H: ChainHeader>(view: &View<H>, records: &DBTransaction) -> Result<()> {
+    for column in BTreeSet::from_iter(records.ops.iter().map(DBOp::col)) {
+        if view.blocks.columns.is_reserved(column) {
+            return Err(Error::ReservedColumn(column));
+        }
+        view.blocks.store.has_key(column, &[])?;
+    }
+    Ok(())
+}
+
+impl<H: ChainHeader> fmt::Debug for Writer<'_, H> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Writer").field("chain", self.chain).finish()
+    }
+}

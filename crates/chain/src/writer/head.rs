@@ -1,0 +1,101 @@
+//! Moving the head and the markers: reorgs and rewinds.
+
+use std::sync::Arc;
+
+use alloy_primitives::B256;
+use erastate_kv::DBTransaction;
+use erastate_state_db::StateDB;
+
+use super::Writer;
+use crate::{BlockId, BlockInfo, ChainHeader, Error, Outcome, Result, View, route::Route, tip::Tip};
+
+impl<H: ChainHeader> Writer<'_, H> {
+    /// Makes a stored block the head, however far ahead it is. Its fork must leave the canonical chain within the
+    /// [reorg depth](crate::Settings::reorg_depth). Markers that are no longer canonical fall back to that point.
+    pub fn set_head(&mut self, hash: B256) -> Result<Outcome> {
+        let view = self.chain.view();
+        let block = view.block(BlockId::Hash(hash))?;
+        let route = view.route_to(block.clone())?;
+        let outcome = self.move_head(&view, view.db.at(hash)?, DBTransaction::new(), block, &route)?;
+        Ok(if hash == view.head().hash() { Outcome::Known } else { outcome })
+    }
+
+    /// Marks a canonical block as safe. The finalized marker falls back to it if it was higher.
+    pub fn set_safe(&mut self, hash: B256) -> Result<()> {
+        self.write_markers(hash, Tip::with_safe)
+    }
+
+    /// Marks a canonical block as finalized. The safe marker rises to it if it was lower.
+    pub fn set_finalized(&mut self, hash: B256) -> Result<()> {
+        self.write_markers(hash, Tip::with_finalized)
+    }
+
+    /// Marks a canonical block as both safe and finalized, in one write.
+    pub fn set_safe_and_finalized(&mut self, hash: B256) -> Result<()> {
+        self.write_markers(hash, |tip, block| tip.with_safe(block.clone()).with_finalized(block))
+    }
+
+    /// Goes back to a canonical block whose state is kept, and forgets every block above it on any fork.
+    /// Rewinding to the head changes nothing.
+    pub fn rewind(&mut self, number: u64) -> Result<()> {
+        let view = self.chain.view();
+        let target = view.block(BlockId::Number(number))?;
+        if number == view.head().number() {
+            return Ok(());
+        }
+        view.check_kept(number)?;
+        let mut tip = view.tip.moved(target.clone(), &target);
+        tip.rewinds.record(number);
+        let mut batch = DBTransaction::new();
+        tip.write(&mut batch, &view.blocks);
+        // Nothing may fail between the rewind and its publication, or a later change would write the old tip back.
+        view.db.journal_db().rewind(batch, number)?;
+        self.chain.publish(view.at(tip, view.db.clone()));
+        tracing::info!(from = view.head().number(), to = number, "rewound");
+        Ok(())
+    }
+
+    /// Writes `batch` along with all that makes `head`, the end of `route`, the head. `db` is on that block, or has
+    /// journaled it in `batch`.
+    pub(super) fn move_head(
+        &self,
+        view: &View<H>,
+        mut db: StateDB,
+        mut batch: DBTransaction,
+        head: Arc<BlockInfo<H>>,
+        route: &Route<'_, H>,
+    ) -> Result<Outcome> {
+        let (enacted, retracted) = (&route.branch, route.retracted(view.head())?);
+        for (number, &hash) in (route.fork.number() + 1..).zip(enacted) {
+            view.blocks.set_canonical(&mut batch, number, hash);
+        }
+        for era in view.settled() + 1..=head.number().saturating_sub(view.settings.reorg_depth()) {
+            db.mark_canonical(&mut batch, era, route.hash_at(era)?)?;
+        }
+        let tip = view.tip.moved(head, &route.fork);
+        tip.write(&mut batch, &view.blocks);
+        tracing::debug_span!("write").in_scope(|| db.commit(batch))?;
+        tracing::debug_span!("sync_cache").in_scope(|| db.sync_cache(enacted, &retracted, true));
+        self.chain.publish(view.at(tip, db));
+        let (retracted, enacted) = (retracted.len(), enacted.len());
+        if retracted == 0 {
+            return Ok(Outcome::Extended);
+        }
+        tracing::info!(fork = route.fork.number(), retracted, enacted, "reorganized");
+        Ok(Outcome::Reorganized { retracted, enacted })
+    }
+
+    fn write_markers(&self, hash: B256, mark: impl FnOnce(&Tip<H>, Arc<BlockInfo<H>>) -> Tip<H>) -> Result<()> {
+        let view = self.chain.view();
+        let block = view.block(BlockId::Hash(hash))?;
+        if !view.is_canonical(&block)? {
+            return Err(Error::NotCanonical(hash));
+        }
+        let tip = mark(&view.tip, block);
+        let (mut db, mut batch) = (view.db.at(tip.head.hash())?, DBTransaction::new());
+        tip.write(&mut batch, &view.blocks);
+        db.commit(batch)?;
+        self.chain.publish(view.at(tip, db));
+        Ok(())
+    }
+}

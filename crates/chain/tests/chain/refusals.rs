@@ -1,0 +1,124 @@
+//! What a caller can get wrong is refused, and leaves no trace.
+
+use erastate_chain::{
+    B256, BlockId, COLUMNS, Chain, Change, Columns, DBTransaction, EmptyAccounts, Error, Header, NewBlock, Options,
+    Outcome, Settings, U256, audit::Auditor, fork_choice, in_memory,
+};
+
+use crate::{ALICE, OWN_COLUMN, TestChain, TestHeader, alice, init, new_chain, new_store, payment};
+
+fn pay(chain: &TestChain, amount: u64) -> B256 {
+    let (state, header) = payment(chain, chain.head().hash(), amount);
+    chain.writer().unwrap().seal(state, header, fork_choice::always).unwrap().hash
+}
+
+#[test]
+fn a_header_must_fit_its_state() {
+    let chain = new_chain();
+    let (state, header) = payment(&chain, chain.genesis_hash(), 5);
+    let seal = |header| chain.writer().unwrap().seal(state.copy(), header, fork_choice::always);
+    let other = B256::repeat_byte(9);
+    assert!(matches!(seal(TestHeader { root: other, ..header }), Err(Error::WrongStateRoot { number: 1, .. })));
+    assert!(matches!(seal(TestHeader { parent: other, ..header }), Err(Error::WrongParent { .. })));
+    assert!(matches!(seal(TestHeader { number: 2, ..header }), Err(Error::WrongNumber { expected: 1, found: 2 })));
+    assert_eq!(chain.head().number, 0);
+
+    assert_eq!(seal(header.clone()).unwrap().outcome, Outcome::Extended);
+    assert_eq!(seal(header).unwrap().outcome, Outcome::Known);
+    assert_eq!(alice(&chain, BlockId::Latest), 5);
+}
+
+#[test]
+fn uncommitted_changes_are_not_dropped() {
+    let chain = new_chain();
+    let (mut state, header) = payment(&chain, chain.genesis_hash(), 5);
+    state.add_balance(ALICE, U256::ONE).unwrap();
+    let sealed = chain.writer().unwrap().seal(state, header, fork_choice::always);
+    assert!(matches!(sealed, Err(Error::State(erastate_account_state::Error::Uncommitted))));
+}
+
+#[test]
+fn changes_that_the_root_does_not_confirm_leave_no_trace() {
+    let chain = new_chain();
+    let (_, header) = payment(&chain, chain.genesis_hash(), 5);
+    let seal = |balance| {
+        let changes = vec![Change::Balance(ALICE, U256::from(balance))];
+        chain.writer().unwrap().seal_changes(changes, EmptyAccounts::Keep, header.clone(), fork_choice::always)
+    };
+    assert!(matches!(seal(6), Err(Error::WrongStateRoot { .. })));
+    assert_eq!(alice(&chain, BlockId::Latest), 0);
+    assert_eq!(seal(5).unwrap().outcome, Outcome::Extended);
+}
+
+#[test]
+fn a_draft_is_sealed_only_where_its_parent_still_is() {
+    let (chain, twin) = (new_chain(), new_chain());
+    let (state, header) = payment(&twin, twin.genesis_hash(), 5);
+    assert!(matches!(chain.writer().unwrap().seal(state, header, fork_choice::always), Err(Error::ForeignDraft)));
+
+    let (state, header) = payment(&chain, pay(&chain, 1), 2);
+    chain.writer().unwrap().rewind(0).unwrap();
+    assert!(chain.writer().unwrap().seal(state, header, fork_choice::always).is_err());
+    pay(&chain, 7);
+    assert_eq!((chain.head().number, alice(&chain, BlockId::Latest)), (1, 7));
+}
+
+#[test]
+fn records_go_only_to_the_callers_columns() {
+    let chain = new_chain();
+    let seal = |column| {
+        let ((state, header), mut records) = (payment(&chain, chain.genesis_hash(), 5), DBTransaction::new());
+        records.put(column, b"tip", b"mine");
+        chain.writer().unwrap().seal(state, NewBlock::new(header).records(records), fork_choice::always)
+    };
+    assert!((0..COLUMNS).all(|column| matches!(seal(column), Err(Error::ReservedColumn(_)))));
+    assert!(seal(OWN_COLUMN + 1).is_err());
+    seal(OWN_COLUMN).unwrap();
+    assert_eq!(chain.store().get(OWN_COLUMN, b"tip").unwrap().unwrap(), b"mine");
+}
+
+#[test]
+fn a_chain_further_up_leaves_the_columns_below_it_alone() {
+    let (columns, own) = (Columns::starting_at(9), [7, 8]);
+    let (store, options) = (in_memory(columns.end()), Options::default().columns(columns));
+    let chain = init(store.clone(), Settings::default(), options).unwrap();
+    pay(&chain, 5);
+    chain.close().unwrap();
+    assert!(own.into_iter().all(|column| store.iter(column).next().is_none()));
+    assert!(Auditor::<TestHeader>::new(store.clone(), options).verify(|_, _| ()).unwrap().is_sound());
+    assert_eq!(alice(&Chain::open(store, options).unwrap(), BlockId::Latest), 5);
+}
+
+#[test]
+fn only_one_writer_writes() {
+    let store = new_store();
+    let chain = init(store.clone(), Settings::default(), Options::default()).unwrap();
+    let _writer = chain.writer().unwrap();
+    assert!(matches!(chain.writer(), Err(Error::WriterExists)));
+    assert!(matches!(TestChain::follow(store, Options::default()).unwrap().writer(), Err(Error::ReadOnly)));
+
+    let mut batch = DBTransaction::new();
+    batch.put(OWN_COLUMN, b"key", b"value");
+    assert!(chain.store().write(batch.clone()).is_err());
+    let view = chain.view();
+    assert!(view.state(view.head()).unwrap().into_backend().commit(batch).is_err());
+}
+
+#[test]
+fn another_kind_of_header_is_no_damage() {
+    let store = new_store();
+    init(store.clone(), Settings::default(), Options::default()).unwrap().close().unwrap();
+    assert!(matches!(Chain::<Header>::open(store.clone(), Options::default()), Err(Error::OtherHeaderType(_))));
+    let repaired = Auditor::<Header>::new(store, Options::default()).repair(|_, _| ());
+    assert!(matches!(repaired, Err(Error::OtherHeaderType(_))));
+}
+
+#[test]
+fn every_sealed_block_fills_the_shared_cache() {
+    let chain = new_chain();
+    pay(&chain, 5);
+    let before = chain.cache_stats();
+    pay(&chain, 5);
+    let after = chain.cache_stats();
+    assert_eq!((after.account_hits - before.account_hits, after.account_misses), (1, before.account_misses));
+}

@@ -1,0 +1,59 @@
+//! The one set-up for executing on top of a stored block: importing, building, replaying and calling all use it.
+
+use std::cell::Cell;
+
+use alloy_primitives::B256;
+use erastate_account_state::{Backend, State};
+use erastate_chain::Ancestors;
+use erastate_evm::{BlockHashes, BlockInput, BlockOutput, BoxError, VmFactory};
+use erastate_rules::{BlockRules, ChainRules};
+
+use crate::{Error, Result};
+
+/// What executing a child of a stored block needs besides the state.
+pub(crate) struct Execution {
+    /// The child's rules.
+    pub(crate) rules: BlockRules,
+    pub(crate) hashes: AncestorHashes,
+}
+
+impl Execution {
+    /// For the child at `timestamp` of the newest of `ancestors`.
+    pub(crate) fn new(rules: &ChainRules, ancestors: Ancestors, timestamp: u64) -> Self {
+        let parent = ancestors.newest();
+        let rules = rules.at(parent.number() + 1, timestamp, parent.total_difficulty);
+        Self { rules, hashes: AncestorHashes::new(ancestors) }
+    }
+
+    /// Executes `block` on its parent's `state`, and commits that. The block is blamed only for its own faults.
+    pub(crate) fn run(
+        &self,
+        vms: &VmFactory,
+        state: &mut State<impl Backend>,
+        block: BlockInput<'_>,
+    ) -> Result<BlockOutput> {
+        vms.execute_block(state, &self.hashes, self.rules, block).map_err(|error| {
+            erastate_consensus::Error::from_execution(error, block.header.number, block.header.hash_slow()).into()
+        })
+    }
+}
+
+/// Answers `BLOCKHASH` from a block's ancestors. Its errors are the client's [`Error`].
+pub(crate) struct AncestorHashes {
+    pub(crate) ancestors: Ancestors,
+    /// The oldest block that has been asked for, or else the newest of the ancestors.
+    pub(crate) oldest_asked: Cell<u64>,
+}
+
+impl AncestorHashes {
+    pub(crate) fn new(ancestors: Ancestors) -> Self {
+        Self { oldest_asked: Cell::new(ancestors.newest().number()), ancestors }
+    }
+}
+
+impl BlockHashes for AncestorHashes {
+    fn block_hash(&self, number: u64) -> Result<B256, BoxError> {
+        self.oldest_asked.update(|oldest| oldest.min(number));
+        Ok(self.ancestors.hash(number).map_err(Error::from)?)
+    }
+}

@@ -1,0 +1,115 @@
+//! Executing an imported block again: for its witness, its diff, or the storage part of the way through it.
+
+use alloy_consensus::{Block, Sealed, transaction::SignerRecoverable};
+use alloy_primitives::{Address, B256, Bytes};
+use erastate_account_state::{Backend, ListedSlot, Listing, State, StateDiff};
+use erastate_chain::{BlockId, View};
+use erastate_consensus::{DecodedBlock, RecoveredBlock};
+use erastate_evm::{BlockInput, VmFactory};
+use erastate_rules::{Fork, Transaction};
+use erastate_state_db::StateDB;
+use erastate_witness::{ExecutionWitness, RecordingBackend};
+
+use crate::{Client, Error, Header, Result, client::stored_rlp, execution::Execution};
+
+/// What one block's execution may keep of analysed code. The importer's own cache is left alone.
+const ANALYSIS_BYTES: usize = 32 << 20;
+
+impl Client {
+    /// All that [`verify_block`](crate::verify_block) needs to execute a block whose parent's state is kept.
+    ///
+    /// The cost does not depend on the block's age, and no shared cache gains or loses an entry.
+    #[doc(alias = "debug_executionWitness")]
+    pub fn witness(&self, id: BlockId) -> Result<ExecutionWitness> {
+        self.replay(id, |execution, block, parent_state| {
+            let mut parent = parent_state.into_backend();
+            parent.spare_cache();
+            let mut state = State::new(RecordingBackend::new(parent));
+            execute_again(execution, block, &mut state)?;
+            // An ommer is checked against its own parent.
+            let for_ommers = block.ommers.iter().map(|ommer| ommer.number.saturating_sub(1));
+            let oldest = for_ommers.fold(execution.hashes.oldest_asked.get(), u64::min);
+            let headers = (oldest..block.header.number).map(|number| {
+                Ok(Bytes::from(alloy_rlp::encode(execution.hashes.ancestors.block(number)?.header.inner())))
+            });
+            Ok(state.backend().witness().with_headers(headers.collect::<Result<_>>()?))
+        })
+    }
+
+    /// What a block changed. Its parent's state must be kept.
+    pub fn diff(&self, id: BlockId) -> Result<StateDiff> {
+        self.replay(id, |execution, block, mut state| {
+            state.record_diff();
+            execute_again(execution, block, &mut state)?;
+            Ok(state.diff()?)
+        })
+    }
+
+    /// Up to `limit` slots of an account, from the key `start`, as the transaction at `index` of an imported block found
+    /// them. The index after the last gives what the transactions left. The parent's state must be kept.
+    ///
+    /// `None` for a higher index, and for the request queues of EIP-7002 and EIP-7251, which are known only between blocks.
+    #[doc(alias = "debug_storageRangeAt")]
+    pub fn storage_before(
+        &self,
+        block: &Sealed<Block<Transaction>>,
+        index: usize,
+        address: Address,
+        start: B256,
+        limit: usize,
+    ) -> Result<Option<Listing<ListedSlot>>> {
+        let Block { header, body } = block.inner();
+        let Some(earlier) = body.transactions.get(..index) else { return Ok(None) };
+        let earlier = earlier.iter().cloned().map(SignerRecoverable::try_into_recovered_unchecked);
+        let earlier = earlier.collect::<Result<Vec<_>, _>>().map_err(no_longer_executes)?;
+        self.chain().read(|view| {
+            let (execution, mut state) = self.before(view, header)?;
+            // The block is executed without its later transactions. Of what ends a block, only the calls that
+            // empty these two queues write to storage.
+            let rules = execution.rules;
+            if rules.is_active(Fork::Prague) && rules.parameters().request_contracts().contains(&address) {
+                return Ok(None);
+            }
+            execution.run(&self.vms, &mut state, BlockInput::new(header, &earlier)).map_err(as_damage)?;
+            Ok(Some(state.storage_range(address, start, limit)?))
+        })
+    }
+
+    /// Gives `run` a block and its parent's state, and tries again as [`query`](Self::query) does.
+    fn replay<T>(
+        &self,
+        id: BlockId,
+        run: impl Fn(&Execution, &RecoveredBlock, State<StateDB>) -> Result<T>,
+    ) -> Result<T> {
+        self.chain().read(|view| {
+            let info = view.block(id)?;
+            let (execution, state) = self.before(view, &info.header)?;
+            let block = DecodedBlock::new(&stored_rlp(view, &info)?).and_then(DecodedBlock::recover_senders);
+            run(&execution, &block.map_err(no_longer_executes)?, state)
+        })
+    }
+
+    /// The set-up for a stored block, and its parent's state.
+    fn before(&self, view: &View, header: &Header) -> Result<(Execution, State<StateDB>)> {
+        if header.number == 0 {
+            return Err(Error::GenesisNotExecuted);
+        }
+        let parent = view.block(BlockId::Hash(header.parent_hash))?;
+        let state = view.state(&parent)?;
+        Ok((Execution::new(self.rules(), view.ancestors(parent)?, header.timestamp), state))
+    }
+}
+
+fn execute_again(execution: &Execution, block: &RecoveredBlock, state: &mut State<impl Backend>) -> Result<()> {
+    let output = execution.run(&VmFactory::new(ANALYSIS_BYTES), state, block.input()).map_err(as_damage)?;
+    block.check_outcome(&output).map_err(no_longer_executes)
+}
+
+/// The block was valid when it was imported, so no fault is its own.
+fn as_damage(error: Error) -> Error {
+    if error.is_bad_block() { no_longer_executes(error) } else { error }
+}
+
+fn no_longer_executes(cause: impl std::fmt::Display) -> Error {
+    Error::Corrupt(format!("a stored block no longer executes: {cause}"))
+}

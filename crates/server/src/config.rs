@@ -1,0 +1,64 @@
+//! What a server is started with.
+
+use std::net::{Ipv4Addr, SocketAddr};
+
+use http::{HeaderValue, Method, Uri, header::CONTENT_TYPE};
+use tower_http::cors::{AllowOrigin, CorsLayer};
+
+use crate::{Error, Limits};
+
+/// Where a server listens, and whom it allows how much.
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub(crate) address: SocketAddr,
+    pub(crate) limits: Limits,
+    origins: Vec<String>,
+}
+
+impl Default for Config {
+    /// `127.0.0.1:8545`, the default limits, and no web page as a caller.
+    fn default() -> Self {
+        Self { address: (Ipv4Addr::LOCALHOST, 8545).into(), limits: Limits::default(), origins: Vec::new() }
+    }
+}
+
+impl Config {
+    /// Sets the address to listen on. With port 0 the system chooses one.
+    #[must_use]
+    pub fn listen(self, address: SocketAddr) -> Self {
+        Self { address, ..self }
+    }
+
+    /// Sets the limits.
+    #[must_use]
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// The limits that are set, for [methods of your own](crate::Methods) to keep to.
+    pub fn current_limits(&self) -> Limits {
+        self.limits
+    }
+
+    /// Sets the origins, such as `https://app.example`, whose pages a browser lets call the server. `*` is any.
+    #[must_use]
+    pub fn cors(self, origins: impl IntoIterator<Item: Into<String>>) -> Self {
+        Self { origins: origins.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    pub(crate) fn cors_layer(&self) -> Result<Option<CorsLayer>, Error> {
+        let named = self.origins.iter().filter(|text| *text != "*");
+        let named: Vec<_> =
+            named.map(|text| origin(text).ok_or_else(|| Error::Origin(text.clone()))).collect::<Result<_, _>>()?;
+        let allowed = if named.len() < self.origins.len() { AllowOrigin::any() } else { AllowOrigin::list(named) };
+        let layer = CorsLayer::new().allow_methods([Method::GET, Method::POST]).allow_headers([CONTENT_TYPE]);
+        Ok((!self.origins.is_empty()).then(|| layer.allow_origin(allowed)))
+    }
+}
+
+/// An origin as a browser sends it: in lower case, and with no path.
+fn origin(text: &str) -> Option<HeaderValue> {
+    let uri: Uri = text.trim().to_ascii_lowercase().parse().ok()?;
+    let is_bare = uri.path() == "/" && uri.query().is_none() && !text.contains('*');
+    format!("{}://{}", uri.scheme()?, uri.authority()?).parse().ok().filter(|_| is_bare)
+}

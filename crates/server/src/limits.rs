@@ -1,0 +1,63 @@
+//! How much a caller may ask for.
+
+use std::time::Duration;
+
+use crate::Count;
+
+/// The bounds on what callers can make a server do. Past one, a page is cut short, and any other reply is a JSON-RPC
+/// error.
+///
+/// ```
+/// let mut limits = erastate_server::Limits::default();
+/// limits.batch_length = 50;
+/// let config = erastate_server::Config::default().limits(limits);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// The bytes of a request's body.
+    pub body_bytes: u32,
+    /// The bytes of the reply to a call, or to a whole batch.
+    pub response_bytes: u32,
+    /// The calls in a batch.
+    pub batch_length: u32,
+    /// The slots that one call may prove or read by name.
+    pub proof_keys: usize,
+    /// The entries in a page of accounts or slots, and the blocks in a range.
+    pub page_size: usize,
+    /// The gas of a simulated transaction.
+    pub call_gas: u64,
+    /// The time that one call may spend on simulating a transaction, or on a range of blocks.
+    pub call_time: Duration,
+    /// The connections that are open at once.
+    pub connections: u32,
+    /// How long a connection may take, from its opening or from its last reply, to read that reply and to send a whole
+    /// request. Then it is closed.
+    pub idle_time: Duration,
+}
+
+impl Limits {
+    /// The default limits, as a constant.
+    pub const DEFAULT: Self = Self {
+        body_bytes: 5 << 20,
+        response_bytes: 64 << 20,
+        batch_length: 1000,
+        proof_keys: 1024,
+        page_size: 1024,
+        call_gas: 50_000_000,
+        call_time: Duration::from_secs(5),
+        connections: 256,
+        idle_time: Duration::from_secs(60),
+    };
+
+    /// How many entries a page gets when a caller asks for `count`, or for no number.
+    pub fn page(&self, count: Option<Count>) -> usize {
+        count.map_or(self.page_size, |Count(count)| count.min(self.page_size))
+    }
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}

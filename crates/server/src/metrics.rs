@@ -1,0 +1,116 @@
+//! What Prometheus scrapes. No label's value comes from a caller.
+
+use std::{fmt, time::Duration};
+
+use erastate_chain::{CacheStats, Chain, ChainHeader};
+use prometheus_client::{
+    collector::Collector,
+    encoding::{DescriptorEncoder, EncodeMetric, text},
+    metrics::{
+        counter::{ConstCounter, Counter},
+        family::Family,
+        gauge::ConstGauge,
+        histogram::{Histogram, exponential_buckets},
+    },
+    registry::Registry,
+};
+
+type Label = [(&'static str, &'static str); 1];
+
+pub(crate) struct Metrics {
+    registry: Registry,
+    times: Family<Label, Histogram>,
+    errors: Family<Label, Counter>,
+}
+
+impl Metrics {
+    pub(crate) fn new(chain: Chain<impl ChainHeader>) -> Self {
+        // From 25 µs to 6.6 s.
+        let times =
+            Family::<Label, _>::new_with_constructor((|| Histogram::new(exponential_buckets(25e-6, 4.0, 10))) as _);
+        let (errors, mut registry) = (Family::default(), Registry::with_prefix("erastate"));
+        registry.register("rpc_request_seconds", "The time that calls took", times.clone());
+        registry.register("rpc_errors", "The calls that failed", errors.clone());
+        registry.register_collector(Box::new(ChainFigures(chain)));
+        Self { registry, times, errors }
+    }
+
+    pub(crate) fn method(&self, name: &'static str) -> Meter {
+        let label = [("method", name)];
+        Meter { times: self.times.get_or_create_owned(&label), errors: self.errors.get_or_create_owned(&label) }
+    }
+
+    pub(crate) fn encode(&self) -> Result<String, fmt::Error> {
+        let mut page = String::new();
+        text::encode(&mut page, &self.registry).map(|()| page)
+    }
+}
+
+/// The series of one method.
+#[derive(Clone)]
+pub(crate) struct Meter {
+    times: Histogram,
+    errors: Counter,
+}
+
+impl Meter {
+    pub(crate) fn record<T, E>(&self, time: Duration, outcome: &Result<T, E>) {
+        self.times.observe(time.as_secs_f64());
+        if outcome.is_err() {
+            self.errors.inc();
+        }
+    }
+}
+
+/// The figures that the chain keeps, read at each scrape.
+#[derive(Debug)]
+struct ChainFigures<H: ChainHeader>(Chain<H>);
+
+impl<H: ChainHeader> Collector for ChainFigures<H> {
+    fn encode(&self, mut page: DescriptorEncoder<'_>) -> fmt::Result {
+        let (page, chain, view) = (&mut page, &self.0, self.0.view());
+        one(page, "head_block", "The number of the head.", ConstGauge::new(view.head().number()))?;
+        if let Some(timestamp) = view.head().header.timestamp() {
+            one(page, "head_timestamp_seconds", "The time of the head.", ConstGauge::new(timestamp))?;
+        }
+        one(page, "oldest_state_block", "The oldest block with a state.", ConstGauge::new(view.oldest_state()))?;
+
+        // Figures that the store fails to give are left out, so that a fault does not also hide the others.
+        if let Ok(writer) = chain.writer_stats() {
+            let seconds = writer.commit_time.as_secs_f64();
+            one(page, "commits", "Blocks that the writer has committed.", ConstCounter::new(writer.commits))?;
+            one(page, "commit_seconds", "The time that their roots and writes took.", ConstCounter::new(seconds))?;
+            caches(page, "writer_cache", writer.cache)?;
+        }
+        caches(page, "server_cache", chain.cache_stats())?;
+        let columns = chain.column_sizes().unwrap_or_default().into_iter();
+        let sizes = columns.filter_map(|column| Some((column.name, ConstGauge::new(column.bytes?))));
+        many(page, "store_bytes", "The size of the store on disk.", "column", sizes)
+    }
+}
+
+fn caches(page: &mut DescriptorEncoder<'_>, name: &str, stats: CacheStats) -> fmt::Result {
+    let by_cache = |counts: [u64; 3]| ["account", "storage", "code"].into_iter().zip(counts.map(ConstCounter::new));
+    let hits = by_cache([stats.account_hits, stats.storage_hits, stats.code_hits]);
+    let misses = by_cache([stats.account_misses, stats.storage_misses, stats.code_misses]);
+    many(page, &format!("{name}_hits"), "Reads that the shared cache answered.", "cache", hits)?;
+    many(page, &format!("{name}_misses"), "Reads that the shared cache could not answer.", "cache", misses)
+}
+
+fn one(page: &mut DescriptorEncoder<'_>, name: &str, help: &str, metric: impl EncodeMetric) -> fmt::Result {
+    metric.encode(page.encode_descriptor(name, help, None, metric.metric_type())?)
+}
+
+/// A family whose series differ in `label`. With no series it is left out.
+fn many(
+    page: &mut DescriptorEncoder<'_>,
+    name: &str,
+    help: &str,
+    label: &str,
+    series: impl Iterator<Item = (&'static str, impl EncodeMetric)>,
+) -> fmt::Result {
+    let mut series = series.peekable();
+    let Some((_, first)) = series.peek() else { return Ok(()) };
+    let mut family = page.encode_descriptor(name, help, None, first.metric_type())?;
+    series.try_for_each(|(value, metric)| metric.encode(family.encode_family(&[(label, value)])?))
+}
