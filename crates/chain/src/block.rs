@@ -65,13 +65,14 @@ pub struct NewBlock<H = Header> {
     pub(crate) header: H,
     pub(crate) body: Vec<u8>,
     pub(crate) ommers: Vec<B256>,
+    pub(crate) access_list: Option<Vec<u8>>,
     pub(crate) records: DBTransaction,
 }
 
 impl<H: ChainHeader> NewBlock<H> {
     /// A block with an empty body.
     pub fn new(header: H) -> Self {
-        Self { header, body: Vec::new(), ommers: Vec::new(), records: DBTransaction::new() }
+        Self { header, body: Vec::new(), ommers: Vec::new(), access_list: None, records: DBTransaction::new() }
     }
 
     /// Sets its body, which the chain stores and gives back without reading it. On Ethereum it is what follows the
@@ -86,6 +87,13 @@ impl<H: ChainHeader> NewBlock<H> {
     #[must_use]
     pub fn ommers(self, ommers: Vec<B256>) -> Self {
         Self { ommers, ..self }
+    }
+
+    /// Sets its encoded access list (EIP-7928), which is kept as long as its body. The header must have
+    /// [its hash](ChainHeader::access_list_hash).
+    #[must_use]
+    pub fn access_list(self, rlp: impl Into<Vec<u8>>) -> Self {
+        Self { access_list: Some(rlp.into()), ..self }
     }
 
     /// Sets writes to [columns of your own](crate::Columns), which are made atomically with the block. A reorg or a

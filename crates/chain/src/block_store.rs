@@ -1,12 +1,16 @@
-//! Headers, bodies and the canonical index on disk. None of them is pruned.
+//! Headers, bodies, access lists and the canonical index on disk. None of them is pruned.
 
 use std::{any::type_name, marker::PhantomData, sync::Arc};
 
-use alloy_primitives::{B256, Bytes, U256};
+use alloy_eips::eip7928::EMPTY_BLOCK_ACCESS_LIST_HASH;
+use alloy_primitives::{B256, Bytes, U256, keccak256};
 use alloy_rlp::{RlpDecodable, RlpEncodable};
 use erastate_kv::{DBTransaction, Store};
 
 use crate::{BlockInfo, ChainHeader, Columns, Error, Manifest, Result, records};
+
+/// An access list is in the column of bodies, under its body's key and this byte.
+const ACCESS_LIST_SUFFIX: u8 = b'a';
 
 /// A [`BlockInfo`] as it is stored.
 #[derive(RlpEncodable, RlpDecodable)]
@@ -43,9 +47,14 @@ impl<H: ChainHeader> BlockStore<H> {
 
     /// The manifest of a store that must hold a chain with headers of this type.
     pub(crate) fn manifest(&self) -> Result<Manifest> {
-        let manifest = Manifest::read(&*self.store, self.columns)?.ok_or(Error::NotInitialized)?;
+        let manifest = self.stored_manifest()?;
         self.check_header_type(manifest.genesis)?;
         Ok(manifest)
+    }
+
+    /// The manifest of a store that must hold a chain.
+    pub(crate) fn stored_manifest(&self) -> Result<Manifest> {
+        Manifest::read(&*self.store, self.columns)?.ok_or(Error::NotInitialized)
     }
 
     /// Fails if the record of the genesis is whole and yet no `H`. Damage to it is for other reads to report.
@@ -72,6 +81,22 @@ impl<H: ChainHeader> BlockStore<H> {
     pub(crate) fn body(&self, block: &BlockInfo<H>) -> Result<Bytes> {
         let (key, name) = (body_key(block), || format!("the body of block {}", block.hash()));
         records::require(&*self.store, self.columns.bodies(), &key, name, |body| Some(Bytes::copy_from_slice(body)))
+    }
+
+    /// `None` if the block has no access list, or was stored without it.
+    pub(crate) fn access_list(&self, block: &BlockInfo<H>) -> Result<Option<Bytes>> {
+        let name = || format!("the access list of block {}", block.hash());
+        let parse = |rlp: &[u8]| is_access_list_of(block.header.inner(), rlp).then(|| Bytes::copy_from_slice(rlp));
+        match block.header.access_list_hash() {
+            None => Ok(None),
+            // A genesis has this one, and stores none.
+            Some(EMPTY_BLOCK_ACCESS_LIST_HASH) => Ok(Some(Bytes::from_static(&[alloy_rlp::EMPTY_LIST_CODE]))),
+            Some(_) => records::get(&*self.store, self.columns.bodies(), &access_list_key(block), name, parse),
+        }
+    }
+
+    pub(crate) fn insert_access_list(&self, batch: &mut DBTransaction, block: &BlockInfo<H>, rlp: Vec<u8>) {
+        records::put(batch, self.columns.bodies(), &access_list_key(block), rlp);
     }
 
     pub(crate) fn insert(&self, batch: &mut DBTransaction, block: &BlockInfo<H>, body: Vec<u8>) {
@@ -103,4 +128,12 @@ fn decode<H: ChainHeader>(hash: B256, bytes: &[u8]) -> Option<BlockInfo<H>> {
 
 pub(crate) fn body_key(block: &BlockInfo<impl ChainHeader>) -> Vec<u8> {
     [&block.number().to_be_bytes(), block.hash().as_slice()].concat()
+}
+
+pub(crate) fn access_list_key(block: &BlockInfo<impl ChainHeader>) -> Vec<u8> {
+    [body_key(block), vec![ACCESS_LIST_SUFFIX]].concat()
+}
+
+pub(crate) fn is_access_list_of(header: &impl ChainHeader, rlp: &[u8]) -> bool {
+    header.access_list_hash() == Some(keccak256(rlp))
 }

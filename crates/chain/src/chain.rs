@@ -24,7 +24,8 @@ pub struct Chain<H = Header>(pub(crate) Arc<OpenChain<H>>);
 /// What the handles on one chain share.
 pub(crate) struct OpenChain<H> {
     pub(crate) role: Role,
-    manifest: Manifest,
+    /// Those of the manifest. They never change while the chain is open.
+    settings: Settings,
     options: Options,
     store: Arc<dyn Store>,
     /// Replaced only after the store holds the change, and only by whoever holds `changing`.
@@ -65,11 +66,10 @@ impl<H: ChainHeader> Chain<H> {
     }
 
     fn load(store: Arc<dyn Store>, role: Role, options: Options) -> Result<Self> {
-        let blocks = BlockStore::new(store.clone(), options.columns);
-        let manifest = blocks.manifest()?;
-        let view = load_view(blocks, role, &manifest, &options)?;
+        let view = load_view(BlockStore::new(store.clone(), options.columns), role, &options)?;
+        let settings = view.settings;
         let (view, changing, activity) = (RwLock::new(Arc::new(view)), Default::default(), Default::default());
-        Ok(Self(Arc::new(OpenChain { role, manifest, options, store, view, changing, activity })))
+        Ok(Self(Arc::new(OpenChain { role, settings, options, store, view, changing, activity })))
     }
 
     /// Flushes and syncs the store. A chain that is dropped without this loses nothing unless the power fails, but takes
@@ -96,6 +96,9 @@ impl<H: ChainHeader> Chain<H> {
         if new.head().hash() != old.head().hash() {
             tracing::debug!(from = old.head().number(), to = new.head().number(), "caught up with the writer");
         }
+        if new.manifest != old.manifest {
+            tracing::info!("the writer has changed the rules");
+        }
         self.publish(new);
         Ok(())
     }
@@ -106,10 +109,11 @@ impl<H: ChainHeader> Chain<H> {
         let tip = Tip::read(&view.blocks)?;
         let (number, hash) = (tip.head.number(), tip.head.hash());
         match view.db.journal_db().catch_up(number, hash).and_then(|()| view.db.at(hash)) {
-            Ok(db) => Ok(view.at(tip, db)),
+            // Read after the tip, the rules are never older than the head.
+            Ok(db) => Ok(View { manifest: Arc::new(view.blocks.stored_manifest()?), ..view.at(tip, db) }),
             Err(JournalError::Stale | JournalError::UnknownBlock(_)) => {
                 tracing::info!(head = number, "the writer has rewound or is far ahead, so the journal is read again");
-                load_view(view.blocks.clone(), self.0.role, &self.0.manifest, &self.0.options)
+                load_view(view.blocks.clone(), self.0.role, &self.0.options)
             }
             Err(error) => Err(error.into()),
         }
@@ -153,6 +157,11 @@ impl<H: ChainHeader> Chain<H> {
         self.read(|view| view.body(&*view.block(id)?))
     }
 
+    /// A block's encoded access list; see [`View::access_list`].
+    pub fn access_list(&self, id: BlockId) -> Result<Option<Bytes>> {
+        self.read(|view| view.access_list(&*view.block(id)?))
+    }
+
     /// Fails with [`Error::NotCanonical`] if the block is on a side fork.
     pub fn require_canonical(&self, id: BlockId) -> Result<()> {
         self.read(|view| {
@@ -161,19 +170,19 @@ impl<H: ChainHeader> Chain<H> {
         })
     }
 
-    /// What the store says about its chain.
-    pub fn manifest(&self) -> &Manifest {
-        &self.0.manifest
+    /// What the store says about its chain now.
+    pub fn manifest(&self) -> Arc<Manifest> {
+        self.0.view.read().manifest.clone()
     }
 
     /// The hash of block 0.
     pub fn genesis_hash(&self) -> B256 {
-        self.0.manifest.genesis_hash()
+        self.0.view.read().manifest.genesis_hash()
     }
 
     /// What the store was created with.
     pub fn settings(&self) -> &Settings {
-        self.0.manifest.settings()
+        &self.0.settings
     }
 
     /// The store, for reading [records of your own](crate::NewBlock::records). It refuses writes.
@@ -211,13 +220,8 @@ impl<H: ChainHeader> fmt::Debug for Chain<H> {
     }
 }
 
-fn load_view<H: ChainHeader>(
-    blocks: BlockStore<H>,
-    role: Role,
-    manifest: &Manifest,
-    options: &Options,
-) -> Result<View<H>> {
-    let (store, settings) = (blocks.store.clone(), manifest.settings);
+fn load_view<H: ChainHeader>(blocks: BlockStore<H>, role: Role, options: &Options) -> Result<View<H>> {
+    let (store, settings) = (blocks.store.clone(), blocks.manifest()?.settings);
     let journal = match role {
         Role::Writer => JournalDB::open(store, options.journal(&settings))?,
         Role::Follower => JournalDB::follow(store, options.journal(&settings))?,
@@ -229,5 +233,7 @@ fn load_view<H: ChainHeader>(
         return Err(Error::Corrupt(format!("the state of its head, block {}, is missing", tip.head.number())));
     }
     let db = StateDB::new(journal, options.shared_cache_budget())?;
-    Ok(View { blocks, settings, state_options: options.state(&settings), genesis: manifest.genesis, tip, db })
+    // Read after the tip, the rules are never older than the head.
+    let manifest = Arc::new(blocks.stored_manifest()?);
+    Ok(View { blocks, settings, state_options: options.state(&settings), manifest, tip, db })
 }

@@ -1,5 +1,6 @@
 //! A block's effect on the state as a list, for blocks that nobody here executes.
 
+use alloy_eips::eip7928::AccountChanges;
 use alloy_primitives::{Address, Bytes, U256};
 use erastate_account_state::{Backend, Result, State, StateDiff};
 
@@ -42,6 +43,19 @@ impl Change {
             changes.extend(account.code.clone().map(|code| Self::Code(address, code)));
             changes.extend(account.storage_cleared.then_some(Self::ClearStorage(address)));
             changes.extend(account.storage.iter().map(|(&slot, diff)| Self::Slot { address, slot, value: diff.after }));
+        }
+        changes
+    }
+
+    /// The changes that a block's access list (EIP-7928) ends with. Seal them removing empty accounts.
+    pub fn from_access_list(list: &[AccountChanges]) -> Vec<Self> {
+        let mut changes = Vec::new();
+        for account in list {
+            let address = account.address;
+            changes.extend(account.balance_post_state().map(|balance| Self::Balance(address, balance)));
+            changes.extend(account.nonce_post_state().map(|nonce| Self::Nonce(address, nonce)));
+            changes.extend(account.code_post_state().map(|code| Self::Code(address, code.clone())));
+            changes.extend(account.storage_post_states().map(|(slot, value)| Self::Slot { address, slot, value }));
         }
         changes
     }

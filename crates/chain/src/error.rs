@@ -1,8 +1,12 @@
 //! What can go wrong, with refusals kept apart from faults of the store.
 
-use std::{fmt::Display, io};
+use std::{
+    fmt::{self, Display},
+    io,
+};
 
 use alloy_primitives::B256;
+use erastate_rules::RuleChange;
 use erastate_state_db::LoadError;
 
 /// The result of an operation on a chain.
@@ -50,6 +54,30 @@ pub enum Error {
     /// The chain's rules cannot be run.
     #[error(transparent)]
     Rules(#[from] erastate_rules::RulesError),
+    /// New rules differ from the old at a block that is stored.
+    #[error(transparent)]
+    PastChange(Box<PastChange>),
+    /// The chain was created without rules, so it has none to change.
+    #[error("the store's chain has no Ethereum rules: its blocks are executed by the program that created it")]
+    NoRules,
+    /// A block is under a fork that this release cannot run. That says nothing of whether the block is valid.
+    #[error("block {number} cannot be executed: {fork}")]
+    UnknownFork {
+        /// Its number.
+        number: u64,
+        /// The fork.
+        fork: erastate_rules::UnknownFork,
+    },
+    /// A snapshot's block is under a fork that the store's rules do not have by then.
+    #[error(
+        "block {number} is under {fork}, which the store lacks; add it with `erastate init` and a newer genesis file"
+    )]
+    MissingFork {
+        /// The block's number.
+        number: u64,
+        /// The fork.
+        fork: erastate_rules::Fork,
+    },
     /// The store's headers are whole, but are not of the type with this name.
     #[error("the store holds a chain with another kind of header than {0}")]
     OtherHeaderType(&'static str),
@@ -89,6 +117,9 @@ pub enum Error {
         /// The header's.
         found: u64,
     },
+    /// The header of the block with this number does not have the hash of the access list given with it.
+    #[error("the header of block {0} does not have the hash of its access list")]
+    WrongAccessList(u64),
     /// A draft was made by another [`Chain`](crate::Chain), or before the store was opened again.
     #[error("the state was drafted on another chain, or before this one was opened")]
     ForeignDraft,
@@ -208,6 +239,33 @@ impl From<LoadError> for Error {
         }
     }
 }
+
+/// A change of rules that comes too late.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PastChange {
+    /// The change.
+    pub change: RuleChange,
+    /// The oldest stored block whose rules would differ. It may be on a side chain.
+    pub block: u64,
+    /// The number of the head.
+    pub head: u64,
+    /// The block to rewind to, after which the change is taken; `None` if no such block's state is kept.
+    pub rewind: Option<u64>,
+}
+
+impl Display for PastChange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { change, block, head, rewind } = self;
+        write!(f, "{change}, but the store has block {block} under the old rules, and its head is block {head}; ")?;
+        match rewind {
+            Some(target) => write!(f, "to take the change, first run `erastate rewind --block {target}`"),
+            None => write!(f, "`erastate rewind` cannot go back before that block, so the change needs a new store"),
+        }
+    }
+}
+
+impl std::error::Error for PastChange {}
 
 /// What an error means to a reader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -102,7 +102,8 @@ impl<H: ChainHeader> FirstBlock<H> {
 impl<H: ChainHeader> Chain<H> {
     /// Creates the chain in an empty store and opens it. If that is interrupted, the store still holds no chain.
     ///
-    /// A store that already holds this chain with these settings is just opened. Any other is refused.
+    /// A store that already holds this chain with these settings is opened, and takes any
+    /// [change of rules](crate::Writer::set_rules) that comes after its head. Any other store is refused.
     pub fn init(
         store: Arc<dyn Store>,
         genesis: Genesis<'_, H>,
@@ -112,16 +113,16 @@ impl<H: ChainHeader> Chain<H> {
         let (blocks, settings) = (BlockStore::new(store.clone(), options.columns), genesis.settings);
         if let Some(stored) = genesis.manifest_in(&blocks)? {
             let root = State::new(MemoryBackend::new()).commit_genesis(accounts)?;
-            stored.check_same(&genesis.complete(root)?.manifest)?;
-        } else {
-            let db = StateDB::new(JournalDB::open(store.clone(), options.journal(&settings))?, 0)?;
-            let mut state = State::with_options(db, options.state(&settings));
-            let first = genesis.complete(state.commit_genesis(accounts)?)?;
-            let (hash, mut batch, mut db) = (first.info.hash(), first.into_batch(&blocks), state.into_backend());
-            db.journal_under(&mut batch, 0, hash)?;
-            db.commit(batch)?;
-            db.journal_db().close()?;
+            return Self::init_again(store, &stored, genesis.complete(root)?.manifest, options);
         }
+        let db = StateDB::new(JournalDB::open(store.clone(), options.journal(&settings))?, 0)?;
+        let mut state = State::with_options(db, options.state(&settings));
+        let first = genesis.complete(state.commit_genesis(accounts)?)?;
+        let (hash, mut batch, mut db) = (first.info.hash(), first.into_batch(&blocks), state.into_backend());
+        db.journal_under(&mut batch, 0, hash)?;
+        db.commit(batch)?;
+        db.journal_db().close()?;
+        drop(db);
         Self::open(store, options)
     }
 
@@ -150,11 +151,23 @@ impl<H: ChainHeader> Chain<H> {
         let first = genesis.complete(loader.root().map_err(Error::from)?)?;
         if let Some(stored) = stored {
             drop(loader);
-            stored.check_same(&first.manifest)?;
-        } else {
-            let hash = first.info.hash();
-            loader.finish(first.into_batch(&blocks), 0, hash).map_err(Error::from)?;
+            return Ok(Self::init_again(store, &stored, first.manifest, options)?);
         }
+        let hash = first.info.hash();
+        loader.finish(first.into_batch(&blocks), 0, hash).map_err(Error::from)?;
         Ok(Self::open(store, options)?)
+    }
+
+    /// Opens a store that has a chain, if that is the `given` one.
+    fn init_again(store: Arc<dyn Store>, stored: &Manifest, given: Manifest, options: Options) -> Result<Self> {
+        stored.check_same_chain(&given)?;
+        let chain = Self::open(store, options)?;
+        if let Some(rules) = given.rules.clone() {
+            chain.writer()?.set_rules(rules).map_err(|error| match error {
+                Error::PastChange(_) => stored.check_same_rules(&given).err().unwrap_or(error),
+                other => other,
+            })?;
+        }
+        Ok(chain)
     }
 }

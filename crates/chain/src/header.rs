@@ -29,8 +29,13 @@ pub trait ChainHeader: Encodable + Decodable + Clone + Debug + Send + Sync + 'st
         U256::ZERO
     }
 
-    /// When the block was made, in seconds since 1970, if the header says so. Only metrics use it.
+    /// When the block was made, in seconds since 1970, if the header says so. Metrics and timed forks use it.
     fn timestamp(&self) -> Option<u64> {
+        None
+    }
+
+    /// The Keccak-256 of the block's [access list](crate::NewBlock::access_list), if it has one.
+    fn access_list_hash(&self) -> Option<B256> {
         None
     }
 }
@@ -54,5 +59,9 @@ impl ChainHeader for alloy_consensus::Header {
 
     fn timestamp(&self) -> Option<u64> {
         Some(self.timestamp)
+    }
+
+    fn access_list_hash(&self) -> Option<B256> {
+        self.block_access_list_hash
     }
 }

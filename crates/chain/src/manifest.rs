@@ -1,4 +1,4 @@
-//! What a store says about itself. It is written once, in the batch of the genesis block.
+//! What a store says about itself. It is written with the genesis block, and again when the rules change.
 //!
 //! A later release may add a fork, an engine or a field without a new format. A new field needs a default, so that older
 //! stores open, and is best left out while it has that value: a release refuses whatever it does not know.
@@ -21,8 +21,11 @@ const FORMAT_KEY: &[u8] = b"format";
 
 const MANIFEST_KEY: &[u8] = b"manifest";
 
+/// The rules' netsplit block is kept apart. It changes no rule, and so should not make release 0.1 refuse a store.
+const NETSPLIT_KEY: &[u8] = b"netsplit";
+
 /// What a store says about its chain.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Manifest {
     pub(crate) genesis: B256,
     pub(crate) settings: Settings,
@@ -50,7 +53,9 @@ impl Manifest {
         }
         let parse = |json: &[u8]| serde_json::from_slice(json).ok();
         let stored = records::require(store, columns.chain(), MANIFEST_KEY, || "its manifest".into(), parse)?;
-        let manifest = Self::from_json(&stored)?;
+        let parse = |number: &[u8]| number.try_into().ok().map(u64::from_be_bytes);
+        let netsplit = records::get(store, columns.chain(), NETSPLIT_KEY, || "its netsplit block".into(), parse)?;
+        let manifest = Self::from_json(&stored)?.with_netsplit_block(netsplit);
         match (&manifest.rules, manifest.chain_id) {
             (Some(rules), None) => {
                 rules.check().map_err(|error| corrupt(&format!("holds impossible rules: {error}")))?;
@@ -93,20 +98,32 @@ impl Manifest {
 
     pub(crate) fn write(&self, batch: &mut DBTransaction, columns: Columns) {
         batch.put(columns.chain(), FORMAT_KEY, &FORMAT.to_be_bytes());
-        records::put(batch, columns.chain(), MANIFEST_KEY, json(self).to_string().into_bytes());
+        let manifest = json(&self.clone().with_netsplit_block(None));
+        records::put(batch, columns.chain(), MANIFEST_KEY, manifest.to_string().into_bytes());
+        match self.rules.as_ref().and_then(ChainRules::netsplit_block) {
+            Some(block) => records::put(batch, columns.chain(), NETSPLIT_KEY, block.to_be_bytes().to_vec()),
+            None => batch.delete(columns.chain(), NETSPLIT_KEY),
+        }
     }
 
-    /// Checks that `given` describes this store, and names the first thing that differs.
-    pub(crate) fn check_same(&self, given: &Self) -> Result<()> {
+    fn with_netsplit_block(self, block: Option<u64>) -> Self {
+        Self { rules: self.rules.map(|rules| rules.with_netsplit_block(block)), ..self }
+    }
+
+    /// Checks that `given` has this store's genesis and settings, and rules if this has any.
+    pub(crate) fn check_same_chain(&self, given: &Self) -> Result<()> {
         if self.genesis != given.genesis {
             return Err(Error::OtherGenesis { stored: self.genesis, given: given.genesis });
         }
         check_same("", &json(&self.settings), &json(&given.settings))?;
-        let (Some(stored), Some(given)) = (&self.rules, &given.rules) else {
-            let kind = |manifest: &Self| json(&manifest.rules.as_ref().map(|_| "Ethereum's"));
-            check_same("rules", &kind(self), &kind(given))?;
-            return check_same("chain_id", &json(&self.chain_id), &json(&given.chain_id));
-        };
+        let kind = |manifest: &Self| json(&manifest.rules.as_ref().map(|_| "Ethereum's"));
+        check_same("rules", &kind(self), &kind(given))?;
+        check_same("chain_id", &json(&self.chain_id), &json(&given.chain_id))
+    }
+
+    /// Checks that `given` has this store's rules, and names the first thing that differs.
+    pub(crate) fn check_same_rules(&self, given: &Self) -> Result<()> {
+        let (Some(stored), Some(given)) = (&self.rules, &given.rules) else { return Ok(()) };
         check_same("parameters", &json(stored.parameters()), &json(given.parameters()))?;
         let (stored, given) = (json(stored), json(given));
         // A fork brings its blob schedule with it, and is the better thing to name.

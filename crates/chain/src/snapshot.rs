@@ -38,7 +38,7 @@ use self::{
     error::damaged,
     file::{Item, Reader, Start},
 };
-use crate::{BlockInfo, BodyCheck, ChainHeader};
+use crate::{BlockInfo, BodyCheck, ChainHeader, block_store::is_access_list_of};
 
 /// How many of the newest blocks a snapshot holds with their bodies: as many as Ethereum checks an ommer against.
 pub const WHOLE_BLOCKS: u64 = 7;
@@ -92,6 +92,8 @@ struct ListedBlock<H> {
     info: BlockInfo<H>,
     /// Only the newest have one. It proves their ommers, which the next blocks may not include again.
     body: Option<Vec<u8>>,
+    /// Only a block with a body has one.
+    access_list: Option<Vec<u8>>,
 }
 
 impl<R: Read, H: ChainHeader> Snapshot<R, H> {
@@ -124,7 +126,9 @@ impl<R: Read, H: ChainHeader> Snapshot<R, H> {
                 return Err(damaged(format!("block {number} does not follow the one before it")));
             }
             let difficulty_before = previous.map_or(start.difficulty_before, |previous| previous.total_difficulty);
-            blocks.push(ListedBlock { info: BlockInfo { ommers, ..BlockInfo::new(header, difficulty_before) }, body });
+            let access_list = if body.is_some() { read_access_list(&mut reader, &header)? } else { None };
+            let info = BlockInfo { ommers, ..BlockInfo::new(header, difficulty_before) };
+            blocks.push(ListedBlock { info, body, access_list });
         }
         Ok(Self { reader, start, blocks })
     }
@@ -143,6 +147,21 @@ impl<R: Read, H: ChainHeader> Snapshot<R, H> {
 impl<R: Read, H: ChainHeader> std::fmt::Debug for Snapshot<R, H> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Snapshot").field("number", &self.number()).field("hash", &self.hash()).finish_non_exhaustive()
+    }
+}
+
+/// Reads what follows the whole block with `header`.
+fn read_access_list<H: ChainHeader>(
+    reader: &mut Reader<impl Read>,
+    header: &H,
+) -> Result<Option<Vec<u8>>, SnapshotError> {
+    if header.access_list_hash().is_none() {
+        return Ok(None);
+    }
+    match reader.next::<H>()? {
+        Item::AccessList(rlp) if rlp.is_empty() => Ok(None),
+        Item::AccessList(rlp) if is_access_list_of(header, &rlp) => Ok(Some(rlp.into())),
+        _ => Err(damaged(format!("block {} is not followed by its access list", header.number()))),
     }
 }
 

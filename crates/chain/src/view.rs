@@ -10,7 +10,7 @@ use erastate_account_state::{State, StateOptions};
 use erastate_state_db::StateDB;
 
 use crate::{
-    Ancestors, BlockId, BlockInfo, ChainHeader, Error, Pruning, Result, Settings,
+    Ancestors, BlockId, BlockInfo, ChainHeader, Error, Manifest, Pruning, Result, Settings,
     block_store::BlockStore,
     route::Route,
     tip::{Tip, check_stored},
@@ -27,7 +27,7 @@ pub struct View<H = Header> {
     pub(crate) blocks: BlockStore<H>,
     pub(crate) settings: Settings,
     pub(crate) state_options: StateOptions,
-    pub(crate) genesis: B256,
+    pub(crate) manifest: Arc<Manifest>,
     pub(crate) tip: Tip<H>,
     /// A handle on the journal, which had the state of the tip's head when the view was made. It may be on any block.
     pub(crate) db: StateDB,
@@ -36,7 +36,7 @@ pub struct View<H = Header> {
 impl<H: ChainHeader> View<H> {
     /// The same chain at another moment.
     pub(crate) fn at(&self, tip: Tip<H>, db: StateDB) -> Self {
-        Self { blocks: self.blocks.clone(), tip, db, ..*self }
+        Self { blocks: self.blocks.clone(), manifest: self.manifest.clone(), tip, db, ..*self }
     }
 
     /// The newest canonical block.
@@ -65,7 +65,7 @@ impl<H: ChainHeader> View<H> {
             return Ok(parent);
         }
         self.check_block_not_lost(number.saturating_sub(1), parent)?;
-        let (head, genesis) = (self.tip.head.number(), self.genesis);
+        let (head, genesis) = (self.tip.head.number(), self.manifest.genesis);
         Err(match number {
             0 => Error::OtherChain { number, found: header.block_hash(), genesis },
             1 => Error::OtherChain { number, found: parent, genesis },
@@ -90,6 +90,19 @@ impl<H: ChainHeader> View<H> {
             Err(gap) if !self.blocks.has_body(block)? => Err(gap),
             _ => self.blocks.body(block),
         }
+    }
+
+    /// A block's encoded access list (EIP-7928). `None` if it has none, or if it was sealed without it on a chain with no
+    /// rules. Like a body, one from before a snapshot may be gone.
+    pub fn access_list(&self, block: &BlockInfo<H>) -> Result<Option<Bytes>> {
+        let list = self.blocks.access_list(block)?;
+        if list.is_none() && block.header.access_list_hash().is_some() {
+            check_stored(block.number(), self.tip.oldest.block)?;
+            if self.manifest.rules.is_some() {
+                return Err(Error::Corrupt(format!("the access list of block {} is missing", block.hash())));
+            }
+        }
+        Ok(list)
     }
 
     /// The state after a block. Changes to it are the caller's own, and its backend refuses to store them.

@@ -1,6 +1,7 @@
 //! Turning a state into a block. Every block of every chain takes this one path.
 
 mod head;
+mod rules;
 
 use std::{collections::BTreeSet, fmt, sync::Arc, time::Instant};
 
@@ -11,7 +12,7 @@ use parking_lot::ReentrantMutexGuard;
 
 use crate::{
     Ancestors, BlockId, BlockInfo, Chain, ChainHeader, Change, Draft, Error, NewBlock, Outcome, Result, SealedBlock,
-    View, chain::Role,
+    View, block_store::is_access_list_of, chain::Role,
 };
 
 /// The right to change a [`Chain`]. Each change is one atomic write, and readers see it only after that write.
@@ -77,10 +78,13 @@ impl<H: ChainHeader> Writer<'_, H> {
         is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
     ) -> Result<SealedBlock> {
         let (started, view) = (Instant::now(), self.chain.view());
-        let NewBlock { header, body, ommers, records: mut batch } = block.into();
+        let NewBlock { header, body, ommers, access_list, records: mut batch } = block.into();
         let _span = tracing::debug_span!("seal", number = header.number()).entered();
         self.check_draft(&state, &header)?;
         check_records(&view, &batch)?;
+        if access_list.as_ref().is_some_and(|rlp| !is_access_list_of(&header, rlp)) {
+            return Err(Error::WrongAccessList(header.number()));
+        }
         let Draft { mut db, ancestors, root_time, .. } = state.into_backend();
         // A rewind or a reorg since the draft was made may have dropped its parent.
         db.journal_db().check_kept()?;
@@ -95,6 +99,9 @@ impl<H: ChainHeader> Writer<'_, H> {
         view.check_block_not_lost(number, hash)?;
 
         view.blocks.insert(&mut batch, &block, body);
+        if let Some(rlp) = access_list {
+            view.blocks.insert_access_list(&mut batch, &block, rlp);
+        }
         self.chain.0.activity.lock().write_if_due(&mut batch, view.blocks.columns, || db.cache_stats());
         tracing::debug_span!("journal").in_scope(|| db.journal_under(&mut batch, number, hash))?;
         let outcome = if is_better(&block, view.head()) {

@@ -60,7 +60,9 @@ pub(crate) enum Command {
         #[arg(long, value_name = "N", default_value = "1", value_parser = typed::number)]
         seed: u64,
     },
-    /// Create a store from a genesis file
+    /// Create a store from a genesis file, or give a store the forks that come after its head
+    ///
+    /// On a store that exists, the options that are left out keep the store's values.
     Init(Init),
     /// Execute and store blocks, skipping those that are already there
     ///

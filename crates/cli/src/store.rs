@@ -3,11 +3,9 @@
 use std::{fs, path::Path, sync::Arc, time::Duration};
 
 use alloy_consensus::{Header, Sealed};
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use clap::ValueEnum;
-use erastate_client::{
-    BlockId, COLUMNS, Client, CommitMethod, Options, Settings, SyncPolicy, column, genesis::ChainSpec,
-};
+use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Options, SyncPolicy, column};
 use erastate_kv::Store;
 use erastate_kv_postgres::{self as postgres, Address, PostgresStore};
 use erastate_kv_rocksdb::{self as rocksdb, Access, RocksStore, StockStore};
@@ -90,6 +88,11 @@ impl Stack {
     }
 }
 
+/// There is no store at the location with this name.
+#[derive(Debug, thiserror::Error)]
+#[error("there is no store at {0}; `erastate init` creates one")]
+pub(crate) struct NoStore(String);
+
 #[derive(Clone, Copy)]
 pub(crate) struct Database<'a> {
     pub(crate) location: &'a Location,
@@ -97,18 +100,16 @@ pub(crate) struct Database<'a> {
 }
 
 impl Database<'_> {
-    /// Creates the store, does `work` on it and closes it. A failure removes the folder if it is new.
+    /// Creates the store, has `init` open it, does `work` on it and closes it. A failure removes the folder if it is new.
     pub(crate) fn create<T>(
         self,
-        spec: &ChainSpec,
-        settings: Settings,
+        init: impl FnOnce(Arc<dyn Store>) -> Result<Client, erastate_client::Error>,
         work: impl FnOnce(&Client) -> Result<T>,
     ) -> Result<T> {
         let new_folder = self.location.folder().filter(|folder| folder.symlink_metadata().is_err());
         // Only the holder of the lock may remove the folder: another process may be creating a store in it.
         let store = self.open(Access::Create)?;
-        let client = Client::init(store.clone(), spec, settings, self.stack.client_options());
-        let outcome = self.use_and_close(client, work);
+        let outcome = self.use_and_close(init(store.clone()), work);
         if let (Err(_), Some(folder)) = (&outcome, new_folder) {
             // If this fails, the folder holds no chain, so a later `init` can still use it.
             let _ = fs::remove_dir_all(folder);
@@ -195,7 +196,7 @@ impl Database<'_> {
     }
 
     fn missing(self) -> anyhow::Error {
-        anyhow!("there is no store at {}; `erastate init` creates one", self.name())
+        NoStore(self.name()).into()
     }
 
     pub(crate) fn name(self) -> String {

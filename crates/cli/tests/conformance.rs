@@ -232,3 +232,26 @@ fn a_snapshot_from_mid_chain_restores_verifies_and_leads_to_the_published_head()
         assert_eq!(target.json(&["head"]), chain.head);
     }
 }
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn a_network_brings_its_forks_to_a_store_of_any_dialect_or_to_a_new_one() {
+    for (network, file) in [
+        ("hoodi", "genesis/hoodi-geth.json"),
+        ("hoodi", "genesis/hoodi-besu.json"),
+        ("hoodi", "genesis/hoodi-parity.json"),
+        ("mainnet", "chains/mainnet/genesis.json"),
+        ("mainnet", "genesis/mainnet-parity.json"),
+    ] {
+        let (old, new, file) = (Sandbox::new(), Sandbox::new(), fixture(file));
+        let hash = old.json(&["init", &file])["hash"].take();
+        old.succeeds(&["init", "--chain", network]);
+        assert_eq!(new.json(&["init", "--chain", network, &file])["hash"], hash);
+        for store in [&old, &new] {
+            assert_eq!(store.json(&["init", "--chain", network])["changes"], Value::Null, "{file}");
+        }
+        // The file is from before Amsterdam.
+        let dropped = old.succeeds(&["init", &file]).contains("Amsterdam at time 1797361944 is dropped");
+        assert_eq!(dropped, network == "hoodi", "{file}");
+    }
+}

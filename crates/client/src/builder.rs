@@ -15,6 +15,7 @@ const SECONDS_PER_BLOCK: u64 = 12;
 #[derive(Clone, Debug, Default)]
 pub struct BlockTemplate {
     timestamp: Option<u64>,
+    slot_number: Option<u64>,
     beneficiary: Address,
     extra_data: Bytes,
     transactions: Vec<Recovered<Transaction>>,
@@ -27,6 +28,12 @@ impl BlockTemplate {
     #[must_use]
     pub fn timestamp(self, timestamp: u64) -> Self {
         Self { timestamp: Some(timestamp), ..self }
+    }
+
+    /// Sets its slot of the beacon chain, which is otherwise the one after its parent's. It is ignored before Amsterdam.
+    #[must_use]
+    pub fn slot_number(self, slot: u64) -> Self {
+        Self { slot_number: Some(slot), ..self }
     }
 
     /// Sets who gets its fees and reward.
@@ -64,10 +71,13 @@ impl Client {
     /// Executes `template` on the block `parent` and returns the block that results, with no seal and its parent's gas
     /// limit. Nothing is stored: import it to build on it. Only that import checks its time, extra data, ommers and size.
     pub fn build_block(&self, parent: B256, template: BlockTemplate) -> Result<Sealed<Block<Transaction>>> {
-        let BlockTemplate { timestamp, beneficiary, extra_data, transactions, ommers, withdrawals } = template;
+        let BlockTemplate { timestamp, slot_number, beneficiary, extra_data, transactions, ommers, withdrawals } =
+            template;
         let view = self.chain().view();
         let parent = view.block(BlockId::Hash(parent))?;
         let timestamp = timestamp.unwrap_or(parent.header.timestamp.saturating_add(SECONDS_PER_BLOCK));
+        let number = parent.number() + 1;
+        self.rules().check_known(number, timestamp).map_err(|fork| Error::UnknownFork { number, fork })?;
         let execution = Execution::new(self.rules(), view.ancestors(parent.clone())?, timestamp);
         let rules = execution.rules;
 
@@ -84,12 +94,13 @@ impl Client {
             withdrawals_root: body.calculate_withdrawals_root(),
             ..child_header(&rules, &parent.header, timestamp)
         };
+        header.slot_number = header.slot_number.map(|next| slot_number.unwrap_or(next));
 
         let withdrawals = body.withdrawals.as_ref().map_or(&[][..], |withdrawals| withdrawals);
         let input = BlockInput::new(&header, &transactions).with_ommers(&body.ommers).with_withdrawals(withdrawals);
         let output = execution.run(&self.vms, &mut view.state(&parent)?, input)?;
         if output.may_need_eip_1283 {
-            return Err(Error::NeedsEip1283 { number: header.number });
+            return Err(Error::NeedsEip1283 { number });
         }
         output.complete(&mut header);
         let hash = header.hash_slow();

@@ -7,30 +7,40 @@ use alloy_primitives::{B256, Bytes};
 use erastate_account_state::State;
 use erastate_chain::{BlockId, BlockInfo, Chain, ColumnSize, Genesis, Options, Settings, View, WriterStats, dump};
 use erastate_evm::VmFactory;
-use erastate_genesis::ChainSpec;
+use erastate_genesis::{ChainSpec, GenesisError};
 use erastate_kv::Store;
 use erastate_rules::{ChainRules, Transaction};
-use erastate_state_db::{CacheStats, StateDB};
+use erastate_state_db::{CacheStats, Loader, StateDB};
 
-use crate::{Error, Result, body};
+use crate::{Error, Result, body, rule_history::RuleHistory};
 
 /// An Ethereum chain in a store. Any number of threads can read it while one [`Importer`](crate::Importer) changes it.
 pub struct Client {
     chain: Chain,
-    /// Those of the chain's manifest.
-    rules: ChainRules,
+    /// Those that the chain's manifest has had.
+    rules: RuleHistory,
     pub(crate) vms: VmFactory,
 }
 
 impl Client {
     /// Creates the chain in an empty store and opens it. If that is interrupted, the store still holds no chain.
     ///
-    /// A store that already holds this chain with these settings is just opened. Any other is refused.
+    /// A store that already holds this chain with these settings is opened, and takes any
+    /// [change of rules](crate::Importer::set_rules) that comes after its head. Any other store is refused.
     pub fn init(store: Arc<dyn Store>, spec: &ChainSpec, settings: Settings, options: Options) -> Result<Self> {
         let ChainSpec { rules, header, alloc, .. } = spec;
         let genesis = Genesis::with_rules(rules.clone(), |state_root| Header { state_root, ..header.clone() });
         let genesis = genesis.settings(settings).body(body::empty(header));
-        let load = |loader: &mut _| alloc.load(loader).map(drop).map_err(Error::from);
+        let load = |loader: &mut Loader| {
+            alloc.load(loader)?;
+            let Some(network) = spec.network() else { return Ok(()) };
+            match loader.root()? {
+                found if found != network.genesis().state_root => {
+                    Err(Error::Genesis(GenesisError::OtherNetwork { network, found }))
+                }
+                _ => Ok(()),
+            }
+        };
         Self::on(Chain::init_streamed(store, genesis, alloc.len() + alloc.slots(), load, options)?, options)
     }
 
@@ -48,7 +58,7 @@ impl Client {
     }
 
     fn on(chain: Chain, options: Options) -> Result<Self> {
-        let rules = chain.manifest().rules().ok_or(Error::NoRules)?.clone();
+        let rules = RuleHistory::new(chain.manifest().rules().ok_or(Error::NoRules)?.clone());
         Ok(Self { chain, rules, vms: VmFactory::new(options.executor_cache_bytes()) })
     }
 
@@ -79,9 +89,9 @@ impl Client {
         self.chain.genesis_hash()
     }
 
-    /// The chain's rules.
+    /// The chain's rules as they are now. Ask again after they have been [changed](crate::Importer::set_rules).
     pub fn rules(&self) -> &ChainRules {
-        &self.rules
+        self.chain.manifest().rules().map_or(self.rules.first(), |rules| self.rules.keep(rules))
     }
 
     /// What the store was created with.
@@ -144,6 +154,12 @@ impl Client {
     /// A whole block, byte for byte as it was imported.
     pub fn block_rlp(&self, id: BlockId) -> Result<Bytes> {
         self.chain.read(|view| stored_rlp(view, &*view.block(id)?))
+    }
+
+    /// The RLP of a block's access list (EIP-7928); `None` before Amsterdam. It is kept as long as the block.
+    #[doc(alias = "debug_getRawBlockAccessList")]
+    pub fn block_access_list(&self, id: BlockId) -> Result<Option<Bytes>> {
+        Ok(self.chain.access_list(id)?)
     }
 
     /// Fails with [`Error::NotCanonical`] if the block is on a side fork.

@@ -3,7 +3,7 @@
 use std::io;
 
 use alloy_primitives::B256;
-use erastate_chain::{ErrorKind, ReadError};
+use erastate_chain::{ErrorKind, PastChange, ReadError};
 use erastate_consensus::Violation;
 use erastate_genesis::{AllocError, GenesisError};
 use erastate_state_db::LoadError;
@@ -56,6 +56,9 @@ pub enum Error {
     /// The chain's rules cannot be run.
     #[error(transparent)]
     Rules(#[from] erastate_rules::RulesError),
+    /// New rules differ from the old at a block that is stored.
+    #[error(transparent)]
+    PastChange(Box<PastChange>),
     /// The store's chain was not made by a client, and has no rules to execute blocks under.
     #[error("the store's chain has no Ethereum rules: its blocks are executed by the program that created it")]
     NoRules,
@@ -84,6 +87,14 @@ pub enum Error {
     NeedsEip1283 {
         /// Its number.
         number: u64,
+    },
+    /// A block is under a fork that this release cannot run. That says nothing of whether the block is valid.
+    #[error("block {number} cannot be executed: {fork}")]
+    UnknownFork {
+        /// Its number.
+        number: u64,
+        /// The fork.
+        fork: erastate_rules::UnknownFork,
     },
     /// A block stands on another genesis.
     #[error("block {number} belongs to another chain: its genesis is {found}, the store's is {genesis}")]
@@ -254,6 +265,9 @@ impl From<erastate_chain::Error> for Error {
             Chain::Mismatch { name, stored, given } => Self::Mismatch { name, stored, given },
             Chain::GenesisNumber(number) => Self::GenesisNumber(number),
             Chain::Rules(cause) => Self::Rules(cause),
+            Chain::PastChange(change) => Self::PastChange(change),
+            Chain::NoRules => Self::NoRules,
+            Chain::UnknownFork { number, fork } => Self::UnknownFork { number, fork },
             Chain::ReadOnly => Self::ReadOnly,
             Chain::OtherChain { number, found, genesis } => Self::OtherChain { number, found, genesis },
             Chain::Gap { number, head } => Self::Gap { number, head },
@@ -284,6 +298,7 @@ impl From<erastate_consensus::Error> for Error {
             Consensus::Malformed(cause) => Self::Malformed(cause),
             Consensus::Invalid { number, hash, violation } => Self::Invalid { number, hash, violation },
             Consensus::NeedsEip1283 { number } => Self::NeedsEip1283 { number },
+            Consensus::UnknownFork { number, fork } => Self::UnknownFork { number, fork },
             Consensus::Rules(cause) => Self::Rules(cause),
             Consensus::GenesisNotExecuted => Self::GenesisNotExecuted,
             Consensus::IncompleteWitness(what) => Self::IncompleteWitness(what),

@@ -5,8 +5,9 @@ use std::{fmt, time::Instant};
 use alloy_primitives::B256;
 use erastate_account_state::State;
 use erastate_chain::{Ancestors, BlockId, BlockInfo, Draft, NewBlock, Outcome, View, Writer};
-use erastate_consensus::{Ancestor, DecodedBlock, OMMER_GENERATIONS, RecoveredBlock, check_ommers};
-use erastate_rules::{BlockRules, Fork};
+use erastate_consensus::{Ancestor, DecodedBlock, OMMER_GENERATIONS, RecoveredBlock, check_known, check_ommers};
+use erastate_evm::BlockOutput;
+use erastate_rules::{BlockRules, ChainRules, Fork, RuleChange};
 
 use crate::{Client, ImportStats, Imported, Result, execution::Execution};
 
@@ -20,6 +21,7 @@ pub(crate) struct Prepared {
 
 impl Prepared {
     pub(crate) fn new(client: &Client, raw: &[u8]) -> Result<Self> {
+        check_known(client.rules(), raw)?;
         let (decoded, view) = (DecodedBlock::new(raw)?, client.chain().view());
         let (block, hash) = (decoded.block(), decoded.hash());
         let (number, gas_used, transactions) = (block.number, block.gas_used, block.body.transactions.len());
@@ -84,6 +86,13 @@ impl Importer<'_> {
         Ok(self.writer.rewind(number)?)
     }
 
+    /// Adds, moves or drops forks that come after the head, in one write, and returns what has changed.
+    ///
+    /// If a stored block's rules would differ, this fails with [`Error::PastChange`](crate::Error::PastChange).
+    pub fn set_rules(&mut self, rules: ChainRules) -> Result<Vec<RuleChange>> {
+        Ok(self.writer.set_rules(rules)?)
+    }
+
     /// Moves both markers to a block, or to its newest canonical ancestor.
     pub(crate) fn mark_both(&mut self, hash: B256) -> Result<()> {
         let view = self.client.chain().view();
@@ -118,10 +127,13 @@ impl Importer<'_> {
         let execution =
             Execution::new(self.client.rules(), state.backend().ancestors().clone(), block.header.timestamp);
         let ommers = self.validate(&execution.rules, &block, &execution.hashes.ancestors)?;
-        self.execute(&execution, &block, &mut state)?;
+        let output = self.execute(&execution, &block, &mut state)?;
 
         let (started, client) = (Instant::now(), self.client);
-        let block = NewBlock::new(block.header.into_inner()).body(block.body_rlp).ommers(ommers);
+        let mut block = NewBlock::new(block.header.into_inner()).body(block.body_rlp).ommers(ommers);
+        if let Some(list) = output.access_list {
+            block = block.access_list(alloy_rlp::encode(list));
+        }
         let is_merged = execution.rules.is_active(Fork::Paris);
         let sealed = self.writer.seal(state, block, |new, head| is_merged || outweighs(client, new, head))?;
         self.stats.write_time += started.elapsed();
@@ -146,7 +158,12 @@ impl Importer<'_> {
     }
 
     /// Executes a block on its parent's state, and checks the outcome.
-    fn execute(&mut self, execution: &Execution, block: &RecoveredBlock, state: &mut State<Draft>) -> Result<()> {
+    fn execute(
+        &mut self,
+        execution: &Execution,
+        block: &RecoveredBlock,
+        state: &mut State<Draft>,
+    ) -> Result<BlockOutput> {
         let (_span, started) = (tracing::debug_span!("execute").entered(), Instant::now());
         state.prefetch(&block.addresses())?;
         let prefetch_time = started.elapsed();
@@ -155,7 +172,7 @@ impl Importer<'_> {
         self.stats.root_time += output.root_time;
         self.stats.read_time += prefetch_time + output.read_time;
         self.stats.evm_time += started.elapsed().saturating_sub(prefetch_time + output.read_time + output.root_time);
-        Ok(())
+        Ok(output)
     }
 }
 

@@ -36,9 +36,11 @@ mod client;
 pub mod column;
 mod error;
 mod execution;
+mod fork_config;
 mod importer;
 mod replay;
 mod report;
+mod rule_history;
 pub mod snapshot;
 mod stateless;
 mod stream;
@@ -52,16 +54,20 @@ pub use client::Client;
 pub use erastate_account_state::{State, StateDiff};
 pub use erastate_block_file as block_file;
 pub use erastate_chain::{
-    BlockId, COLUMNS, Chain, ColumnSize, CommitMethod, Options, Outcome, Pruning, Settings, WriterStats, dump,
+    BlockId, COLUMNS, Chain, ColumnSize, CommitMethod, Options, Outcome, PastChange, Pruning, Settings, WriterStats,
+    dump,
 };
 pub use erastate_consensus::Violation;
 pub use erastate_genesis as genesis;
 pub use erastate_journaldb::SyncPolicy;
 pub use erastate_kv::{Store, in_memory};
-pub use erastate_rules::{BaseFee, BlobSchedule, ChainRules, Engine, Fork, Parameters, Transaction};
+pub use erastate_rules::{
+    Activation, BaseFee, BlobSchedule, ChainRules, Engine, Fork, Parameters, RuleChange, Transaction, UnknownFork,
+};
 pub use erastate_state_db::{CacheStats, StateDB};
 pub use erastate_witness::ExecutionWitness;
 pub use error::{Error, Result};
+pub use fork_config::{ForkConfig, ForkConfigs};
 pub use importer::Importer;
 pub use report::{ImportStats, Imported};
 pub use stateless::verify_block;

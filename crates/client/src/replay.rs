@@ -6,7 +6,7 @@ use erastate_account_state::{Backend, ListedSlot, Listing, State, StateDiff};
 use erastate_chain::{BlockId, View};
 use erastate_consensus::{DecodedBlock, RecoveredBlock};
 use erastate_evm::{BlockInput, VmFactory};
-use erastate_rules::{Fork, Transaction};
+use erastate_rules::Transaction;
 use erastate_state_db::StateDB;
 use erastate_witness::{ExecutionWitness, RecordingBackend};
 
@@ -48,7 +48,7 @@ impl Client {
     /// Up to `limit` slots of an account, from the key `start`, as the transaction at `index` of an imported block found
     /// them. The index after the last gives what the transactions left. The parent's state must be kept.
     ///
-    /// `None` for a higher index, and for the request queues of EIP-7002 and EIP-7251, which are known only between blocks.
+    /// `None` for a higher index, and for the request queues of EIP-7685, which are known only between blocks.
     #[doc(alias = "debug_storageRangeAt")]
     pub fn storage_before(
         &self,
@@ -65,9 +65,8 @@ impl Client {
         self.chain().read(|view| {
             let (execution, mut state) = self.before(view, header)?;
             // The block is executed without its later transactions. Of what ends a block, only the calls that
-            // empty these two queues write to storage.
-            let rules = execution.rules;
-            if rules.is_active(Fork::Prague) && rules.parameters().request_contracts().contains(&address) {
+            // empty these queues write to storage.
+            if execution.rules.request_contracts().any(|(_, contract)| contract == address) {
                 return Ok(None);
             }
             execution.run(&self.vms, &mut state, BlockInput::new(header, &earlier)).map_err(as_damage)?;

@@ -1,19 +1,24 @@
-//! Proofs and witnesses on published data.
+//! Proofs, witnesses and access lists on published data.
 
 use std::{
     env, fs,
     path::{Path, PathBuf},
+    sync::atomic::{AtomicU64, Ordering},
 };
 
-use alloy_primitives::{Address, B256, keccak256};
+use alloy_eips::eip7928::BlockAccessList;
+use alloy_primitives::{Address, B256, Bytes, hex, keccak256};
 use alloy_trie::{Nibbles, TrieAccount, proof::verify_proof};
 use erastate_account_state::{AccountProof, StorageKey};
+use erastate_chain::{Change, EmptyAccounts, NewBlock, fork_choice};
 use erastate_client::{
-    BlockId, COLUMNS, Client, Options, Pruning, Settings, block_file::BlockFile, genesis::ChainSpec, verify_block,
+    Block, BlockId, COLUMNS, ChainRules, Client, Fork, Options, Pruning, Settings, Transaction, block_file::BlockFile,
+    genesis::ChainSpec, verify_block,
 };
 use erastate_reply::ProofFile;
 use erastate_testkit::blocktest;
-use serde_json::Value;
+use serde::Deserialize;
+use serde_json::{Value, value::RawValue};
 
 fn fixture(name: &str) -> PathBuf {
     let folder = env::var_os("ERASTATE_FIXTURES").expect("ERASTATE_FIXTURES must name the folder of public test data");
@@ -109,4 +114,55 @@ fn every_good_block_of_the_blockchain_tests_verifies_from_its_witness() {
     });
     println!("{summary}");
     assert_eq!((summary.passed, summary.failed, summary.skipped), (12_084, 0, 1_155));
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn every_list_of_the_amsterdam_drafts_has_its_headers_hash_and_gives_its_root() {
+    #[derive(Deserialize)]
+    struct Case {
+        #[serde(rename = "genesisRLP")]
+        genesis: Bytes,
+        pre: Box<RawValue>,
+        blocks: Vec<CaseBlock>,
+    }
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct CaseBlock {
+        rlp: String,
+        expect_exception: Option<String>,
+        block_access_list: Option<BlockAccessList>,
+    }
+    let lists = AtomicU64::new(0);
+    let check = |json: &str| -> Result<(), Box<dyn std::error::Error>> {
+        let case: Case = serde_json::from_str(json)?;
+        let header = alloy_rlp::decode_exact::<Block<Transaction>>(&case.genesis)?.header;
+        let file = format!(r#"{{ "config": {{}}, "alloc": {} }}"#, case.pre);
+        let spec = ChainSpec::new(
+            ChainRules::new(1).with_forks_through(Fork::Bpo2),
+            header,
+            ChainSpec::from_json(file.as_bytes())?.alloc.to_vec()?,
+        );
+        let options = Options::default().cache_bytes(32 << 20);
+        let client = Client::init(erastate_kv::in_memory(COLUMNS), &spec, Settings::default(), options)?;
+        for block in case.blocks.into_iter().filter(|block| block.expect_exception.is_none()) {
+            let rlp = hex::decode(block.rlp)?;
+            // A block from before the fork has no list, and is executed.
+            let Some(list) = block.block_access_list else {
+                client.importer()?.import(&rlp)?;
+                continue;
+            };
+            let header = alloy_rlp::decode_exact::<Block<Transaction>>(&rlp)?.header;
+            // Sealing checks both the list's hash and the root.
+            let (changes, block) =
+                (Change::from_access_list(&list), NewBlock::new(header).access_list(alloy_rlp::encode(list)));
+            client.chain().writer()?.seal_changes(changes, EmptyAccounts::Remove, block, fork_choice::always)?;
+            lists.fetch_add(1, Ordering::Relaxed);
+        }
+        Ok(())
+    };
+    blocktest::read_cases(&[fixture("amsterdam-draft-tests.tar.xz")], |_, name, json| {
+        check(json.unwrap()).unwrap_or_else(|error| panic!("{name}: {error}"));
+    });
+    assert_eq!(lists.into_inner(), 6_988);
 }

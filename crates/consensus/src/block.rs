@@ -8,7 +8,7 @@ use alloy_consensus::{
 use alloy_eips::eip4895::Withdrawal;
 use alloy_primitives::{Address, B256};
 use alloy_rlp::Encodable;
-use erastate_rules::{BlockRules, Fork, Transaction};
+use erastate_rules::{BlockRules, ChainRules, Fork, Transaction};
 use rayon::prelude::*;
 
 use crate::{Error, Result, Violation, check_header};
@@ -22,6 +22,10 @@ const SIGNATURES_PER_TASK: usize = 8;
 /// The most transactions, ommers or withdrawals in a block. That many transactions take 1.3 billion gas, and each entry
 /// takes up to thirty times its size in memory.
 const MAX_LIST_ENTRIES: usize = 1 << 16;
+
+/// Where a header has its number and its timestamp, counted from 0.
+const NUMBER_FIELD: usize = 8;
+const TIMESTAMP_FIELD: usize = 11;
 
 /// A canonically encoded block whose body is the one that its header commits to.
 #[derive(Clone, Debug)]
@@ -83,6 +87,16 @@ impl DecodedBlock {
             body_rlp: rlp,
         })
     }
+}
+
+/// Fails if an encoded block is under a fork that this release cannot run.
+///
+/// It reads only the number and the timestamp, as such a fork may change the rest of the encoding. Bytes that have
+/// neither pass, and are for [`DecodedBlock::new`] to refuse.
+pub fn check_known(chain: &ChainRules, raw: &[u8]) -> Result<()> {
+    let field = |index| alloy_rlp::decode_exact::<u64>(items(items(raw).next()?).nth(index)?).ok();
+    let Some((number, timestamp)) = field(NUMBER_FIELD).zip(field(TIMESTAMP_FIELD)) else { return Ok(()) };
+    chain.check_known(number, timestamp).map_err(|fork| Error::UnknownFork { number, fork })
 }
 
 /// The encoded items of an RLP list, up to the first fault.

@@ -30,6 +30,14 @@ pub enum Error {
         /// Its number.
         number: u64,
     },
+    /// A block is under a fork that this release cannot run. That says nothing of whether the block is valid.
+    #[error("block {number} cannot be executed: {fork}")]
+    UnknownFork {
+        /// Its number.
+        number: u64,
+        /// The fork.
+        fork: erastate_rules::UnknownFork,
+    },
     /// The chain's rules cannot be run.
     #[error(transparent)]
     Rules(#[from] erastate_rules::RulesError),

@@ -30,7 +30,7 @@ pub fn check_header(rules: &BlockRules, header: &Header, parent: &Header) -> Res
 }
 
 /// The header of `parent`'s child at `timestamp`, with what the rules decide, the parent's gas limit and an empty body.
-/// What execution gives is left at its default.
+/// Its slot is the one after the parent's. What execution gives is left at its default.
 pub fn child_header(rules: &BlockRules, parent: &Header, timestamp: u64) -> Header {
     Header {
         parent_hash: parent.hash_slow(),
@@ -44,6 +44,8 @@ pub fn child_header(rules: &BlockRules, parent: &Header, timestamp: u64) -> Head
         withdrawals_root: rules.is_active(Fork::Shanghai).then_some(EMPTY_ROOT_HASH),
         excess_blob_gas: excess_blob_gas(rules, parent),
         parent_beacon_block_root: rules.is_active(Fork::Cancun).then_some(B256::ZERO),
+        slot_number: (rules.is_active(Fork::Amsterdam))
+            .then(|| parent.slot_number.map_or(0, |slot| slot.saturating_add(1))),
         ..Header::default()
     }
 }
@@ -51,20 +53,19 @@ pub fn child_header(rules: &BlockRules, parent: &Header, timestamp: u64) -> Head
 /// Each fork's fields are there from that fork on, and not before.
 fn check_fields(rules: &BlockRules, header: &Header) -> Result<(), Violation> {
     let fields = [
-        ("base fee", header.base_fee_per_gas.is_some(), Some(Fork::London)),
-        ("withdrawals root", header.withdrawals_root.is_some(), Some(Fork::Shanghai)),
-        ("blob gas field", header.blob_gas_used.is_some(), Some(Fork::Cancun)),
-        ("field for excess blob gas", header.excess_blob_gas.is_some(), Some(Fork::Cancun)),
-        ("parent beacon block root", header.parent_beacon_block_root.is_some(), Some(Fork::Cancun)),
-        ("requests hash", header.requests_hash.is_some(), Some(Fork::Prague)),
-        ("block access list hash", header.block_access_list_hash.is_some(), None),
+        ("base fee", header.base_fee_per_gas.is_some(), Fork::London),
+        ("withdrawals root", header.withdrawals_root.is_some(), Fork::Shanghai),
+        ("blob gas field", header.blob_gas_used.is_some(), Fork::Cancun),
+        ("field for excess blob gas", header.excess_blob_gas.is_some(), Fork::Cancun),
+        ("parent beacon block root", header.parent_beacon_block_root.is_some(), Fork::Cancun),
+        ("requests hash", header.requests_hash.is_some(), Fork::Prague),
+        ("block access list hash", header.block_access_list_hash.is_some(), Fork::Amsterdam),
+        ("slot number", header.slot_number.is_some(), Fork::Amsterdam),
     ];
-    fields.into_iter().try_for_each(|(name, present, fork)| {
-        match (present, fork.is_some_and(|fork| rules.is_active(fork))) {
-            (false, true) => Err(Violation::MissingField(name)),
-            (true, false) => Err(Violation::UnexpectedField(name)),
-            _ => Ok(()),
-        }
+    fields.into_iter().try_for_each(|(name, present, fork)| match (present, rules.is_active(fork)) {
+        (false, true) => Err(Violation::MissingField(name)),
+        (true, false) => Err(Violation::UnexpectedField(name)),
+        _ => Ok(()),
     })
 }
 

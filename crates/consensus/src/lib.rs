@@ -33,7 +33,7 @@ mod ommers;
 mod stateless;
 mod violation;
 
-pub use block::{DecodedBlock, RecoveredBlock};
+pub use block::{DecodedBlock, RecoveredBlock, check_known};
 pub use error::{Error, Result};
 pub use header::{base_fee, check_header, child_header, required_extra_data};
 pub use ommers::{Ancestor, OMMER_GENERATIONS, check_ommers};

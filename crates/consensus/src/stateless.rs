@@ -10,7 +10,7 @@ use erastate_trie::UntrustedNodes;
 use erastate_witness::{ExecutionWitness, PartialBackend};
 
 use self::ancestors::Ancestors;
-use crate::{DecodedBlock, Error, Result, check_ommers};
+use crate::{DecodedBlock, Error, Result, check_known, check_ommers};
 
 /// Validates and executes one RLP-encoded block with no store, and returns its header.
 ///
@@ -23,6 +23,7 @@ use crate::{DecodedBlock, Error, Result, check_ommers};
 /// Entries are found by their hashes, so their order does not matter and spare ones do no harm, whatever they hold.
 pub fn verify_block(chain: &ChainRules, rlp: &[u8], witness: &ExecutionWitness) -> Result<Sealed<Header>> {
     chain.check()?;
+    check_known(chain, rlp)?;
     let block = DecodedBlock::new(rlp)?.recover_senders()?;
     let (number, hash) = (block.header.number, block.header.hash());
 

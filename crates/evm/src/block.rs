@@ -1,21 +1,25 @@
-//! Executes a whole block, and compares the outcome with its header.
+//! Executes a whole block.
 
-use std::{
-    cell::Cell,
-    time::{Duration, Instant},
-};
+mod gas;
+mod output;
+
+use std::{cell::Cell, time::Instant};
 
 use alloy_consensus::{
-    Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction as _, crypto::SECP256K1N_HALF,
-    proofs::calculate_receipt_root, transaction::Recovered,
+    Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction as _, crypto::SECP256K1N_HALF, transaction::Recovered,
 };
-use alloy_eips::{eip4895::Withdrawal, eip7685::Requests};
-use alloy_primitives::{B256, Bloom};
+use alloy_eips::{
+    eip4895::Withdrawal,
+    eip7928::{BlockAccessList, ITEM_COST, total_bal_items},
+};
+use alloy_primitives::B256;
 use erastate_account_state::{Backend, State};
 
+use self::gas::BlockGas;
+pub use self::output::BlockOutput;
 use crate::{
-    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, Result, Transaction, Vm, VmFactory, eip1283, issuance,
-    system,
+    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, Result, Transaction, Vm, VmFactory,
+    access_list::Recorder, eip1283, issuance, system,
 };
 
 /// A block to execute. Of the header, only the fields that are known before execution are read.
@@ -51,74 +55,6 @@ impl<'a> BlockInput<'a> {
     }
 }
 
-/// What executing a block gave.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct BlockOutput {
-    /// The root of the state after the block.
-    pub state_root: B256,
-    /// One receipt for each transaction.
-    pub receipts: Vec<ReceiptEnvelope>,
-    /// The gas of all transactions.
-    pub gas_used: u64,
-    /// The blob gas of all transactions, from Cancun on.
-    pub blob_gas_used: Option<u64>,
-    /// The requests to the beacon chain, from Prague on.
-    pub requests: Option<Requests>,
-    /// How much of the execution went into the EVM's reads of accounts, slots and code.
-    pub read_time: Duration,
-    /// How much of the execution went into computing state roots.
-    pub root_time: Duration,
-    /// Whether the block falls under EIP-1283 and has an `SSTORE` that it prices differently. Petersburg's price was
-    /// charged, so a header that fails [`verify`](Self::verify) may be valid all the same.
-    pub may_need_eip_1283: bool,
-}
-
-impl BlockOutput {
-    /// Checks that `header` commits to this outcome.
-    pub fn verify(&self, header: &Header) -> Result<(), InvalidBlock> {
-        let gas = [
-            ("gas used", header.gas_used, self.gas_used),
-            ("blob gas used", header.blob_gas_used.unwrap_or(0), self.blob_gas_used.unwrap_or(0)),
-        ];
-        if let Some((field, expected, computed)) = gas.into_iter().find(|(_, expected, computed)| expected != computed)
-        {
-            return Err(InvalidBlock::WrongGas { field, expected, computed });
-        }
-        if header.state_root != self.state_root {
-            return Err(InvalidBlock::WrongStateRoot { expected: header.state_root, computed: self.state_root });
-        }
-        let computed = calculate_receipt_root(&self.receipts);
-        if header.receipts_root != computed {
-            return Err(InvalidBlock::WrongReceiptsRoot { expected: header.receipts_root, computed });
-        }
-        if header.logs_bloom != self.logs_bloom() {
-            return Err(InvalidBlock::WrongLogsBloom);
-        }
-        if let Some(computed) = self.requests.as_ref().map(Requests::requests_hash) {
-            let expected = header.requests_hash.ok_or(InvalidBlock::MissingField("requests hash"))?;
-            if expected != computed {
-                return Err(InvalidBlock::WrongRequestsHash { expected, computed });
-            }
-        }
-        Ok(())
-    }
-
-    /// Writes this outcome into the header of a block that is being built.
-    pub fn complete(&self, header: &mut Header) {
-        header.gas_used = self.gas_used;
-        header.blob_gas_used = self.blob_gas_used;
-        header.state_root = self.state_root;
-        header.receipts_root = calculate_receipt_root(&self.receipts);
-        header.logs_bloom = self.logs_bloom();
-        header.requests_hash = self.requests.as_ref().map(Requests::requests_hash);
-    }
-
-    fn logs_bloom(&self) -> Bloom {
-        self.receipts.iter().fold(Bloom::ZERO, |bloom, receipt| bloom | *receipt.logs_bloom())
-    }
-}
-
 impl VmFactory {
     /// Executes `block` on its parent's state, and commits the state.
     ///
@@ -134,7 +70,7 @@ impl VmFactory {
         let output = BlockOutput { blob_gas_used: blob_gas(&rules, block.transactions)?, ..BlockOutput::default() };
         let may_need_eip_1283 = Cell::new(false);
         let vm = self.create(state, hashes, rules, block.header)?.with_inspector(eip1283::Watch(&may_need_eip_1283));
-        match (Execution { vm, rules, block, output }).run() {
+        match (Execution { vm, rules, block, gas: BlockGas::new(&rules, block.header.gas_limit), output }).run() {
             Ok(output) => Ok(BlockOutput { may_need_eip_1283: may_need_eip_1283.get(), ..output }),
             // The wrong price may have used up the block's gas, or a sender's balance.
             Err(Error::InvalidBlock(_)) if may_need_eip_1283.get() => Err(Error::NeedsEip1283),
@@ -148,28 +84,44 @@ struct Execution<'a, B: Backend> {
     vm: Vm<'a, B, eip1283::Watch<'a>>,
     rules: BlockRules,
     block: BlockInput<'a>,
+    gas: BlockGas,
     output: BlockOutput,
 }
 
 impl<B: Backend> Execution<'_, B> {
     fn run(mut self) -> Result<BlockOutput> {
         let BlockInput { header, transactions, ommers, withdrawals } = self.block;
+        self.vm.database().recorder = self.rules.is_active(Fork::Amsterdam).then(Recorder::default);
         if self.rules.blocks_since_dao() == Some(0) {
             issuance::drain_dao(self.vm.state_mut(), &self.rules)?;
         }
         system::record_parent(&mut self.vm, &self.rules, header)?;
+        self.vm.database().end_step()?;
         for (index, transaction) in transactions.iter().enumerate() {
             self.admit(index, transaction)?;
             self.include(index, transaction)?;
+            self.vm.database().end_step()?;
         }
         issuance::reward(self.vm.state_mut(), &self.rules, header, ommers)?;
+        withdrawals.iter().try_for_each(|withdrawal| self.vm.database().note_access(withdrawal.address))?;
         issuance::withdraw(self.vm.state_mut(), &self.rules, withdrawals)?;
         if self.rules.is_active(Fork::Prague) {
             self.output.requests = Some(system::requests(&mut self.vm, &self.rules, &self.output.receipts)?);
         }
+        self.vm.database().end_step()?;
+        self.output.access_list = self.access_list()?;
+        self.output.gas_used = self.gas.used();
         self.output.state_root = self.commit()?;
-        self.output.read_time = self.vm.read_time();
+        self.output.read_time = self.vm.database().read_time;
         Ok(self.output)
+    }
+
+    fn access_list(&mut self) -> Result<Option<BlockAccessList>, InvalidBlock> {
+        let Some(list) = self.vm.database().recorder.take().map(Recorder::finish) else { return Ok(None) };
+        match (total_bal_items(&list), self.block.header.gas_limit / ITEM_COST as u64) {
+            (items, limit) if items > limit => Err(InvalidBlock::AccessListTooLong { items, limit }),
+            _ => Ok(Some(list)),
+        }
     }
 
     /// The rules for a transaction that revm does not check, as it sees neither signatures nor the block's gas so far.
@@ -182,7 +134,7 @@ impl<B: Backend> Execution<'_, B> {
         if transaction.is_legacy() && transaction.chain_id().is_some() && !knows_chain_ids {
             return Err(InvalidBlock::EarlyReplayProtection { index });
         }
-        let left = self.block.header.gas_limit - self.output.gas_used;
+        let left = self.gas.room();
         if transaction.gas_limit() > left {
             return Err(InvalidBlock::OutOfBlockGas { index, wanted: transaction.gas_limit(), left });
         }
@@ -198,13 +150,13 @@ impl<B: Backend> Execution<'_, B> {
             Error::InvalidTransaction(cause) => InvalidBlock::Transaction { index, cause }.into(),
             other => other,
         })?;
-        self.output.gas_used += result.tx_gas_used();
+        self.gas.add(result.gas());
         let status = match self.rules.is_active(Fork::Byzantium) {
             true => Eip658Value::Eip658(result.is_success()),
             false => Eip658Value::PostState(self.commit()?),
         };
         let logs = if result.is_success() { result.into_logs() } else { Vec::new() };
-        let receipt = Receipt { status, cumulative_gas_used: self.output.gas_used, logs };
+        let receipt = Receipt { status, cumulative_gas_used: self.gas.paid, logs };
         self.output.receipts.push(ReceiptEnvelope::from_typed(transaction.tx_type(), receipt.with_bloom()));
         Ok(())
     }

@@ -53,7 +53,7 @@ use revm::{
 };
 
 pub use self::{access_list::Accesses, budget::Budget, failure::Failure};
-use self::{overrides::Environment, precompiles::Redirects};
+use self::{handler::GasCap, overrides::Environment, precompiles::Redirects};
 use crate::{BlockHashes, BlockRules, ChainRules, Error, Result, Vm, VmContext, VmFactory, database::Underlying};
 
 /// An unsigned transaction, and what to pretend about the state and the block while it runs.
@@ -123,6 +123,7 @@ pub struct Simulation<'a, B: Backend> {
     transaction: TxEnv,
     /// The gas that the call names, before any cap.
     requested_gas: Option<u64>,
+    cap: GasCap,
     budget: Budget,
     /// The call's own, so that made-up code displaces nothing that blocks need.
     factory: VmFactory,
@@ -154,6 +155,7 @@ impl<'a, B: Backend> Simulation<'a, B> {
             block,
             transaction,
             requested_gas,
+            cap: GasCap::Lifted,
             budget,
             factory,
         })
@@ -178,7 +180,7 @@ impl<'a, B: Backend> Simulation<'a, B> {
         let mut database = self.factory.database(&mut self.state, &hashes, self.rules);
         database.overridden_storage = Some(&self.overridden_storage);
         let mut vm = Vm::new(database, self.block.clone(), (self.budget.watch(), (&self.precompiles, inspector)));
-        vm.call(self.transaction.clone()).map_err(|error| match error {
+        vm.call(self.transaction.clone(), self.cap).map_err(|error| match error {
             Error::InvalidTransaction(cause) => Failure::from(cause).into(),
             other => other,
         })

@@ -14,7 +14,8 @@ use revm::{
     },
     inspector::InspectorEvmTr,
     interpreter::{
-        CreateOutcome, InstructionResult, InterpreterResult, interpreter::EthInterpreter, interpreter_action::FrameInit,
+        CreateOutcome, FrameInput, InstructionResult, InterpreterResult, interpreter::EthInterpreter,
+        interpreter_action::FrameInit,
     },
 };
 
@@ -53,9 +54,16 @@ impl<'a, B: Backend, I> EvmTr for CollidingEvm<'a, B, I> {
             let frame = frames.get();
             context.journal_mut().checkpoint_revert(frame.checkpoint);
             let gas = frame.interpreter.gas;
+            // The creator gets back what it paid for a new account (EIP-8037).
+            let charged_create_state_gas =
+                matches!(&frame.input, FrameInput::Create(inputs) if inputs.charged_create_state_gas());
             frames.pop();
             let result = InterpreterResult::new(InstructionResult::CreateCollision, Default::default(), gas);
-            return Ok(ItemOrResult::Result(FrameResult::Create(CreateOutcome::new(result, None))));
+            return Ok(ItemOrResult::Result(FrameResult::Create(CreateOutcome {
+                result,
+                address: None,
+                charged_create_state_gas,
+            })));
         }
         Ok(ItemOrResult::Item(frames.get()))
     }

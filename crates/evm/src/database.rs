@@ -16,7 +16,7 @@ use revm::{
     state::{self as vm, Account},
 };
 
-use crate::{BlockRules, BoxError, Error, Fork, Result, analysis::AnalysisCache};
+use crate::{BlockRules, BoxError, Error, Fork, Result, access_list::Recorder, analysis::AnalysisCache};
 
 /// The hashes of a block's ancestors, for `BLOCKHASH`. Closures implement it.
 pub trait BlockHashes {
@@ -50,6 +50,8 @@ pub struct StateDatabase<'a, B: Backend> {
     pub(crate) read_time: Duration,
     /// In a call, the accounts whose slots in `state` are overridden.
     pub(crate) overridden_storage: Option<&'a AddressMap<Underlying>>,
+    /// Only while a block that has an access list is executed.
+    pub(crate) recorder: Option<Recorder>,
     hashes: &'a dyn BlockHashes,
     /// `BLOCKHASH` is too cheap for each call to reach a disk.
     seen_hashes: HashMap<u64, B256>,
@@ -65,7 +67,17 @@ impl<'a, B: Backend> StateDatabase<'a, B> {
         analysis: &'a AnalysisCache,
     ) -> Self {
         let (read_time, seen_hashes) = (Duration::ZERO, HashMap::default());
-        Self { state, rules, read_time, overridden_storage: None, hashes, seen_hashes, analysis, failed_commit: None }
+        Self {
+            state,
+            rules,
+            read_time,
+            overridden_storage: None,
+            recorder: None,
+            hashes,
+            seen_hashes,
+            analysis,
+            failed_commit: None,
+        }
     }
 
     /// The state, with every committed transaction applied.
@@ -78,8 +90,21 @@ impl<'a, B: Backend> StateDatabase<'a, B> {
         self.failed_commit.map_or(Ok(()), Err)
     }
 
+    /// Puts in the block's access list an account that the protocol is about to read or change by itself.
+    pub(crate) fn note_access(&mut self, address: Address) -> Result<()> {
+        Ok(self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.note_account(self.state, address))?)
+    }
+
+    /// Ends a step of the block's access list.
+    pub(crate) fn end_step(&mut self) -> Result<()> {
+        Ok(self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.end_step(self.state))?)
+    }
+
     /// Applies one transaction's changes and ends the transaction.
     pub(crate) fn apply(&mut self, changes: AddressMap<Account>) -> Result<()> {
+        if let Some(recorder) = &mut self.recorder {
+            changes.iter().try_for_each(|(&address, account)| recorder.note_loaded(self.state, address, account))?;
+        }
         for (address, account) in changes.iter().filter(|(_, account)| account.is_touched()) {
             self.apply_account(*address, account)?;
         }

@@ -1,17 +1,21 @@
 //! Rules and headers as revm takes them.
 
+use std::collections::BTreeMap;
+
 use alloy_consensus::{Header, crypto::secp256k1::recover_signer_unchecked};
 use alloy_primitives::{Address, Signature, U256};
 use revm::{
     context::{BlockEnv, CfgEnv},
     context_interface::block::BlobExcessGasAndPrice,
-    primitives::hardfork::SpecId,
+    handler::EthPrecompiles,
+    primitives::{eip7954, hardfork::SpecId},
 };
 
-use crate::{BlockRules, Engine, Fork, InvalidBlock};
+use crate::{BlockRules, Engine, Fork, InvalidBlock, Parameters};
 
 /// The forks that change the EVM, newest first.
-const SPECS: [(Fork, SpecId); 13] = [
+const SPECS: [(Fork, SpecId); 14] = [
+    (Fork::Amsterdam, SpecId::AMSTERDAM),
     (Fork::Osaka, SpecId::OSAKA),
     (Fork::Prague, SpecId::PRAGUE),
     (Fork::Cancun, SpecId::CANCUN),
@@ -33,10 +37,21 @@ pub(crate) fn config(rules: &BlockRules) -> CfgEnv {
     let spec = SPECS.iter().find(|&&(fork, _)| applies(fork)).map_or(SpecId::FRONTIER, |&(_, spec)| spec);
     let mut config = CfgEnv::new_with_spec(spec).with_chain_id(rules.chain_id());
     config.max_blobs_per_tx = rules.blob_params().map(|params| params.max_blobs_per_tx);
-    let limit = |bytes: u64| Some(bytes.try_into().unwrap_or(usize::MAX));
-    config.limit_contract_code_size = limit(rules.parameters().max_code_size);
-    config.limit_contract_initcode_size = limit(rules.parameters().max_initcode_size);
+    let (own, usual) = (rules.parameters(), Parameters::default());
+    let limit = |own: u64, usual: u64, raised: usize| match own == usual && rules.is_active(Fork::Amsterdam) {
+        true => Some(raised),
+        false => Some(own.try_into().unwrap_or(usize::MAX)),
+    };
+    config.limit_contract_code_size = limit(own.max_code_size, usual.max_code_size, eip7954::MAX_CODE_SIZE);
+    config.limit_contract_initcode_size =
+        limit(own.max_initcode_size, usual.max_initcode_size, eip7954::MAX_INITCODE_SIZE);
     config
+}
+
+/// The precompiles that a block has, by the names of EIP-7910.
+pub fn precompiles(rules: &BlockRules) -> BTreeMap<String, Address> {
+    let all = EthPrecompiles::new(config(rules).spec).precompiles.inner();
+    all.iter().map(|(&address, precompile)| (precompile.id().name().to_owned(), address)).collect()
 }
 
 pub(crate) fn block(rules: &BlockRules, header: &Header, beneficiary: Address) -> Result<BlockEnv, InvalidBlock> {
@@ -48,6 +63,10 @@ pub(crate) fn block(rules: &BlockRules, header: &Header, beneficiary: Address) -
         let excess_blob_gas = header.excess_blob_gas.ok_or(InvalidBlock::MissingField("excess blob gas"))?;
         Ok(BlobExcessGasAndPrice { excess_blob_gas, blob_gasprice: params.calc_blob_fee(excess_blob_gas) })
     });
+    let slot_num = match rules.is_active(Fork::Amsterdam) {
+        true => header.slot_number.ok_or(InvalidBlock::MissingField("slot number"))?,
+        false => 0,
+    };
     Ok(BlockEnv {
         number: U256::from(header.number),
         beneficiary,
@@ -57,7 +76,7 @@ pub(crate) fn block(rules: &BlockRules, header: &Header, beneficiary: Address) -
         difficulty: header.difficulty,
         prevrandao: rules.is_active(Fork::Paris).then_some(header.mix_hash),
         blob_excess_gas_and_price: blob_fee.transpose()?,
-        slot_num: 0,
+        slot_num,
     })
 }
 

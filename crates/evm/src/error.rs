@@ -42,6 +42,9 @@ pub enum Error {
     /// The block broke a rule after an `SSTORE` that EIP-1283 prices differently, so it may be valid all the same.
     #[error("the block needs Constantinople's EIP-1283, which is not implemented")]
     NeedsEip1283,
+    /// The block is under a fork that this release cannot run; see [`ChainRules::check_known`](crate::ChainRules::check_known).
+    #[error("the block is under a fork that this release does not know; a newer erastate is needed")]
+    UnknownRules,
     /// revm gave up for a reason of its own.
     #[error("the EVM failed: {0}")]
     Vm(String),
@@ -146,4 +149,20 @@ pub enum InvalidBlock {
     /// The header has the wrong logs bloom.
     #[error("its logs bloom is not that of its receipts")]
     WrongLogsBloom,
+    /// The header has the wrong hash of the block's access list.
+    #[error("wrong block access list hash: expected {expected}, computed {computed}")]
+    WrongAccessListHash {
+        /// The header's.
+        expected: B256,
+        /// What execution gave.
+        computed: B256,
+    },
+    /// The block accesses more accounts and slots than its gas limit allows (EIP-7928).
+    #[error("it accesses {items} accounts and slots, over the limit of {limit}")]
+    AccessListTooLong {
+        /// How many it accesses.
+        items: u64,
+        /// How many it may.
+        limit: u64,
+    },
 }

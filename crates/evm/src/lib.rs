@@ -1,5 +1,5 @@
 //! Executes Ethereum transactions and blocks on a [`State`], for every fork from
-//! Frontier to Osaka and its blob-parameter forks. This is the only crate that names [`revm`].
+//! Frontier to Amsterdam. This is the only crate that names [`revm`].
 //!
 //! [`ChainRules`] is a chain's schedule, and gives the [`BlockRules`] of one block. With those, a [`VmFactory`]
 //! [executes a block](VmFactory::execute_block), makes a [`Vm`] for single transactions, or lends the state to a revm
@@ -32,6 +32,7 @@
 //! # Ok::<(), erastate_evm::Error>(())
 //! ```
 
+mod access_list;
 mod analysis;
 mod block;
 pub mod call;
@@ -46,11 +47,12 @@ mod vm;
 
 pub use block::{BlockInput, BlockOutput};
 pub use database::{BlockHashes, StateDatabase};
+pub use environment::precompiles;
 pub use error::{BoxError, Error, InvalidBlock, Result};
 pub use vm::{Changes, Vm, VmContext, VmFactory};
 
 pub use alloy_consensus::{self, Header, ReceiptEnvelope, transaction::Recovered};
-pub use alloy_eips::{self, eip4895::Withdrawal, eip7685::Requests, eip7840::BlobParams};
+pub use alloy_eips::{self, eip4895::Withdrawal, eip7685::Requests, eip7840::BlobParams, eip7928::BlockAccessList};
 pub use alloy_evm::IntoTxEnv;
 pub use alloy_primitives::{self, Address, B256, Bytes, TxKind, U256};
 pub use erastate_account_state::{Backend, EmptyAccounts, MemoryBackend, State};

@@ -1,7 +1,7 @@
 //! The contracts that the protocol itself calls around a block's transactions, and the requests that they give.
 
 use alloy_consensus::{Header, ReceiptEnvelope};
-use alloy_eips::{eip6110, eip7002, eip7251, eip7685::Requests};
+use alloy_eips::{eip6110, eip7685::Requests};
 use alloy_primitives::{Address, B256, Bytes, U256, b256};
 use erastate_account_state::Backend;
 use revm::context::result::ExecutionResult;
@@ -30,7 +30,7 @@ pub(crate) fn record_parent<B: Backend, I>(vm: &mut Vm<'_, B, I>, rules: &BlockR
     Ok(())
 }
 
-/// Collects the block's requests (EIP-7685): deposits, then withdrawals and consolidations, whose contracts must answer.
+/// Collects the block's requests (EIP-7685): deposits, and then those of the contracts, each of which must answer.
 pub(crate) fn requests<B: Backend, I>(
     vm: &mut Vm<'_, B, I>,
     rules: &BlockRules,
@@ -44,10 +44,7 @@ pub(crate) fn requests<B: Backend, I>(
     }
     let mut requests = Requests::default();
     requests.push_request_with_type(eip6110::DEPOSIT_REQUEST_TYPE, deposits);
-    for (kind, contract) in [
-        (eip7002::WITHDRAWAL_REQUEST_TYPE, rules.parameters().withdrawal_request_contract),
-        (eip7251::CONSOLIDATION_REQUEST_TYPE, rules.parameters().consolidation_request_contract),
-    ] {
+    for (kind, contract) in rules.request_contracts() {
         match call(vm, contract, Bytes::new())? {
             Some(ExecutionResult::Success { output, .. }) => requests.push_request_with_type(kind, output.into_data()),
             Some(_) => return Err(InvalidBlock::SystemCallFailed(contract).into()),
@@ -59,6 +56,7 @@ pub(crate) fn requests<B: Backend, I>(
 
 /// Calls `contract` if it has code.
 fn call<B: Backend, I>(vm: &mut Vm<'_, B, I>, contract: Address, input: Bytes) -> Result<Option<ExecutionResult>> {
+    vm.database().note_access(contract)?;
     vm.state().has_code(contract)?.then(|| vm.system_call(contract, input)).transpose()
 }
 

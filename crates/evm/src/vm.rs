@@ -1,6 +1,6 @@
 //! The virtual machine for one block, and the factory that makes it.
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{fmt, marker::PhantomData, sync::Arc};
 
 use alloy_consensus::Header;
 use alloy_evm::IntoTxEnv;
@@ -10,18 +10,19 @@ use revm::{
     Context, Inspector, MainBuilder, MainContext,
     context::{
         BlockEnv, CfgEnv, ContextTr, JournalTr, TxEnv,
-        result::{EVMError, ExecutionResult},
+        result::{EVMError, ExecutionResult, HaltReason},
     },
-    handler::{EthFrame, Handler, MainnetHandler, SYSTEM_ADDRESS},
+    handler::{EthFrame, Handler, MainnetHandler, SYSTEM_ADDRESS, system_call::SYSTEM_CALL_GAS_LIMIT},
     inspector::{InspectorHandler, NoOpInspector},
+    interpreter::{GasTracker, InitialAndFloorGas},
 };
 
 use crate::{
-    BlockHashes, BlockRules, Error, Result, StateDatabase, analysis::AnalysisCache, collision::CollidingEvm,
+    BlockHashes, BlockRules, Error, Fork, Result, StateDatabase, analysis::AnalysisCache, collision::CollidingEvm,
     environment,
 };
 
-/// The gas of a system call. revm's default is higher, for a later fork.
+/// The gas that a system call has for execution.
 const SYSTEM_CALL_GAS: u64 = 30_000_000;
 
 const DEFAULT_CACHE_BYTES: usize = 16 << 20;
@@ -61,8 +62,8 @@ impl VmFactory {
 
     /// A machine that runs transactions on `state` as part of the block with this header.
     ///
-    /// The header needs a `base_fee_per_gas` from London on, and an `excess_blob_gas` from Cancun on. What the
-    /// transactions change is in the state's root only after [`State::commit`].
+    /// The header needs a `base_fee_per_gas` from London on, an `excess_blob_gas` from Cancun on, and a `slot_number`
+    /// from Amsterdam on. What the transactions change is in the state's root only after [`State::commit`].
     pub fn create<'a, B: Backend>(
         &'a self,
         state: &'a mut State<B>,
@@ -70,6 +71,9 @@ impl VmFactory {
         rules: BlockRules,
         header: &Header,
     ) -> Result<Vm<'a, B>> {
+        if !rules.is_known() {
+            return Err(Error::UnknownRules);
+        }
         let block = environment::block(&rules, header, environment::beneficiary(&rules, header)?)?;
         Ok(Vm::new(self.database(state, hashes, rules), block, NoOpInspector))
     }
@@ -122,20 +126,17 @@ impl<'a, B: Backend, I> Vm<'a, B, I> {
         self.evm.0.ctx.db_mut().state
     }
 
-    pub(crate) fn read_time(&self) -> Duration {
-        self.evm.0.ctx.db().read_time
+    pub(crate) fn database(&mut self) -> &mut StateDatabase<'a, B> {
+        self.evm.0.ctx.db_mut()
     }
 
     /// Calls `contract` from the system address, with no fee, nonce or gas accounting.
     pub(crate) fn system_call(&mut self, contract: Address, data: Bytes) -> Result<ExecutionResult> {
-        self.evm.0.ctx.tx = TxEnv {
-            caller: SYSTEM_ADDRESS,
-            kind: TxKind::Call(contract),
-            data,
-            gas_limit: SYSTEM_CALL_GAS,
-            ..TxEnv::default()
-        };
-        let result = Mainnet::default().run_system_call(&mut self.evm);
+        let has_state_gas = self.database().rules.is_active(Fork::Amsterdam);
+        let gas_limit = if has_state_gas { SYSTEM_CALL_GAS_LIMIT } else { SYSTEM_CALL_GAS };
+        self.evm.0.ctx.tx =
+            TxEnv { caller: SYSTEM_ADDRESS, kind: TxKind::Call(contract), data, gas_limit, ..TxEnv::default() };
+        let result = SystemCallHandler(PhantomData).run_system_call(&mut self.evm);
         self.settle(result, Changes::Commit)
     }
 
@@ -166,6 +167,21 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Vm<'a, B, I> {
         self.evm.0.ctx.tx = transaction.into_tx_env();
         let result = Mainnet::default().inspect_run(&mut self.evm);
         self.settle(result, changes)
+    }
+}
+
+/// Keeps what a system call has above [`SYSTEM_CALL_GAS`] for new state (EIP-8037). revm would let it spend all on
+/// execution.
+struct SystemCallHandler<Evm>(PhantomData<Evm>);
+
+impl<'a, B: Backend, I> Handler for SystemCallHandler<CollidingEvm<'a, B, I>> {
+    type Evm = CollidingEvm<'a, B, I>;
+    type Error = EVMError<Error>;
+    type HaltReason = HaltReason;
+
+    fn tx_gas(&self, evm: &mut Self::Evm, _: &InitialAndFloorGas) -> GasTracker {
+        let limit = evm.0.ctx.tx.gas_limit;
+        GasTracker::new(limit, SYSTEM_CALL_GAS, limit - SYSTEM_CALL_GAS)
     }
 }
 

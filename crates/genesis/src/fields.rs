@@ -46,10 +46,14 @@ impl Fields {
         self.members.iter().map(|(key, _)| key.as_str())
     }
 
+    /// The keys that have not been taken, and whose values `parse` can read.
+    pub(crate) fn keys_with<T>(&self, parse: impl Fn(&str) -> Parsed<T>) -> impl Iterator<Item = &str> {
+        self.members.iter().filter(move |(_, json)| parse(json.get()).is_ok()).map(|(key, _)| key.as_str())
+    }
+
     /// A key that has not been taken and ends in one of these ways.
     pub(crate) fn key_ending_in(&self, endings: &[&str]) -> Option<String> {
-        let ends_so = |key: &str, ending: &str| key.trim().to_ascii_lowercase().ends_with(&ending.to_ascii_lowercase());
-        self.keys().find(|key| endings.iter().any(|ending| ends_so(key, ending))).map(String::from)
+        self.keys().find(|key| endings.iter().any(|ending| ends_in(key, ending))).map(String::from)
     }
 
     pub(crate) fn take<T: PartialEq>(&mut self, name: &str, parse: impl Fn(&str) -> Parsed<T>) -> Result<Option<T>> {
@@ -121,14 +125,18 @@ impl Fields {
         self.remove(names);
     }
 
+    /// Drops the settings of the improvement proposal that `key` schedules, if it is named after one. Other keys that
+    /// schedule something stay.
+    pub(crate) fn ignore_settings_of(&mut self, key: &str) {
+        let Some(proposal) = proposal_of(key) else { return };
+        let schedules =
+            |key: &str| ["Block", "Time", "Transition", "Timestamp"].iter().any(|ending| ends_in(key, ending));
+        self.members.retain(|(key, _)| proposal_of(key).as_ref() != Some(&proposal) || schedules(key));
+    }
+
     /// Refuses these members, and any other that is named after an improvement proposal, such as `eip1559FeeCollector`.
     pub(crate) fn refuse_other_rules(&self, names: &[&str]) -> Result<()> {
-        let names_a_proposal = |key: &str| {
-            let key = key.trim().to_ascii_lowercase();
-            let mut rests = ["eip", "rip", "ecip"].into_iter().filter_map(|series| key.strip_prefix(series));
-            rests.any(|rest| rest.starts_with(|first: char| first.is_ascii_digit()))
-        };
-        match self.keys().find(|key| names_a_proposal(key) || names.iter().any(|name| same_name(key, name))) {
+        match self.keys().find(|key| proposal_of(key).is_some() || names.iter().any(|name| same_name(key, name))) {
             Some(key) => Err(self.refuse(key, "changes the rules in a way that cannot be run")),
             None => Ok(()),
         }
@@ -172,6 +180,19 @@ impl<'de> Visitor<'de> for &mut Fields {
         }
         Ok(())
     }
+}
+
+fn ends_in(key: &str, ending: &str) -> bool {
+    key.trim().to_ascii_lowercase().ends_with(&ending.to_ascii_lowercase())
+}
+
+/// The improvement proposal that a key is named after, such as `eip1559`.
+fn proposal_of(key: &str) -> Option<String> {
+    let key = key.trim().to_ascii_lowercase();
+    ["eip", "rip", "ecip"].into_iter().find_map(|series| {
+        let number = String::from_iter(key.strip_prefix(series)?.chars().take_while(char::is_ascii_digit));
+        (!number.is_empty()).then(|| format!("{series}{number}"))
+    })
 }
 
 pub(crate) fn same_name(key: &str, name: &str) -> bool {

@@ -2,13 +2,13 @@
 
 use alloy_consensus::Header;
 use alloy_primitives::U256;
-use erastate_rules::{BaseFee, ChainRules, Engine, Fork, Parameters};
+use erastate_rules::{Activation, BaseFee, ChainRules, Engine, Fork, Parameters};
 
 use crate::{
     Result, Warnings,
     fields::Fields,
     header::{self, Ethash},
-    schedule::{self, Schedule},
+    schedule::Schedule,
     value,
 };
 
@@ -38,6 +38,7 @@ const FORKS: &[(Fork, &[&str])] = &[
     (Fork::Bpo3, &["bpo3Time"]),
     (Fork::Bpo4, &["bpo4Time"]),
     (Fork::Bpo5, &["bpo5Time"]),
+    (Fork::Amsterdam, &["amsterdamTime"]),
 ];
 
 const OTHER_ENGINES: &[&str] = &[
@@ -68,9 +69,6 @@ const OTHER_RULES: &[&str] = &[
     "feeConfig",
 ];
 
-/// Besu's contracts for Amsterdam, which mean nothing unless that fork is scheduled.
-const LATER_CONTRACTS: &[&str] = &["builderDepositRequestContractAddress", "builderExitRequestContractAddress"];
-
 /// Besu's largest `contractSizeLimit`, which is also its limit before Spurious Dragon.
 const NO_CODE_SIZE_LIMIT: u64 = i32::MAX as u64;
 
@@ -94,13 +92,14 @@ fn path_of(fork: Fork) -> String {
 
 pub(crate) fn read(mut config: Fields, top: &mut Fields, warnings: &mut Warnings) -> Result<(ChainRules, Header)> {
     let ethash = if config.has("ethash") { Ethash::Named } else { Ethash::NotNamed };
-    let mut header = header::read(top, None, ethash, warnings)?;
+    let header = header::read(top, None, ethash, warnings)?;
     let engine = read_engine(&mut config, warnings)?;
     let terminal_difficulty = config.take("terminalTotalDifficulty", value::quantity)?;
 
-    let mut schedule = Schedule::new(path_of);
+    let (mut schedule, mut netsplit) = (Schedule::new(path_of), None);
     for &(fork, keys) in FORKS {
         let start = config.take_any(keys, value::small_quantity)?;
+        netsplit = if fork == Fork::Paris { start } else { netsplit };
         let start = match fork {
             Fork::Dao => dao_start(start, &mut config, warnings)?,
             // The key only splits the peer network. The difficulty, where given, says when the merge is.
@@ -116,7 +115,7 @@ pub(crate) fn read(mut config: Fields, top: &mut Fields, warnings: &mut Warnings
     schedule.read_blobs(config.object_or_empty("blobSchedule")?, warnings)?;
 
     let chain_id = config.take("chainId", value::small_quantity)?;
-    let mut rules = ChainRules::new(chain_id.unwrap_or(0)).with_engine(engine);
+    let mut rules = ChainRules::new(chain_id.unwrap_or(0)).with_engine(engine).with_netsplit_block(netsplit);
     if let Some(difficulty) = terminal_difficulty {
         rules = rules.with_terminal_total_difficulty(difficulty);
     }
@@ -125,9 +124,11 @@ pub(crate) fn read(mut config: Fields, top: &mut Fields, warnings: &mut Warnings
     config.expect("frontierBlock", value::small_quantity, 0)?;
     config.ignore(NETWORK_SETTINGS);
     config.ignore(RETIRED_FORKS);
-    config.ignore(LATER_CONTRACTS);
-    if let Some(key) = config.key_ending_in(&["Block", "Time"]) {
-        return Err(config.refuse(&key, schedule::UNKNOWN_FORK));
+    for (ending, activation) in [("Block", Activation::Block as fn(u64) -> Activation), ("Time", Activation::Time)] {
+        while let Some(key) = config.key_ending_in(&[ending]) {
+            let start = activation(config.require(&key, value::small_quantity)?);
+            schedule.set_unknown(&mut config, &key, start, &header)?;
+        }
     }
     refuse_other_rules(&mut config)?;
     let rules = schedule.finish(rules, &mut config, &header, warnings)?;
@@ -143,7 +144,7 @@ pub(crate) fn read(mut config: Fields, top: &mut Fields, warnings: &mut Warnings
     }
     config.finish(warnings);
 
-    header::add_fork_fields(&mut header, top, &rules, warnings)?;
+    let header = header::read_fork_fields(header, top, &rules, warnings)?;
     Ok((rules, header))
 }
 
@@ -160,12 +161,14 @@ fn read_parameters(config: &mut Fields, code_size_limit: Option<u64>) -> Result<
     if parameters.base_fee != BaseFee::Eip1559 {
         parameters.min_blob_fee = 0;
     }
-    config.update("withdrawalRequestContractAddress", value::address, &mut parameters.withdrawal_request_contract)?;
-    config.update(
-        "consolidationRequestContractAddress",
-        value::address,
-        &mut parameters.consolidation_request_contract,
-    )?;
+    for (key, address) in [
+        ("withdrawalRequestContractAddress", &mut parameters.withdrawal_request_contract),
+        ("consolidationRequestContractAddress", &mut parameters.consolidation_request_contract),
+        ("builderDepositRequestContractAddress", &mut parameters.builder_deposit_contract),
+        ("builderExitRequestContractAddress", &mut parameters.builder_exit_contract),
+    ] {
+        config.update(key, value::address, address)?;
+    }
     Ok(parameters)
 }
 

@@ -1,8 +1,8 @@
 //! The header of block 0, with geth's defaults for what a file leaves out.
 
 use alloy_consensus::{EMPTY_ROOT_HASH, Header};
-use alloy_eips::{eip1559::INITIAL_BASE_FEE, eip7685::EMPTY_REQUESTS_HASH};
-use alloy_primitives::U256;
+use alloy_eips::{eip1559::INITIAL_BASE_FEE, eip7685::EMPTY_REQUESTS_HASH, eip7928::EMPTY_BLOCK_ACCESS_LIST_HASH};
+use alloy_primitives::{B256, U256};
 use erastate_rules::{ChainRules, Fork};
 
 use crate::{Result, Warnings, fields::Fields, value};
@@ -62,29 +62,47 @@ pub(crate) fn read(
     })
 }
 
-/// Adds the fields of the forks that are active at genesis.
-pub(crate) fn add_fork_fields(
-    header: &mut Header,
+/// Adds to the header of block 0 the fields of the forks that are active there, with the values that they have unless a file gives others.
+pub fn with_fork_fields(header: Header, rules: &ChainRules) -> Header {
+    let rules = rules.at(0, header.timestamp, U256::ZERO);
+    Header {
+        base_fee_per_gas: rules.is_active(Fork::London).then_some(INITIAL_BASE_FEE),
+        withdrawals_root: rules.is_active(Fork::Shanghai).then_some(EMPTY_ROOT_HASH),
+        blob_gas_used: rules.is_active(Fork::Cancun).then_some(0),
+        excess_blob_gas: rules.is_active(Fork::Cancun).then_some(0),
+        parent_beacon_block_root: rules.is_active(Fork::Cancun).then_some(B256::ZERO),
+        requests_hash: rules.is_active(Fork::Prague).then_some(EMPTY_REQUESTS_HASH),
+        block_access_list_hash: rules.is_active(Fork::Amsterdam).then_some(EMPTY_BLOCK_ACCESS_LIST_HASH),
+        slot_number: rules.is_active(Fork::Amsterdam).then_some(0),
+        ..header
+    }
+}
+
+/// Adds the fields of the forks that are active at genesis, as the file gives them.
+pub(crate) fn read_fork_fields(
+    header: Header,
     fields: &mut Fields,
     rules: &ChainRules,
     warnings: &mut Warnings,
-) -> Result<()> {
-    let rules = rules.at(0, header.timestamp, U256::ZERO);
-    let mut number = |name: &str, fork: Fork, default: u64| -> Result<Option<u64>> {
-        let given = fields.take(name, value::small_quantity)?;
-        if given.is_some_and(|given| given != 0) && !rules.is_active(fork) {
-            warnings.add(&fields.path_of(name), format_args!("ignored, because {fork} is not active at genesis"));
+) -> Result<Header> {
+    let mut header = with_fork_fields(header, rules);
+    for (name, fork, field) in [
+        ("baseFeePerGas", Fork::London, &mut header.base_fee_per_gas),
+        ("blobGasUsed", Fork::Cancun, &mut header.blob_gas_used),
+        ("excessBlobGas", Fork::Cancun, &mut header.excess_blob_gas),
+        ("slotNumber", Fork::Amsterdam, &mut header.slot_number),
+    ] {
+        match (fields.take(name, value::small_quantity)?, field) {
+            (Some(given), Some(field)) => *field = given,
+            (Some(1..), None) => {
+                warnings.add(&fields.path_of(name), format_args!("ignored, because {fork} is not active at genesis"));
+            }
+            _ => {}
         }
-        Ok(rules.is_active(fork).then(|| given.unwrap_or(default)))
-    };
-    header.base_fee_per_gas = number("baseFeePerGas", Fork::London, INITIAL_BASE_FEE)?;
-    header.blob_gas_used = number("blobGasUsed", Fork::Cancun, 0)?;
-    header.excess_blob_gas = number("excessBlobGas", Fork::Cancun, 0)?;
+    }
     let beacon_root = fields.take("parentBeaconBlockRoot", value::hash)?;
-    header.parent_beacon_block_root = rules.is_active(Fork::Cancun).then(|| beacon_root.unwrap_or_default());
-    header.withdrawals_root = rules.is_active(Fork::Shanghai).then_some(EMPTY_ROOT_HASH);
-    header.requests_hash = rules.is_active(Fork::Prague).then_some(EMPTY_REQUESTS_HASH);
+    header.parent_beacon_block_root = header.parent_beacon_block_root.map(|usual| beacon_root.unwrap_or(usual));
     // These follow from the rest.
-    fields.ignore(&["withdrawalsRoot", "requestsHash"]);
-    Ok(())
+    fields.ignore(&["withdrawalsRoot", "requestsHash", "blockAccessListHash"]);
+    Ok(header)
 }

@@ -26,6 +26,7 @@ mod document;
 mod fields;
 mod geth;
 mod header;
+mod network;
 mod objects;
 mod parity;
 mod schedule;
@@ -50,6 +51,8 @@ pub use erastate_state_db::LoadStats;
 
 pub use crate::{
     alloc::{Alloc, AllocError},
+    header::with_fork_fields,
+    network::Network,
     state_dump::StateDump,
 };
 use crate::{document::Document, spool::Place};
@@ -70,12 +73,20 @@ pub struct ChainSpec {
     pub stated_root: Option<B256>,
     /// What reading the file assumed or passed over, each line opening with the path of a field.
     pub warnings: Vec<String>,
+    network: Option<Network>,
 }
 
 impl ChainSpec {
     /// A chain that comes from no file. The header is taken as it is.
     pub fn new(rules: ChainRules, header: Header, alloc: impl IntoIterator<Item = (Address, GenesisAccount)>) -> Self {
-        Self { rules, header, alloc: alloc.into_iter().collect(), stated_root: None, warnings: Vec::new() }
+        Self {
+            rules,
+            header,
+            alloc: alloc.into_iter().collect(),
+            stated_root: None,
+            warnings: Vec::new(),
+            network: None,
+        }
     }
 
     /// Reads a genesis file, which may be a pipe.
@@ -116,7 +127,22 @@ impl ChainSpec {
         let stated_root = Some(std::mem::replace(&mut header.state_root, EMPTY_ROOT)).filter(|root| !root.is_zero());
         let mut warnings = warnings.0;
         warnings.extend(alloc.is_none().then(|| NO_ALLOC.into()));
-        Ok(Self { rules, header, alloc: alloc.unwrap_or_default(), stated_root, warnings })
+        Ok(Self { rules, header, alloc: alloc.unwrap_or_default(), stated_root, warnings, network: None })
+    }
+
+    /// Takes the rules and the header of a public network, and keeps only the accounts. A store is then created only if
+    /// they are the network's. There is a warning for each fork that the file had and this release's network lacks.
+    pub fn use_network(&mut self, network: Network) {
+        let own = std::mem::replace(&mut self.rules, network.rules());
+        let lost =
+            own.changes_to(&self.rules, self.header.timestamp).into_iter().filter(|change| change.after.is_none());
+        self.warnings = lost.map(|change| format!("its forks are replaced by {network}'s, so {change}")).collect();
+        (self.header, self.stated_root, self.network) = (network.genesis(), None, Some(network));
+    }
+
+    /// The network that [`use_network`](Self::use_network) has chosen.
+    pub fn network(&self) -> Option<Network> {
+        self.network
     }
 
     /// Starts the chain from other accounts, such as a [dump](StateDump)'s. If it had some of its own, they are dropped
@@ -148,6 +174,14 @@ pub enum GenesisError {
     /// The accounts could not be put aside, or read back.
     #[error("cannot keep its accounts in a temporary file: {0}")]
     TemporaryFile(io::Error),
+    /// The accounts are not the first ones of the network that was chosen.
+    #[error("its accounts are not those of {network}'s genesis: they have the root {found}")]
+    OtherNetwork {
+        /// The network.
+        network: Network,
+        /// Their root.
+        found: B256,
+    },
     /// A field is missing, has no single meaning, or asks for rules that cannot be run.
     #[error("{path}: {reason}")]
     Field {

@@ -23,7 +23,6 @@ const NODE_SETTINGS: &[&str] = &[
     "registrar",
     "forkBlock",
     "forkCanonHash",
-    "mergeForkIdTransition",
     "beaconChainGenesisTimestamp",
     "minHistoryRetentionEpochs",
     "minBalRetentionEpochs",
@@ -58,7 +57,7 @@ const CONSTANTS: &[(&str, u64)] = &[
 
 pub(crate) fn read(top: &mut Fields, warnings: &mut Warnings) -> Result<(ChainRules, Header)> {
     let mut genesis = top.object("genesis")?.ok_or_else(|| top.refuse("genesis", "missing"))?;
-    let mut header = read_header(&mut genesis, warnings)?;
+    let header = read_header(&mut genesis, warnings)?;
 
     let mut params = top.object_or_empty("params")?;
     let network_id = params.take("networkID", value::small_quantity)?;
@@ -69,6 +68,8 @@ pub(crate) fn read(top: &mut Fields, warnings: &mut Warnings) -> Result<(ChainRu
     if let Some(difficulty) = params.take("terminalTotalDifficulty", difficulty)? {
         rules = rules.with_terminal_total_difficulty(difficulty);
     }
+
+    rules = rules.with_netsplit_block(forks::transition(&mut params, "mergeForkIdTransition", None)?);
 
     let mut schedule = forks::read(&mut params, header.timestamp)?;
     let mut starts_merged = rules.terminal_total_difficulty().is_some_and(|terminal| terminal <= header.difficulty);
@@ -96,13 +97,13 @@ pub(crate) fn read(top: &mut Fields, warnings: &mut Warnings) -> Result<(ChainRu
 
     params.ignore(NODE_SETTINGS);
     params.ignore(DORMANT_SETTINGS);
-    forks::refuse_others(&mut params)?;
+    forks::read_unknown(&mut params, &mut schedule, &header)?;
     params.refuse_other_rules(&["transactionPermissionContract"])?;
     let rules =
         schedule.finish(rules.with_engine(engine).with_parameters(parameters), &mut params, &header, warnings)?;
     params.finish(warnings);
 
-    header::add_fork_fields(&mut header, &mut genesis, &rules, warnings)?;
+    let header = header::read_fork_fields(header, &mut genesis, &rules, warnings)?;
     genesis.finish(warnings);
     top.ignore(&["name", "dataDir", "nodes", "hardcodedSync"]);
     Ok((rules, header))

@@ -4,16 +4,24 @@ use std::collections::BTreeMap;
 
 use alloy_consensus::Header;
 use alloy_eips::eip7840::BlobParams;
-use erastate_rules::{BlobSchedule, ChainRules, Fork, RulesError};
+use alloy_primitives::U256;
+use erastate_rules::{Activation, BlobSchedule, ChainRules, Fork, RulesError};
 
-use crate::{GenesisError, Result, Warnings, fields::Fields, value};
+use crate::{
+    GenesisError, Result, Warnings,
+    fields::{Fields, shorten},
+    value,
+};
 
-pub(crate) const UNKNOWN_FORK: &str = "not a fork that can be run; remove it to import the blocks before it";
+/// The most unknown forks that a file may schedule. Each is stored with the chain.
+const MAX_UNKNOWN_FORKS: usize = 64;
 
 /// When each fork starts, and how to name its field in a message.
 pub(crate) struct Schedule {
     starts: BTreeMap<Fork, u64>,
     blobs: BTreeMap<Fork, BlobSchedule>,
+    /// By their keys.
+    unknown: BTreeMap<String, Activation>,
     path_of: fn(Fork) -> String,
     /// Whether the file turns EIP-1283 on and never off, so that it has no Petersburg.
     pub(crate) keeps_eip_1283: bool,
@@ -21,7 +29,13 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     pub(crate) fn new(path_of: fn(Fork) -> String) -> Self {
-        Self { starts: BTreeMap::new(), blobs: BTreeMap::new(), path_of, keeps_eip_1283: false }
+        Self {
+            starts: BTreeMap::new(),
+            blobs: BTreeMap::new(),
+            unknown: BTreeMap::new(),
+            path_of,
+            keeps_eip_1283: false,
+        }
     }
 
     pub(crate) fn start_of(&self, fork: Fork) -> Option<u64> {
@@ -30,6 +44,25 @@ impl Schedule {
 
     pub(crate) fn set(&mut self, fork: Fork, start: Option<u64>) {
         self.starts.extend(start.map(|start| (fork, start)));
+    }
+
+    /// Records a fork or an EIP that this release cannot run, which `fields` had under `key`. The blocks before it can
+    /// still be imported, so it is refused only if there are none.
+    pub(crate) fn set_unknown(
+        &mut self,
+        fields: &mut Fields,
+        key: &str,
+        start: Activation,
+        genesis: &Header,
+    ) -> Result<()> {
+        if start.is_reached(0, genesis.timestamp, U256::ZERO) {
+            return Err(fields.refuse(key, "not a fork that this release can run, and it starts with the chain"));
+        } else if self.unknown.len() == MAX_UNKNOWN_FORKS {
+            return Err(fields.refuse(key, format!("at most {MAX_UNKNOWN_FORKS} unknown forks can be scheduled")));
+        }
+        fields.ignore_settings_of(key);
+        self.unknown.insert(shorten(key.trim()), start);
+        Ok(())
     }
 
     /// Reads a blob schedule that has an entry under each fork's name.
@@ -63,6 +96,11 @@ impl Schedule {
         rules = self.starts.iter().fold(rules, |rules, (&fork, &start)| rules.with_fork(fork, start));
         let scheduled = self.blobs.iter().filter(|(fork, _)| self.starts.contains_key(fork));
         rules = scheduled.fold(rules, |rules, (&fork, &blobs)| rules.with_blob_schedule(fork, blobs));
+        for (key, &start) in &self.unknown {
+            let text = "not a fork that this release knows; import will stop before it, and need a newer erastate";
+            warnings.add(&fields.path_of(key), format_args!("starts at {start}, but is {text}"));
+            rules = rules.with_unknown_fork(key, start);
+        }
         rules = read_deposit_contract(rules, fields, warnings)?;
 
         rules.check().map_err(|error| {
@@ -93,6 +131,8 @@ impl Schedule {
             }
             match (self.start_of(fork), next) {
                 (Some(_), _) if fork == Fork::Eip155 => {}
+                // A blob-parameter fork may come after Amsterdam.
+                (Some(start), Some((Fork::Amsterdam, time))) if fork.is_blob_only() && time < start => {}
                 // geth lets Petersburg come before Constantinople, where it starts nothing.
                 (Some(start), _) if fork == Fork::Petersburg && self.start_of(Fork::Constantinople) > Some(start) => {}
                 (Some(start), _) => next = Some((fork, start)),
@@ -141,7 +181,7 @@ pub(crate) fn read_blob_entry(fork: Fork, mut entry: Fields, warnings: &mut Warn
     let max = entry.require("max", value::small_quantity)?;
     let update_fraction = match entry.take(FRACTION, value::small_quantity)? {
         Some(fraction) => fraction,
-        None if fork.is_blob_only() => return Err(entry.refuse(FRACTION, "missing")),
+        None if fork > Fork::Osaka => return Err(entry.refuse(FRACTION, "missing")),
         None => {
             let standard = if fork == Fork::Cancun { BlobParams::cancun() } else { BlobParams::prague() };
             let fraction = standard.update_fraction as u64;

@@ -189,7 +189,7 @@ fn rules_that_cannot_be_run_are_refused_with_their_path() {
         (r#""berlinBlock": 9, "londonBlock": 5"#, "londonBlock"),
         (r#""berlinBlock": 0, "shanghaiTime": 100"#, "londonBlock"),
         (r#""petersburgBlock": 1, "constantinopleFixBlock": 2"#, "constantinopleFixBlock"),
-        (r#""amsterdamTime": 5"#, "amsterdamTime"),
+        (r#""bogotaTime": 0"#, "bogotaTime"),
         (r#""eip158Block": 0, "eip160Block": 5"#, "eip160Block"),
         (r#""frontierBlock": 5"#, "frontierBlock"),
         (r#""qbft": {}"#, "qbft"),

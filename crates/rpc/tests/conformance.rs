@@ -63,6 +63,17 @@ fn every_published_exchange_passes() {
 
 #[test]
 #[ignore = "needs ERASTATE_FIXTURES"]
+fn the_configuration_is_geths() {
+    let node = Node::start(published("all-forks"));
+    let path =
+        fs::read_dir(fixture("chains/all-forks/rpc-archive/eth_config")).unwrap().next().unwrap().unwrap().path();
+    let text = fs::read_to_string(path).unwrap();
+    let [request, reply] = [">> ", "<< "].map(|mark| text.lines().find_map(|line| line.strip_prefix(mark)).unwrap());
+    assert_eq!(node.post(request), serde_json::from_str::<Value>(reply).unwrap());
+}
+
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
 fn published_blocks_can_be_rebuilt_from_their_json() {
     let (node, mut types, mut ommers_seen) = (Node::start(published("all-forks")), [false; 5], 0);
     for (number, published) in (1..).zip(BlockFile::open(fixture("chains/all-forks/chain.rlp")).unwrap()) {

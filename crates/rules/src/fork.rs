@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Activation;
+
 /// A change of rules. Forks compare in the order in which mainnet took them.
 ///
 /// Forks up to [`Paris`](Self::Paris) start at a block number, later ones at a timestamp.
@@ -63,6 +65,9 @@ pub enum Fork {
     Bpo4,
     /// The fifth blob-parameter fork.
     Bpo5,
+    /// EIP-7773: block access lists, a gas of its own for new state, and builder requests. A blob-parameter fork may
+    /// start before or after it.
+    Amsterdam,
 }
 
 /// By how many blocks each fork sets the difficulty bomb back, newest first.
@@ -103,11 +108,17 @@ impl Fork {
         Self::Bpo3,
         Self::Bpo4,
         Self::Bpo5,
+        Self::Amsterdam,
     ];
 
     /// Whether the fork starts at a timestamp and not at a block number.
     pub fn is_timed(self) -> bool {
         self >= Self::Shanghai
+    }
+
+    /// The point at which the fork begins if it is scheduled at `start`.
+    pub fn activation(self, start: u64) -> Activation {
+        if self.is_timed() { Activation::Time(start) } else { Activation::Block(start) }
     }
 
     /// Whether the fork changes nothing but blob parameters (EIP-7892).

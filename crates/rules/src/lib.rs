@@ -14,14 +14,18 @@
 //! # Ok::<(), erastate_rules::RulesError>(())
 //! ```
 
+mod activation;
+mod block;
 mod fork;
 mod parameters;
 mod schedule;
 
+pub use activation::{Activation, UnknownFork};
 use alloy_consensus::{EthereumTxEnvelope, TxEip4844};
+pub use block::BlockRules;
 pub use fork::{BOMB_DELAYS, Fork};
 pub use parameters::{BaseFee, Parameters};
-pub use schedule::{BlobSchedule, BlockRules, ChainRules, Engine, RulesError};
+pub use schedule::{BlobSchedule, ChainRules, Engine, RuleChange, RulesError};
 
 /// A signed transaction of any type, as blocks hold it.
 pub type Transaction = EthereumTxEnvelope<TxEip4844>;

@@ -1,10 +1,12 @@
 //! The constants of Ethereum's rules that a chain may set for itself.
 
-use std::num::NonZeroU64;
+use std::{fmt, num::NonZeroU64};
 
-use alloy_eips::{eip1559, eip2935, eip4788, eip7002, eip7251};
+use alloy_eips::{eip1559, eip2935, eip4788, eip7002, eip7251, eip8282};
 use alloy_primitives::Address;
 use serde::{Deserialize, Serialize};
+
+use crate::Fork;
 
 /// The constants that a chain may set for itself. The default has Ethereum's values.
 ///
@@ -32,9 +34,9 @@ pub struct Parameters {
     pub base_fee_change_denominator: NonZeroU64,
     /// The price of blob gas when there is no excess (EIP-4844). If it is zero, blobs are always free.
     pub min_blob_fee: u64,
-    /// The most bytes of code that a creation may leave (EIP-170).
+    /// The most bytes of code that a creation may leave (EIP-170). Amsterdam raises Ethereum's value, and no other.
     pub max_code_size: u64,
-    /// The most bytes of code that a creation may run (EIP-3860).
+    /// The most bytes of code that a creation may run (EIP-3860). Amsterdam raises Ethereum's value, and no other.
     pub max_initcode_size: u64,
     /// The lowest gas limit of a block.
     pub min_gas_limit: u64,
@@ -50,6 +52,10 @@ pub struct Parameters {
     pub withdrawal_request_contract: Address,
     /// The contract that queues consolidation requests (EIP-7251).
     pub consolidation_request_contract: Address,
+    /// The contract that queues builders' deposits (EIP-8282).
+    pub builder_deposit_contract: Address,
+    /// The contract that queues builders' exits (EIP-8282).
+    pub builder_exit_contract: Address,
 }
 
 impl Default for Parameters {
@@ -69,14 +75,52 @@ impl Default for Parameters {
             history_contract: eip2935::HISTORY_STORAGE_ADDRESS,
             withdrawal_request_contract: eip7002::WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS,
             consolidation_request_contract: eip7251::CONSOLIDATION_REQUEST_PREDEPLOY_ADDRESS,
+            builder_deposit_contract: eip8282::BUILDER_DEPOSIT_CONTRACT_ADDRESS,
+            builder_exit_contract: eip8282::BUILDER_EXIT_CONTRACT_ADDRESS,
         }
     }
 }
 
 impl Parameters {
-    /// The contracts that are called after a block's transactions, from Prague on.
-    pub fn request_contracts(&self) -> [Address; 2] {
-        [self.withdrawal_request_contract, self.consolidation_request_contract]
+    /// Each constant's name, the fork from which it holds, and its value.
+    pub(crate) fn listed(&self) -> [(&'static str, Fork, &dyn fmt::Debug); 16] {
+        // With no `..`, a new field cannot be forgotten here.
+        let Self {
+            base_fee,
+            initial_base_fee,
+            elasticity_multiplier,
+            base_fee_change_denominator,
+            min_blob_fee,
+            max_code_size,
+            max_initcode_size,
+            min_gas_limit,
+            max_extra_data_size,
+            bomb_delay,
+            beacon_roots_contract,
+            history_contract,
+            withdrawal_request_contract,
+            consolidation_request_contract,
+            builder_deposit_contract,
+            builder_exit_contract,
+        } = self;
+        [
+            ("the kind of base fee", Fork::London, base_fee),
+            ("the initial base fee", Fork::London, initial_base_fee),
+            ("the elasticity multiplier", Fork::London, elasticity_multiplier),
+            ("the base fee's change denominator", Fork::London, base_fee_change_denominator),
+            ("the least blob fee", Fork::Cancun, min_blob_fee),
+            ("the limit on code", Fork::SpuriousDragon, max_code_size),
+            ("the limit on initcode", Fork::Shanghai, max_initcode_size),
+            ("the lowest gas limit", Fork::Frontier, min_gas_limit),
+            ("the limit on extra data", Fork::Frontier, max_extra_data_size),
+            ("the difficulty bomb's delay", Fork::Frontier, bomb_delay),
+            ("the beacon roots contract", Fork::Cancun, beacon_roots_contract),
+            ("the history contract", Fork::Prague, history_contract),
+            ("the withdrawal request contract", Fork::Prague, withdrawal_request_contract),
+            ("the consolidation request contract", Fork::Prague, consolidation_request_contract),
+            ("the builder deposit contract", Fork::Amsterdam, builder_deposit_contract),
+            ("the builder exit contract", Fork::Amsterdam, builder_exit_contract),
+        ]
     }
 
     pub(crate) fn are_ethereums(&self) -> bool {

@@ -1,13 +1,15 @@
-//! A chain's schedule of forks, and the rules that it gives one block.
+//! A chain's schedule of forks.
 
-use std::collections::BTreeMap;
+mod changes;
 
-use alloy_eips::{eip6110::MAINNET_DEPOSIT_CONTRACT_ADDRESS, eip7840::BlobParams};
-use alloy_primitives::{Address, U256};
-use erastate_account_state::EmptyAccounts;
+use std::collections::{BTreeMap, BTreeSet};
+
+use alloy_eips::{eip2124::ForkHash, eip6110::MAINNET_DEPOSIT_CONTRACT_ADDRESS, eip7840::BlobParams};
+use alloy_primitives::{Address, B256, U256};
 use serde::{Deserialize, Serialize};
 
-use crate::{Fork, Parameters};
+pub use self::changes::RuleChange;
+use crate::{Activation, BlockRules, Fork, Parameters, UnknownFork};
 
 /// How blocks are made before the merge. No engine's seal is checked.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -109,6 +111,11 @@ pub struct ChainRules {
     blob_changes: BTreeMap<u64, BlobSchedule>,
     #[serde(default, skip_serializing_if = "Parameters::are_ethereums")]
     parameters: Parameters,
+    /// By the names that a genesis file gave them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    unknown_forks: BTreeMap<String, Activation>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    netsplit_block: Option<u64>,
 }
 
 impl ChainRules {
@@ -123,6 +130,8 @@ impl ChainRules {
             deposit_contract: MAINNET_DEPOSIT_CONTRACT_ADDRESS,
             blob_changes: BTreeMap::new(),
             parameters: Parameters::default(),
+            unknown_forks: BTreeMap::new(),
+            netsplit_block: None,
         }
     }
 
@@ -138,11 +147,29 @@ impl ChainRules {
         self
     }
 
-    /// Starts `last` and every fork before it, except the DAO's, at genesis.
+    /// Starts `last` and every fork before it at genesis. That leaves out the DAO's and, unless `last` is one of them,
+    /// the blob-parameter forks that have no standard parameters.
     #[must_use]
     pub fn with_forks_through(self, last: Fork) -> Self {
-        let forks = Fork::ALL.iter().filter(|&&fork| fork <= last && fork != Fork::Dao);
+        let is_spare =
+            |fork: Fork| fork.is_blob_only() && !last.is_blob_only() && BlobSchedule::standard(fork).is_none();
+        let forks = Fork::ALL.iter().filter(|&&fork| fork <= last && fork != Fork::Dao && !is_spare(fork));
         forks.fold(self, |rules, &fork| rules.with_fork(fork, 0))
+    }
+
+    /// Schedules a fork or an EIP that this release cannot run. No block from `start` on is executed.
+    #[must_use]
+    pub fn with_unknown_fork(mut self, name: impl Into<String>, start: Activation) -> Self {
+        self.unknown_forks.insert(name.into(), start);
+        self
+    }
+
+    /// Sets the block at which peers that had not merged were left behind. It changes no rule, and counts only in the
+    /// chain's [fork hash](Self::fork_hash).
+    #[must_use]
+    pub fn with_netsplit_block(mut self, block: Option<u64>) -> Self {
+        self.netsplit_block = block.filter(|&block| block > 0);
+        self
     }
 
     /// Merges at the first block whose parent has at least this total difficulty.
@@ -218,6 +245,39 @@ impl ChainRules {
         &self.parameters
     }
 
+    /// See [`with_netsplit_block`](Self::with_netsplit_block).
+    pub fn netsplit_block(&self) -> Option<u64> {
+        self.netsplit_block
+    }
+
+    /// The scheduled forks that this release cannot run.
+    pub fn unknown_forks(&self) -> impl Iterator<Item = UnknownFork> {
+        self.unknown_forks.iter().map(|(name, &start)| UnknownFork { name: name.clone(), start })
+    }
+
+    /// Fails if the block with this number and timestamp is under a fork that this release cannot run.
+    pub fn check_known(&self, number: u64, timestamp: u64) -> Result<(), UnknownFork> {
+        self.unknown_forks().find(|fork| fork.start.is_reached(number, timestamp, U256::ZERO)).map_or(Ok(()), Err)
+    }
+
+    /// The timestamps at which the rules change, those of unknown forks included.
+    pub fn fork_times(&self) -> BTreeSet<u64> {
+        let known = self.forks.iter().filter(|(fork, _)| fork.is_timed()).map(|(_, &time)| time);
+        let unknown = self.unknown_forks.values().filter_map(|&start| match start {
+            Activation::Time(time) => Some(time),
+            _ => None,
+        });
+        known.chain(unknown).chain(self.blob_changes.keys().copied()).collect()
+    }
+
+    /// The hash by which nodes tell that they have taken the same forks up to `timestamp` (EIP-2124, EIP-6122).
+    pub fn fork_hash(&self, genesis_hash: B256, genesis_time: u64, timestamp: u64) -> ForkHash {
+        let by_block = self.forks.iter().filter(|&(&fork, _)| !fork.is_timed() && fork != Fork::Paris);
+        let blocks = BTreeSet::from_iter(by_block.map(|(_, &block)| block).chain(self.netsplit_block));
+        let times = self.fork_times().into_iter().filter(|&time| genesis_time < time && time <= timestamp);
+        blocks.into_iter().filter(|&block| block > 0).chain(times).fold(genesis_hash.into(), |hash, start| hash + start)
+    }
+
     /// Checks that every block of the chain falls under a set of rules that exists.
     pub fn check(&self) -> Result<(), RulesError> {
         for (&fork, &start) in &self.forks {
@@ -227,7 +287,7 @@ impl ChainRules {
             }
             for &earlier in Fork::ALL.iter().take_while(|&&earlier| earlier < fork) {
                 // Genesis files rule out EIP-1283 by giving Petersburg a block before Constantinople's.
-                let must_precede = (!earlier.is_optional() || earlier.is_blob_only())
+                let must_precede = (!earlier.is_optional() || earlier.is_blob_only() && fork.is_blob_only())
                     && earlier.is_timed() == fork.is_timed()
                     && (earlier, fork) != (Fork::Constantinople, Fork::Petersburg);
                 match self.start_of(earlier) {
@@ -273,14 +333,15 @@ impl ChainRules {
             blocks_since_dao: self.start_of(Fork::Dao).and_then(|start| number.checked_sub(start)),
             blobs: None,
             parameters: self.parameters,
+            is_known: self.check_known(number, timestamp).is_ok(),
         };
         rules.blobs = self.blob_params(&rules, timestamp);
         rules
     }
 
     fn blob_params(&self, rules: &BlockRules, timestamp: u64) -> Option<BlobParams> {
-        let (&fork, entry) =
-            self.blob_schedule.iter().rfind(|&(&fork, _)| fork >= Fork::Cancun && rules.is_active(fork))?;
+        let active = self.blob_schedule.iter().filter(|&(&fork, _)| fork >= Fork::Cancun && rules.is_active(fork));
+        let (&fork, entry) = active.max_by_key(|&(&fork, _)| (self.start_of(fork), fork))?;
         let change = self.blob_changes.range(..=timestamp).next_back();
         let entry = change.filter(|&(&time, _)| Some(time) >= self.start_of(fork)).map_or(entry, |(_, change)| change);
         let base = match rules.is_active(Fork::Osaka) {
@@ -296,62 +357,5 @@ impl ChainRules {
             min_blob_fee: self.parameters.min_blob_fee.into(),
             ..base
         })
-    }
-}
-
-/// The rules in force at one block; see [`ChainRules::at`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct BlockRules {
-    /// One bit for each [`Fork`].
-    active: u64,
-    chain_id: u64,
-    engine: Engine,
-    deposit_contract: Address,
-    blocks_since_dao: Option<u64>,
-    blobs: Option<BlobParams>,
-    parameters: Parameters,
-}
-
-const _: () = assert!(Fork::ALL.len() <= u64::BITS as usize, "`BlockRules::active` needs a bit for each fork");
-
-impl BlockRules {
-    /// Whether `fork` has started.
-    pub fn is_active(&self, fork: Fork) -> bool {
-        self.active & 1 << fork as u32 != 0
-    }
-
-    /// The chain's id (EIP-155).
-    pub fn chain_id(&self) -> u64 {
-        self.chain_id
-    }
-
-    /// How the block is made; `None` after the merge.
-    pub fn engine(&self) -> Option<Engine> {
-        (!self.is_active(Fork::Paris)).then_some(self.engine)
-    }
-
-    /// What becomes of touched empty accounts (EIP-161).
-    pub fn empty_accounts(&self) -> EmptyAccounts {
-        if self.is_active(Fork::SpuriousDragon) { EmptyAccounts::Remove } else { EmptyAccounts::Keep }
-    }
-
-    /// The blob parameters, from Cancun on.
-    pub fn blob_params(&self) -> Option<BlobParams> {
-        self.blobs
-    }
-
-    /// The constants that the chain may set for itself.
-    pub fn parameters(&self) -> &Parameters {
-        &self.parameters
-    }
-
-    /// The distance from the DAO fork's block, which is itself at 0; `None` before it and on chains without it.
-    pub fn blocks_since_dao(&self) -> Option<u64> {
-        self.blocks_since_dao
-    }
-
-    /// The contract whose logs are deposit requests.
-    pub fn deposit_contract(&self) -> Address {
-        self.deposit_contract
     }
 }

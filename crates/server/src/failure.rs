@@ -62,6 +62,11 @@ impl Failure {
         Self::new(INVALID_PARAMS, message)
     }
 
+    /// What the request names does not exist.
+    pub fn not_found(message: impl Display) -> Self {
+        Self::new(NOT_FOUND, message)
+    }
+
     /// The request is well formed, and cannot be done.
     pub fn refused(message: impl Display) -> Self {
         Self::new(REFUSED, message)

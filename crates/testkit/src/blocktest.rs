@@ -95,6 +95,18 @@ pub fn run(paths: &[PathBuf], options: Options, report: impl Fn(&CaseReport) + S
         }
         report(&CaseReport { file: file.to_owned(), name, verdict });
     };
+    read_cases(paths, |file, name, json| {
+        let case = json.and_then(|json| {
+            serde_json::from_str::<Case>(json).map_err(|error| format!("not a blockchain test: {error}"))
+        });
+        record(file, name.to_owned(), case.map_or_else(Verdict::Failed, |case| case.run(name, options)));
+    });
+    summary.into_inner()
+}
+
+/// Gives `visit` the file, the name and the JSON of every case in `paths`, on all cores, as [`run`] finds them.
+/// A file that cannot be read comes as one case with no name, and with the reason in place of its JSON.
+pub fn read_cases(paths: &[PathBuf], visit: impl Fn(&Path, &str, Result<&str, String>) + Sync) {
     let workers = thread::available_parallelism().map_or(1, NonZero::get);
     thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel(workers);
@@ -102,17 +114,16 @@ pub fn run(paths: &[PathBuf], options: Options, report: impl Fn(&CaseReport) + S
         let receiver = Arc::new(Mutex::new(receiver));
         for receiver in iter::repeat_n(receiver, workers) {
             let next = move || receiver.lock().recv().ok();
-            scope.spawn(|| iter::from_fn(next).for_each(|file| run_file(file, options, &record)));
+            scope.spawn(|| iter::from_fn(next).for_each(|file| read_file(file, &visit)));
         }
         for path in paths {
             files::read(path, &mut |file| drop(sender.send(file)));
         }
     });
-    summary.into_inner()
 }
 
-fn run_file(TestFile { path, contents }: TestFile, options: Options, record: &impl Fn(&Path, String, Verdict)) {
-    let fail = |reason| record(&path, String::new(), Verdict::Failed(reason));
+fn read_file(TestFile { path, contents }: TestFile, visit: &impl Fn(&Path, &str, Result<&str, String>)) {
+    let fail = |reason| visit(&path, "", Err(reason));
     let json = match contents {
         Ok(json) => json,
         Err(error) => return fail(error.to_string()),
@@ -120,14 +131,6 @@ fn run_file(TestFile { path, contents }: TestFile, options: Options, record: &im
     match serde_json::from_slice::<BTreeMap<String, &RawValue>>(&json) {
         Err(error) => fail(format!("not a file of blockchain tests: {error}")),
         Ok(cases) if cases.is_empty() => fail("it holds no cases".into()),
-        Ok(cases) => {
-            for (name, json) in cases {
-                let verdict = match serde_json::from_str::<Case>(json.get()) {
-                    Ok(case) => case.run(&name, options),
-                    Err(error) => Verdict::Failed(format!("not a blockchain test: {error}")),
-                };
-                record(&path, name, verdict);
-            }
-        }
+        Ok(cases) => cases.iter().for_each(|(name, json)| visit(&path, name, Ok(json.get()))),
     }
 }

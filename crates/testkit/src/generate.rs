@@ -1,7 +1,7 @@
 //! Makes up a valid chain from a seed, for demonstrations, tests and benchmarks.
 //!
-//! It is a proof-of-work chain under London's rules, so that a side fork wins by its total
-//! difficulty. Its transactions are signed transfers of ether and of one ERC-20 token.
+//! Unless it [takes a later fork](Options::fork), it is a proof-of-work chain under London's rules, so that a side fork
+//! wins by its total difficulty. Its transactions are signed transfers of ether and of one ERC-20 token.
 //!
 //! ```
 //! use erastate_testkit::generate::{Chain, Options};
@@ -12,6 +12,7 @@
 //! # Ok::<(), erastate_client::Error>(())
 //! ```
 
+mod genesis;
 #[cfg(test)]
 mod tests;
 pub mod token;
@@ -19,17 +20,14 @@ mod traffic;
 
 use std::io::{self, Write};
 
-use alloy_consensus::{Block, Header, Sealed};
-use alloy_eips::eip1559::INITIAL_BASE_FEE;
-use alloy_primitives::{Address, B256, U256};
-use erastate_account_state::GenesisAccount;
-use erastate_evm::{ChainRules, Engine, Fork, Transaction};
+use alloy_consensus::{Block, Sealed};
+use alloy_primitives::{Address, B256};
+use erastate_evm::{Fork, Transaction};
 
 use self::traffic::{Population, Traffic};
 use erastate_client::{BlockTemplate, COLUMNS, Client, Error, Settings, genesis::ChainSpec};
 
 const CHAIN_ID: u64 = 1337;
-const DIFFICULTY: u64 = 100;
 /// Each sender starts with 1,000 ether, and each holder with 1,000 tokens.
 const ENDOWMENT: u128 = 1000 * 10_u128.pow(18);
 
@@ -43,6 +41,8 @@ pub struct Options {
     holders: usize,
     token_percent: u8,
     fork_depth: u64,
+    /// A timed fork, and the number of its first block.
+    fork: Option<(Fork, u64)>,
 }
 
 impl Default for Options {
@@ -55,6 +55,7 @@ impl Default for Options {
             holders: 32,
             token_percent: 50,
             fork_depth: 0,
+            fork: None,
         }
     }
 }
@@ -101,6 +102,18 @@ impl Options {
     pub fn fork_depth(self, fork_depth: u64) -> Self {
         Self { fork_depth, ..self }
     }
+
+    /// Makes it a proof-of-stake chain that takes `fork` at the block with this number, and has the forks before it from
+    /// its genesis on. A fork before Shanghai changes nothing.
+    #[must_use]
+    pub fn fork(self, fork: Fork, block: u64) -> Self {
+        Self { fork: fork.is_timed().then_some((fork, block)), ..self }
+    }
+
+    /// The gas limit of each transaction: enough for a token transfer. From Amsterdam on, new state costs more.
+    fn transaction_gas(&self) -> u64 {
+        if self.fork.is_some_and(|(fork, _)| fork >= Fork::Amsterdam) { 250_000 } else { 60_000 }
+    }
 }
 
 /// A generated chain.
@@ -122,7 +135,7 @@ impl Chain {
     pub fn generate(options: &Options) -> Result<Self, Error> {
         let mut rng = fastrand::Rng::with_seed(options.seed);
         let population = Population::new(options, &mut rng);
-        let spec = genesis(options, &population);
+        let spec = genesis::spec(options, &population);
         let depth = options.fork_depth.min(options.blocks);
         let settings = Settings::default().with_reorg_depth(depth + 1).with_history(depth + 1);
         let client =
@@ -141,53 +154,13 @@ impl Chain {
 
     /// Writes a genesis file that reads back as [`spec`](Self::spec).
     pub fn write_genesis(&self, out: impl Write) -> io::Result<()> {
-        let mut out = io::BufWriter::new(out);
-        let forks = ["homestead", "eip150", "eip155", "eip158", "byzantium", "constantinople", "petersburg"];
-        write!(out, r#"{{"config": {{"chainId": {CHAIN_ID}, "#)?;
-        for fork in forks.iter().chain(&["istanbul", "muirGlacier", "berlin", "london"]) {
-            write!(out, r#""{fork}Block": 0, "#)?;
-        }
-        writeln!(out, r#""ethash": {{"fixeddifficulty": {DIFFICULTY}}}}},"#)?;
-        write!(
-            out,
-            r#""difficulty": "{DIFFICULTY:#x}", "gasLimit": "{:#x}", "alloc": {{"#,
-            self.spec.header.gas_limit
-        )?;
-        let alloc = self.spec.alloc.to_vec().map_err(io::Error::other)?;
-        let comma = |index: usize| if index == 0 { "" } else { "," };
-        for (index, (address, GenesisAccount { balance, code, storage, .. })) in alloc.iter().enumerate() {
-            writeln!(out, "{}", comma(index))?;
-            write!(out, r#""{address:#x}": {{"balance": "{balance:#x}", "code": "{code}", "storage": {{"#)?;
-            for (index, (slot, value)) in storage.iter().enumerate() {
-                write!(out, "{}\n\"{slot:#066x}\": \"{value:#066x}\"", comma(index))?;
-            }
-            write!(out, "}}}}")?;
-        }
-        writeln!(out, "}}}}")?;
-        out.flush()
+        genesis::write(&self.spec, out)
     }
 }
 
 /// Writes blocks as a file that [`BlockFile`](erastate_client::block_file::BlockFile) reads.
 pub fn write_blocks(blocks: &[Sealed<Block<Transaction>>], mut out: impl Write) -> io::Result<()> {
     blocks.iter().try_for_each(|block| out.write_all(&alloy_rlp::encode(block.inner())))
-}
-
-fn genesis(options: &Options, population: &Population) -> ChainSpec {
-    let difficulty = U256::from(DIFFICULTY);
-    let rules = ChainRules::new(CHAIN_ID).with_forks_through(Fork::London);
-    // Blocks stay at most half full, so the base fee never rises.
-    let gas_limit = 2 * traffic::GAS_LIMIT * options.transactions_per_block.max(1) as u64;
-    let header = Header { difficulty, gas_limit, base_fee_per_gas: Some(INITIAL_BASE_FEE), ..Header::default() };
-
-    let balance = U256::from(ENDOWMENT);
-    let mut storage: Vec<_> = population.holders.iter().map(|&holder| (token::balance_slot(holder), balance)).collect();
-    storage.sort_unstable();
-    let funded = GenesisAccount { balance, ..GenesisAccount::default() };
-    let mut alloc: Vec<_> = population.senders().iter().map(|&sender| (sender, funded.clone())).collect();
-    alloc.push((token::ADDRESS, GenesisAccount { code: token::CODE, storage, ..GenesisAccount::default() }));
-    alloc.sort_unstable_by_key(|&(address, _)| address);
-    ChainSpec::new(rules.with_engine(Engine::FixedDifficulty(difficulty)), header, alloc)
 }
 
 fn mine(

@@ -5,7 +5,7 @@ use alloy_consensus::{
     proofs::{calculate_ommers_root, calculate_transaction_root},
 };
 use alloy_eips::{BlockNumHash, eip4895::Withdrawals};
-use alloy_primitives::B256;
+use alloy_primitives::{B256, U64};
 use erastate_evm::Transaction;
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::value::RawValue;
@@ -37,6 +37,23 @@ pub(crate) fn claimed_parent_hash(json: &RawValue) -> Result<B256, Fault> {
     parse(json).map(|Child { parent_hash }| parent_hash)
 }
 
+/// Where a block is in its chain.
+#[derive(Clone, Copy)]
+pub(crate) struct Place {
+    pub(crate) number: u64,
+    pub(crate) timestamp: u64,
+}
+
+/// The number and the timestamp that the node gives for a block.
+pub(crate) fn claimed_place(json: &RawValue) -> Result<Place, Fault> {
+    #[derive(Deserialize)]
+    struct Placed {
+        number: U64,
+        timestamp: U64,
+    }
+    parse(json).map(|Placed { number, timestamp }| Place { number: number.to(), timestamp: timestamp.to() })
+}
+
 /// A block's header, if it has the hash that the node gives.
 pub(crate) fn header(json: &RawValue) -> Result<Sealed<Header>, Fault> {
     with_hash(parse(json)?, claimed_hash(json)?)
@@ -45,7 +62,9 @@ pub(crate) fn header(json: &RawValue) -> Result<Sealed<Header>, Fault> {
 /// Some nodes fill in the fields of later forks for blocks that have none. The hash tells which fields belong.
 fn with_hash(mut header: Header, hash: B256) -> Result<Sealed<Header>, Fault> {
     while header.hash_slow() != hash {
-        let dropped_one = header.requests_hash.take().is_some()
+        let dropped_one = header.slot_number.take().is_some()
+            || header.block_access_list_hash.take().is_some()
+            || header.requests_hash.take().is_some()
             || header.parent_beacon_block_root.take().is_some()
             || header.excess_blob_gas.take().is_some()
             || header.blob_gas_used.take().is_some()

@@ -4,6 +4,8 @@ use std::io;
 
 use alloy_primitives::B256;
 
+use crate::ForkMismatch;
+
 /// Why blocks could not be taken from a node. Each message is one line. Blocks before the fault stay imported.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -50,6 +52,15 @@ pub enum Error {
         needed: u64,
         /// The number of the node's oldest block after that.
         oldest: u64,
+    },
+    /// The import has reached a fork on which the node and the store do not agree.
+    #[error("stopped before block {number}: {mismatch}")]
+    #[non_exhaustive]
+    OtherForks {
+        /// The number of the first block that was left out.
+        number: u64,
+        /// How they differ.
+        mismatch: ForkMismatch,
     },
     /// An environment variable names a proxy or certificates that cannot be used.
     #[error("{0}")]

@@ -7,6 +7,7 @@
 //!   its hash, its body has the header's roots, and it follows the block before it. So a bad reply is never taken for
 //!   a bad block.
 //! - The head and the markers move back only to join another fork, never because the node is behind.
+//! - The import stops before a fork that the node's `eth_config` has and the store lacks.
 //! - An error from the node counts as "no such block" only if it says so.
 //! - The calling thread never waits on the network without watching the stop flag.
 //! - No error or event has the credentials, the path or the query of the URL in it, nor any part of a proxy's URL.
@@ -39,6 +40,7 @@ mod endpoint;
 mod environment;
 mod error;
 mod fault;
+mod forks;
 mod node;
 mod options;
 mod reply;
@@ -50,6 +52,7 @@ mod upstream;
 pub use endpoint::Endpoint;
 pub use erastate_client::{B256, Client, ImportStats, Imported};
 pub use error::Error;
+pub use forks::ForkMismatch;
 pub use options::Options;
 pub use report::{Event, Report, Retry};
 pub use upstream::Upstream;

@@ -2,6 +2,7 @@
 
 mod history;
 mod retry;
+mod tip;
 
 use std::sync::Arc;
 
@@ -11,6 +12,7 @@ use alloy_primitives::{B256, U64};
 use parking_lot::Mutex;
 use serde_json::{json, value::RawValue};
 
+pub(crate) use self::tip::{Barrier, ConfigSupport, Tip};
 use crate::{
     Error,
     backoff::Backoff,
@@ -22,13 +24,6 @@ use crate::{
     reply::Answer,
     task::TaskChannel,
 };
-
-/// Where a node's chain stands.
-pub(crate) struct Tip {
-    pub(crate) head: Sealed<Header>,
-    pub(crate) safe: Option<BlockNumHash>,
-    pub(crate) finalized: Option<BlockNumHash>,
-}
 
 /// A node, for use by one background task. Every method blocks, and retries transient faults.
 pub(crate) struct Node {
@@ -54,21 +49,6 @@ impl Node {
             Some(found) if found != genesis => Err(Error::OtherGenesis { found, expected: genesis }.into()),
             _ => Ok(()),
         }
-    }
-
-    pub(crate) fn tip(&self) -> Result<Tip, Halt> {
-        // The head comes last, so that the markers are not beyond it.
-        let (finalized, safe) = (self.marker(BlockNumberOrTag::Finalized)?, self.marker(BlockNumberOrTag::Safe)?);
-        let head = self.call(header_call(BlockNumberOrTag::Latest), |answer| block::header(present(answer)?))?;
-        Ok(Tip { head, safe, finalized })
-    }
-
-    /// `None` if the node says that it has no such block, or that it does not know the tag.
-    fn marker(&self, tag: BlockNumberOrTag) -> Result<Option<BlockNumHash>, Halt> {
-        self.call(header_call(tag), |answer| match answer {
-            Err(fault) if fault.kind == Kind::Unsupported => Ok(None),
-            answer => Ok(unless_absent(answer)?.map(block::header).transpose()?.map(|header| id_of(&header))),
-        })
     }
 
     pub(crate) fn hash_at(&self, number: u64) -> Result<B256, Halt> {

@@ -5,6 +5,8 @@ use std::time::Duration;
 use alloy_primitives::B256;
 use erastate_client::{ImportStats, Imported};
 
+use crate::ForkMismatch;
+
 /// Something that has happened. The observer hears of it on the importing thread.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -47,6 +49,8 @@ pub enum Event<'a> {
         /// The number of ours.
         head: u64,
     },
+    /// The node's forks are not the store's. Each difference is told once, as soon as the node announces it.
+    OtherForks(&'a ForkMismatch),
     /// Something failed, and will be tried again.
     Retry(&'a Retry),
 }

@@ -1,5 +1,7 @@
 //! The importing thread's loop. Each round asks for the node's tip, imports the blocks up to it, and raises the markers.
 
+mod forks;
+
 use std::{
     sync::{Arc, atomic::AtomicBool},
     time::Duration,
@@ -10,6 +12,7 @@ use alloy_eips::BlockNumHash;
 use alloy_primitives::B256;
 use erastate_client::{BlockId, Client, Importer, Outcome};
 
+use self::forks::Comparison;
 use crate::{
     Error, Event, Report, Upstream,
     ancestor::{is_behind_head, is_canonical, is_known, newest_known},
@@ -54,6 +57,7 @@ pub(crate) struct Session<'a> {
     position: Option<Position>,
     /// Reorgs that no import caused, and that the importer therefore has not counted.
     uncounted_reorgs: u64,
+    comparison: Comparison,
 }
 
 impl<'a> Session<'a> {
@@ -74,6 +78,7 @@ impl<'a> Session<'a> {
             observe,
             position: None,
             uncounted_reorgs: 0,
+            comparison: Comparison::default(),
         })
     }
 
@@ -122,7 +127,7 @@ impl<'a> Session<'a> {
         if before.is_none() {
             self.check_chain()?;
         }
-        let tip = self.ask(Node::tip)?;
+        let tip = self.tip()?;
         let (theirs, ours) = (id_of(&tip.head), self.client.head().number);
         let (position, event) = if is_behind_head(self.client, theirs)? {
             (Position::Ahead, Event::Behind { node: theirs.number, head: ours })
@@ -131,6 +136,9 @@ impl<'a> Session<'a> {
             (Position::Level(theirs.hash), Event::Reached { number: theirs.number, hash: theirs.hash })
         };
         self.raise_markers(&tip)?;
+        if let Some(first) = tip.excluded {
+            return Err(self.stopped_before(first));
+        }
         self.position = Some(position);
         if self.position != before {
             (self.observe)(event);

@@ -140,6 +140,11 @@ impl<'a, H: ChainHeader> ChainCheck<'a, H> {
         if has_body && readable(self.blocks.has_body(&block))? == Some(false) {
             audit.found(finding(Part::Bodies, "body", "is missing"));
         }
+        let has_list = has_body && block.header.access_list_hash().is_some();
+        let is_executed = self.manifest.is_some_and(|manifest| manifest.rules.is_some());
+        if has_list && is_executed && readable(self.blocks.access_list(&block))? == Some(None) {
+            audit.found(finding(Part::Bodies, "access list", "is missing"));
+        }
         Ok(Some(block))
     }
 }

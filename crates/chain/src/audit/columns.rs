@@ -11,7 +11,7 @@ use erastate_journaldb::{
 use super::{ChainCheck, readable};
 use crate::{
     BlockInfo, BodyCheck, ChainHeader,
-    block_store::{BlockStore, body_key},
+    block_store::{BlockStore, access_list_key, body_key},
     tip::Tip,
 };
 
@@ -53,7 +53,7 @@ pub(super) fn check_headers<H: ChainHeader>(
     scanned.map(drop)
 }
 
-/// Checks each body against its checksum and, with `check`, against its header.
+/// Checks each body against its checksum and, with `check`, against its header. Access lists are in the same column.
 pub(super) fn check_bodies<H: ChainHeader>(
     audit: &mut Audit,
     blocks: &BlockStore<H>,
@@ -62,7 +62,16 @@ pub(super) fn check_bodies<H: ChainHeader>(
 ) -> Result<()> {
     let scanned = audit.scan(Part::Bodies, blocks.columns.bodies(), &[], |audit, key, _| {
         audit.count(Part::Bodies);
-        let Some(stored) = block_under(blocks, key.get(size_of::<u64>()..).unwrap_or_default())? else { return Ok(()) };
+        let hash = key.get(size_of::<u64>()..).and_then(|rest| rest.get(..size_of::<B256>())).unwrap_or_default();
+        let Some(stored) = block_under(blocks, hash)? else { return Ok(()) };
+        if let Some(block) = stored.as_ref().filter(|block| access_list_key(block) == key) {
+            if readable(blocks.access_list(block))?.flatten().is_none() {
+                let (number, hash) = (block.number(), block.hash());
+                let message = format!("block {number} ({hash}) has an access list that its header does not commit to");
+                audit.found(Finding::new(Part::Bodies, message).at_block(number));
+            }
+            return Ok(());
+        }
         let Some(block) = stored.filter(|block| body_key(block) == key) else {
             let message = format!("the body stored under {} has no header", hex::encode_prefixed(key));
             audit.found(Finding::new(Part::Bodies, message));

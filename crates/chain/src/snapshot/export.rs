@@ -83,10 +83,14 @@ impl<H: ChainHeader, W: Write, P: FnMut(&Progress)> Export<'_, H, W, P> {
         }))?;
         listed.extend(Some(block).filter(|_| number > 0));
         for block in listed.iter().rev() {
-            self.write(&match is_whole(block.number(), number) {
-                true => Item::Block(block_rlp(block.header.inner(), &view.blocks.body(block)?)),
-                false => Item::Header(Box::new(block.header.inner().clone())),
-            })?;
+            if !is_whole(block.number(), number) {
+                self.write(&Item::Header(Box::new(block.header.inner().clone())))?;
+                continue;
+            }
+            self.write(&Item::Block(block_rlp(block.header.inner(), &view.blocks.body(block)?)))?;
+            if block.header.access_list_hash().is_some() {
+                self.write(&Item::AccessList(view.access_list(block)?.unwrap_or_default()))?;
+            }
         }
         Ok(())
     }

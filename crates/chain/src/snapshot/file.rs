@@ -23,6 +23,8 @@ pub(super) enum Item<H> {
     Start(Start),
     Header(Box<H>),
     Block(Bytes),
+    /// Follows each block whose header has the hash of one. It is empty if the chain did not keep it.
+    AccessList(Bytes),
     /// Comes before the first account that has it, and may come again.
     Code(Bytes),
     Account(Account),
@@ -73,6 +75,7 @@ impl<W: Write> Writer<W> {
             Item::Start(start) => (b'S', start),
             Item::Header(header) => (b'H', &**header),
             Item::Block(rlp) => (b'B', rlp),
+            Item::AccessList(rlp) => (b'L', rlp),
             Item::Code(code) => (b'C', code),
             Item::Account(account) => (b'A', account),
             Item::Slots(slots) => (b'V', slots),
@@ -129,6 +132,7 @@ impl<R: Read> Reader<R> {
             b'S' => decode_exact(content).map(Item::Start),
             b'H' => decode_exact(content).map(|header| Item::Header(Box::new(header))),
             b'B' => decode_exact(content).map(Item::Block),
+            b'L' => decode_exact(content).map(Item::AccessList),
             b'C' => decode_exact(content).map(Item::Code),
             b'A' => decode_exact(content).map(Item::Account),
             b'V' => decode_exact(content).map(Item::Slots),

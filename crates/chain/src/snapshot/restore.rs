@@ -5,6 +5,7 @@ use std::{io::Read, sync::Arc};
 use alloy_primitives::{Address, B256, U256, keccak256};
 use erastate_account_state::{AccountInfo, EMPTY_CODE_HASH};
 use erastate_kv::{DBTransaction, Store};
+use erastate_rules::{ChainRules, Fork};
 use erastate_state_db::{LoadError, Loader, Name};
 
 use super::{
@@ -34,6 +35,7 @@ impl<R: Read, H: ChainHeader> Snapshot<R, H> {
         let blocks = BlockStore::new(store.clone(), options.columns);
         let manifest = blocks.manifest()?;
         check_chain(&manifest, &start)?;
+        manifest.rules().map(|rules| check_blocks(rules, &listed)).transpose()?;
         let mut batch = DBTransaction::new();
         let tip = adopt_blocks(&blocks, listed, &mut batch)?;
         let header = tip.head.header.clone();
@@ -59,6 +61,21 @@ fn check_chain(manifest: &Manifest, start: &Start) -> Result<(), SnapshotError> 
     } else {
         Ok(())
     }
+}
+
+/// A store that executes its blocks must know their forks, and have their access lists.
+fn check_blocks<H: ChainHeader>(rules: &ChainRules, listed: &[ListedBlock<H>]) -> Result<(), SnapshotError> {
+    for ListedBlock { info, body, access_list } in listed {
+        let (number, timestamp) = (info.number(), info.header.timestamp().unwrap_or(0));
+        rules.check_known(number, timestamp).map_err(|fork| Error::UnknownFork { number, fork })?;
+        let has_list = info.header.access_list_hash().is_some();
+        if has_list && !rules.at(number, timestamp, info.difficulty_before()).is_active(Fork::Amsterdam) {
+            return Err(Error::MissingFork { number, fork: Fork::Amsterdam }.into());
+        } else if has_list && body.is_some() && access_list.is_none() {
+            return Err(damaged(format!("block {number} has no access list")));
+        }
+    }
+    Ok(())
 }
 
 /// Puts in `batch` the snapshot's blocks, and the tip that they lead to.
@@ -95,13 +112,16 @@ fn adopt_blocks<H: ChainHeader>(
 
     let mut tip = Tip { oldest, ..old.moved(fork.clone(), &fork) };
     tip.rewinds.record(fork.number());
-    for ListedBlock { info, body } in listed {
+    for ListedBlock { info, body, access_list } in listed {
         let info = BlockInfo { epoch: tip.rewinds.epoch(), ..info };
         match body {
             Some(body) => blocks.insert(batch, &info, body),
             // The store's record also knows the block's ommers.
             None if stored(info.number(), info.hash())?.is_some() => {}
             None => blocks.insert_header(batch, &info),
+        }
+        if let Some(rlp) = access_list {
+            blocks.insert_access_list(batch, &info, rlp);
         }
         blocks.set_canonical(batch, info.number(), info.hash());
         tip.head = Arc::new(info);

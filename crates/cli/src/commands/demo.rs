@@ -44,7 +44,8 @@ pub(crate) fn run(stack: &Stack, seed: u64, format: Format) -> Result<()> {
         tempfile::Builder::new().prefix("erastate-demo-").tempdir().context("cannot make a temporary folder")?;
     let files = Files::write(&chain, folder.path()).context("cannot write the generated chain")?;
     let database = Database { location: &Location::Folder(folder.path().join("store")), stack };
-    database.create(&ChainSpec::from_file(&files.genesis)?, Settings::default(), |_| Ok(()))?;
+    let spec = ChainSpec::from_file(&files.genesis)?;
+    database.create(|store| Client::init(store, &spec, Settings::default(), database.options()), |_| Ok(()))?;
     let story = database.write(|client| Story::play(client, &chain, files, &interrupt))?;
 
     let generated = format!(

@@ -1,41 +1,47 @@
 //! `init`.
 
+mod files;
+
 use std::{
-    env,
-    fs::File,
-    io::{self, Read},
     path::{Path, PathBuf},
     sync::{Arc, Mutex, PoisonError},
 };
 
-use anyhow::{Context, Result, anyhow};
-use clap::{ValueEnum, ValueHint};
-use erastate_client::{
-    BlockId, Error, Pruning, Settings,
-    genesis::{ChainSpec, GenesisError, LoadStats, StateDump},
+use anyhow::{Result, anyhow, ensure};
+use clap::{
+    ValueEnum, ValueHint,
+    builder::{PossibleValuesParser, TypedValueParser},
 };
-use indicatif::HumanBytes;
+use erastate_chain::{Columns, Manifest};
+use erastate_client::{
+    BlockId, ChainRules, Client, Error, Pruning, RuleChange, Settings, Store,
+    genesis::{ChainSpec, LoadStats, Network},
+};
+use serde_json::json;
 
+use self::files::warn;
 use super::query::BlockSummary;
 use crate::{
-    location::Location,
     meter::Meter,
     output::{self, Format},
-    store::Database,
+    store::{Database, NoStore},
     typed, units,
 };
 
 #[derive(clap::Args)]
 pub(crate) struct Init {
     /// A genesis file as geth, Besu, Parity or Nethermind spell it; - is standard input
-    #[arg(value_parser = typed::input(), value_hint = ValueHint::FilePath)]
-    genesis: PathBuf,
+    #[arg(value_parser = typed::input(), value_hint = ValueHint::FilePath, required_unless_present = "chain")]
+    genesis: Option<PathBuf>,
+    /// Take the forks that this release has for a public network; a new store needs its genesis file for the accounts
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = network())]
+    chain: Option<Network>,
     /// Take the accounts from a dump, geth's or ours, in place of the genesis file's; - is standard input
-    #[arg(long, value_name = "DUMP", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
+    #[arg(long, value_name = "DUMP", requires = "genesis", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
     alloc: Option<PathBuf>,
-    /// Which old states to keep
-    #[arg(long, default_value = "fast", ignore_case = true)]
-    pruning: Keep,
+    /// Which old states to keep [default: fast]
+    #[arg(long, ignore_case = true)]
+    pruning: Option<Keep>,
     /// How many states before the head's `fast` keeps [default: 64]
     #[arg(long, value_name = "N", value_parser = typed::number)]
     history: Option<u64>,
@@ -49,7 +55,7 @@ pub(crate) struct Init {
 
 impl Init {
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        self.alloc.iter().chain([&self.genesis])
+        self.alloc.iter().chain(&self.genesis)
     }
 }
 
@@ -61,84 +67,70 @@ enum Keep {
     Archive,
 }
 
-pub(crate) fn run(database: Database, args: &Init, format: Format) -> Result<()> {
-    let folder = temporary_folder(database.location);
-    let mut spec = read(&args.genesis, |file| ChainSpec::from_reader_in(file, &folder))?;
-    if let Some(file) = &args.alloc {
-        let dump = read(file, |file| StateDump::from_reader_in(file, &folder))?;
-        warn(file, &dump.warnings);
-        spec.replace_alloc(dump.alloc);
-    }
-    warn(&args.genesis, &spec.warnings);
+fn network() -> impl TypedValueParser<Value = Network> {
+    PossibleValuesParser::new(Network::ALL.iter().map(|network| network.name())).try_map(|name| {
+        Network::ALL.iter().copied().find(|network| network.name().eq_ignore_ascii_case(&name)).ok_or("not a network")
+    })
+}
 
-    let (settings, chain_id, stated_root) = (settings(args), spec.rules.chain_id(), spec.stated_root);
-    let source = args.alloc.as_ref().unwrap_or(&args.genesis);
-    let (genesis, loaded) = create(database, spec, settings).map_err(|error| match error.downcast_ref() {
+/// A store as `init` has left it.
+struct Outcome {
+    genesis: BlockSummary,
+    chain_id: u64,
+    settings: Settings,
+    changes: Vec<RuleChange>,
+    /// `None` if no accounts were given.
+    loaded: Option<LoadStats>,
+}
+
+pub(crate) fn run(database: Database, args: &Init, format: Format) -> Result<()> {
+    let outcome = match (&args.genesis, args.chain) {
+        (Some(file), _) => from_file(database, args, file)?,
+        (None, Some(network)) => from_network(database, args, network)?,
+        (None, None) => unreachable!("clap requires one of them"),
+    };
+    print(database, &outcome, format)
+}
+
+fn from_file(database: Database, args: &Init, file: &Path) -> Result<Outcome> {
+    let mut spec = files::read_spec(database.location, file, args.alloc.as_deref())?;
+    if let Some(network) = args.chain {
+        spec.use_network(network);
+    }
+    warn(file, &spec.warnings);
+    let (stated_root, source) = (spec.stated_root, args.alloc.as_deref().unwrap_or(file));
+    let outcome = create(database, args, spec).map_err(|error| match error.downcast_ref() {
         Some(Error::Genesis(fault)) => anyhow!("{}: {fault}", source.display()),
         _ => error,
     })?;
-    if let Some(stated) = stated_root.filter(|&stated| stated != genesis.state_root) {
-        warn(&args.genesis, &[format!("stateRoot: {stated} is not the root of the accounts, so it is ignored")]);
+    if let Some(stated) = stated_root.filter(|&stated| stated != outcome.genesis.state_root) {
+        warn(file, &[format!("stateRoot: {stated} is not the root of the accounts, so it is ignored")]);
     }
-
-    let kept = match settings.pruning() {
-        Pruning::Archive => "every state".into(),
-        _ => format!("{} of history", units::counted(settings.history(), "block")),
-    };
-    let (store, contents) = (database.name(), units::accounts_and_slots(loaded.accounts, loaded.slots));
-    let heading = format!("{store} holds chain {chain_id} and keeps {kept}. Its genesis has {contents}:");
-    let mut json = genesis.json();
-    json["chainId"] = chain_id.into();
-    json["accounts"] = loaded.accounts.into();
-    json["slots"] = loaded.slots.into();
-    format.print(&genesis.lines_under(heading), &json)
+    Ok(outcome)
 }
 
-/// Where the accounts wait until they are loaded. They can be as large as the store, and `/tmp` is often in memory.
-fn temporary_folder(store: &Location) -> PathBuf {
-    let here = PathBuf::from(".");
-    let found = match store.folder() {
-        // The store's folder is made only after the files have been read.
-        Some(folder) => folder.ancestors().find(|folder| folder.is_dir()).map(PathBuf::from),
-        None => (env::var_os("TMPDIR").map(PathBuf::from).into_iter())
-            .chain(["/var/tmp".into(), env::temp_dir()])
-            .find(|folder| tempfile::tempfile_in(folder).is_ok()),
-    };
-    found.unwrap_or(here)
+/// Gives a network's forks to a store that exists.
+fn from_network(database: Database, args: &Init, network: Network) -> Result<Outcome> {
+    let outcome = database.write(|client| {
+        let (stored, given) = (client.genesis_hash(), network.genesis().hash_slow());
+        ensure!(stored == given, Error::OtherGenesis { stored, given });
+        ensure!(settings(args, *client.settings()) == *client.settings(), "what a store keeps cannot be changed");
+        change_rules(client, network.rules())
+    });
+    outcome.map_err(|error| match error.is::<NoStore>() {
+        true => anyhow!("there is no store at {}; to create one, also give {network}'s genesis file", database.name()),
+        false => error,
+    })
 }
 
-fn read<T>(path: &Path, parse: impl FnOnce(Watched) -> Result<T, GenesisError>) -> Result<T> {
-    let watched = File::open(path).map(|file| Watched { file, name: path.into(), bytes: 0, meter: Meter::new() });
-    watched.map_err(GenesisError::Io).and_then(parse).with_context(|| path.display().to_string())
+fn change_rules(client: &Client, rules: ChainRules) -> Result<Outcome> {
+    let changes = client.importer()?.set_rules(rules)?;
+    let (genesis, chain_id) = (BlockSummary::of(client, BlockId::Number(0))?, client.rules().chain_id());
+    Ok(Outcome { genesis, chain_id, settings: *client.settings(), changes, loaded: None })
 }
 
-/// A file that shows how much of it has been read.
-struct Watched {
-    file: File,
-    name: PathBuf,
-    bytes: u64,
-    meter: Meter,
-}
-
-impl Read for Watched {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.file.read(buffer)?;
-        self.bytes += count as u64;
-        // A pipe has no length.
-        let length = Some(self.file.metadata()?.len()).filter(|&length| length >= self.bytes.max(1));
-        let done = length.map(|length| self.bytes as f64 / length as f64);
-        self.meter.update(done, || format!("reading {}: {}", self.name.display(), HumanBytes(self.bytes)));
-        Ok(count)
-    }
-}
-
-fn warn(file: &Path, warnings: &[String]) {
-    for warning in warnings {
-        output::warning(&format!("{}: {warning}", file.display()));
-    }
-}
-
-fn create(database: Database, mut spec: ChainSpec, settings: Settings) -> Result<(BlockSummary, LoadStats)> {
+/// Creates the store, or checks that it has this genesis and gives it these rules.
+fn create(database: Database, args: &Init, mut spec: ChainSpec) -> Result<Outcome> {
     let progress = Arc::new(Mutex::new((None, LoadStats::default())));
     let (shared, total) = (progress.clone(), (spec.alloc.len() + spec.alloc.slots()).max(1));
     spec.alloc.on_progress(move |stats| {
@@ -149,21 +141,62 @@ fn create(database: Database, mut spec: ChainSpec, settings: Settings) -> Result
             .update(Some(done), || format!("loading: {}", units::accounts_and_slots(stats.accounts, stats.slots)));
         *loaded = stats;
     });
-    let genesis = database.create(&spec, settings, |client| BlockSummary::of(client, BlockId::Number(0)))?;
-    Ok((genesis, progress.lock().unwrap_or_else(PoisonError::into_inner).1))
+    let rules = spec.rules.clone();
+    let init = |store: Arc<dyn Store>| {
+        let stored = Manifest::read(&*store, Columns::DEFAULT)?;
+        // A store is opened under its own rules, so that their change can be told, or explained if it is refused.
+        if let Some(own) = stored.as_ref().and_then(Manifest::rules) {
+            spec.rules = own.clone();
+        }
+        let settings = settings(args, stored.map_or_else(Settings::default, |stored| *stored.settings()));
+        Client::init(store, &spec, settings, database.options())
+    };
+    let outcome = database.create(init, |client| change_rules(client, rules))?;
+    Ok(Outcome { loaded: Some(progress.lock().unwrap_or_else(PoisonError::into_inner).1), ..outcome })
 }
 
-fn settings(args: &Init) -> Settings {
-    let mut settings = Settings::default().with_fat_db(args.fat_db);
-    match (args.pruning, args.history) {
-        (Keep::Archive, history) => {
-            settings = settings.with_pruning(Pruning::Archive);
-            if history.is_some() {
-                output::warning("--history has no effect on an archive, which keeps every state");
-            }
+/// `base`, with the settings that the command line gives.
+fn settings(args: &Init, base: Settings) -> Settings {
+    let mut settings = base.with_fat_db(args.fat_db || base.fat_db());
+    match args.pruning {
+        Some(Keep::Archive) => settings = settings.with_pruning(Pruning::Archive),
+        Some(Keep::Fast) => settings = settings.with_pruning(Pruning::Fast),
+        None => {}
+    }
+    match (settings.pruning(), args.history) {
+        (Pruning::Archive, Some(_)) => {
+            output::warning("--history has no effect on an archive, which keeps every state")
         }
-        (Keep::Fast, Some(history)) => settings = settings.with_history(history),
-        (Keep::Fast, None) => {}
+        (_, Some(history)) => settings = settings.with_history(history),
+        (_, None) => {}
     }
     args.reorg_depth.map_or(settings, |depth| settings.with_reorg_depth(depth))
+}
+
+fn print(
+    database: Database,
+    Outcome { genesis, chain_id, settings, changes, loaded }: &Outcome,
+    format: Format,
+) -> Result<()> {
+    let kept = match settings.pruning() {
+        Pruning::Archive => "every state".into(),
+        _ => format!("{} of history", units::counted(settings.history(), "block")),
+    };
+    let mut json = genesis.json();
+    json["chainId"] = (*chain_id).into();
+    let mut contents = "is".to_owned();
+    if let Some(loaded) = loaded {
+        contents = format!("has {}", units::accounts_and_slots(loaded.accounts, loaded.slots));
+        json["accounts"] = loaded.accounts.into();
+        json["slots"] = loaded.slots.into();
+    }
+    let heading = format!("{} holds chain {chain_id} and keeps {kept}. Its genesis {contents}:", database.name());
+    let mut lines = genesis.lines_under(heading);
+    if !changes.is_empty() {
+        lines.push("Its rules have changed:".into());
+        lines.extend(changes.iter().map(|change| format!("  {change}")));
+        let described = |it: &RuleChange| json!({ "name": it.name, "before": it.before, "after": it.after });
+        json["changes"] = changes.iter().map(described).collect();
+    }
+    format.print(&lines, &json)
 }

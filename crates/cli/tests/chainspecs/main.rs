@@ -10,6 +10,7 @@ mod reports;
 #[allow(dead_code, reason = "the other test targets use the rest")]
 #[path = "../sandbox/mod.rs"]
 mod sandbox;
+mod schedules;
 mod temporary_files;
 
 use std::{fs, time::Duration};

@@ -33,7 +33,7 @@ fn in_the_config_of_geth_and_besu() {
 #[test]
 fn in_the_params_of_nethermind_and_parity() {
     let fields = json!({
-        "amsterdam": 100, "paris": 5, "bpo1": 5, "homestead": 3, "eip7Transition": 3, "eip3607Transition": 5,
+        "bogota": 0, "paris": 5, "bpo1": 5, "homestead": 3, "eip7Transition": 3, "eip3607Transition": 5,
         "validateChainIdTransition": 5, "validateReceiptsTransition": 5, "maxCodeSizeTransitionTimestamp": 5,
         "eip1559ElasticityMultiplier": 0, "eip1559BaseFeeMaxChangeDenominator": 0, "eip2935RingBufferSize": 256,
         "eip7934MaxRlpBlockSize": 1000, "eip4844BlobGasPriceUpdateFraction": 1_112_826, "eip8198SlotDurationMs": 10_000,

@@ -31,6 +31,29 @@ fn request_contracts_of_the_chains_own() {
 }
 
 #[test]
+fn amsterdam_far_ahead() {
+    reaches("future-fork", BLOCK_6);
+}
+
+#[test]
+fn a_fork_that_is_scheduled_later() {
+    let (sandbox, file) = (Sandbox::new(), |name| data(&format!("later-fork/{name}")));
+    sandbox.succeeds(&["init", &file("genesis.json"), "--pruning", "archive"]);
+    sandbox.succeeds(&["import", &file("before.rlp")]);
+    sandbox.refuses(&["import", &file("after.rlp")], &["invalid"]);
+    let printed = sandbox.succeeds(&["init", &file("upgraded.json")]);
+    assert!(printed.contains("Cancun is added at time 1048") && printed.contains("every state"), "{printed}");
+    assert_eq!(sandbox.json(&["import", &file("after.rlp")])["hash"], BLOCK_6);
+    assert_eq!(sandbox.json(&["stats"])["oldestState"], 0);
+    sandbox.succeeds(&["verify"]);
+
+    sandbox.refuses(&["init", &file("genesis.json")], &["Cancun at time 1048 is dropped", "rewind --block 3"]);
+    sandbox.succeeds(&["rewind", "--block", "3"]);
+    let changes = sandbox.json(&["init", &file("genesis.json")])["changes"].take();
+    assert_eq!(changes, serde_json::json!([{ "name": "Cancun", "before": "time 1048", "after": null }]));
+}
+
+#[test]
 fn no_base_fee() {
     reaches("zero-base-fee", "0x537b423575d8a3c21e9e097ed78f3545e60ec5f8b044095841ac77e90f94df10");
 }

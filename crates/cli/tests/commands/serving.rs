@@ -13,7 +13,7 @@ use std::{
 
 use alloy_consensus::{Block, Sealed};
 use erastate_account_state::AccountProof;
-use erastate_evm::Transaction;
+use erastate_evm::{Fork, Transaction};
 use erastate_testkit::generate::{Options, token};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
@@ -79,6 +79,24 @@ fn the_server_follows_an_import_through_a_reorg() {
         }
         assert!(import.wait_with_output().unwrap().status.success());
         chain.blocks[..7].iter().chain(&chain.side_fork).for_each(|block| server.has_state_of(block));
+    }
+}
+
+#[test]
+fn the_server_picks_up_a_fork_that_init_adds() {
+    let (sandbox, _) = with_store(Options::default().blocks(0).fork(Fork::Osaka, 0));
+    let server = Served::start(&sandbox, &[]);
+    let next =
+        || Caller::new(&server.url).call::<Value>("eth_config", json!([])).unwrap()["next"]["activationTime"].take();
+    assert_eq!(next(), Value::Null);
+    let genesis = std::fs::read_to_string(sandbox.path("genesis.json")).unwrap();
+    std::fs::write(sandbox.path("new.json"), genesis.replace(r#""osakaTime""#, r#""amsterdamTime": 99, "osakaTime""#))
+        .unwrap();
+    sandbox.succeeds(&["init", "new.json"]);
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while next() != 99 {
+        assert!(Instant::now() < deadline, "the fork never appeared");
+        thread::sleep(Duration::from_millis(10));
     }
 }
 

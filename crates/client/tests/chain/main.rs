@@ -1,5 +1,6 @@
 //! The client on small chains that the tests build.
 
+mod amsterdam;
 mod audits;
 mod blocktest;
 mod calls;
@@ -11,6 +12,7 @@ mod opening;
 mod pruning;
 mod readers;
 mod refusals;
+mod schedules;
 mod snapshots;
 mod stream;
 mod tree;

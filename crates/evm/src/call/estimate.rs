@@ -6,12 +6,13 @@ use erastate_account_state::Backend;
 use revm::{
     context::{Transaction as _, result::ExecutionResult},
     inspector::NoOpInspector,
+    primitives::eip2780,
 };
 
-use super::{Failure, Simulation};
+use super::{Failure, GasCap, Simulation};
 use crate::{Error, Fork, Result};
 
-/// No transaction takes less, so a lower limit stands for none.
+/// No transaction takes less before Amsterdam.
 const LEAST_GAS: u64 = 21_000;
 
 /// What a call that moves ether must be able to hand on, even if it all comes back.
@@ -24,9 +25,11 @@ impl<B: Backend> Simulation<'_, B> {
     /// A gas limit with which the call succeeds. It is exact if the call needs no more than it spends, and otherwise
     /// at most 1% too high.
     ///
-    /// It is within the call's own limit or else the block's, the budget, EIP-7825's cap, and what the sender can pay.
+    /// It is within the call's own limit or else the block's, the budget, and what the sender can pay. It keeps to
+    /// EIP-7825's cap, which from Amsterdam on leaves out the gas for new state.
     #[doc(alias = "eth_estimateGas")]
     pub fn estimate_gas(mut self) -> Result<u64> {
+        self.cap = GasCap::Kept;
         let mut enough = self.allowance()?;
         let result = self.run_with(enough)?.ok_or(Failure::OverAllowance(enough))?;
         match Failure::of(&result) {
@@ -56,9 +59,12 @@ impl<B: Backend> Simulation<'_, B> {
 
     /// The highest limit that the estimate may give.
     fn allowance(&mut self) -> Result<u64> {
-        let requested = self.requested_gas.filter(|&gas| gas >= LEAST_GAS);
+        let has_state_gas = self.rules.is_active(Fork::Amsterdam);
+        let least = if has_state_gas { eip2780::TX_BASE_COST } else { LEAST_GAS };
+        // A limit that no transaction could have stands for none.
+        let requested = self.requested_gas.filter(|&gas| gas >= least);
         let mut limit = requested.unwrap_or(self.block.gas_limit).min(self.budget.gas);
-        if self.rules.is_active(Fork::Osaka) {
+        if self.rules.is_active(Fork::Osaka) && !has_state_gas {
             limit = limit.min(MAX_TX_GAS_LIMIT_OSAKA);
         }
         if self.transaction.gas_price == 0 {
@@ -68,7 +74,7 @@ impl<B: Backend> Simulation<'_, B> {
         let value_and_blobs = self.transaction.max_balance_spending().map_err(Failure::from)?;
         let (have, price) = (self.state.balance(self.transaction.caller)?, U256::from(self.transaction.gas_price));
         if have <= value_and_blobs {
-            let want = value_and_blobs.saturating_add(price * U256::from(LEAST_GAS));
+            let want = value_and_blobs.saturating_add(price * U256::from(least));
             return Err(Failure::InsufficientFunds { have, want }.into());
         }
         Ok(limit.min(((have - value_and_blobs) / price).saturating_to()))

@@ -17,12 +17,19 @@ use revm::{
 
 use crate::{Changes, Error, Result, Vm, VmContext, collision::CollidingEvm};
 
+/// Whether EIP-7825 caps a call's gas for execution.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum GasCap {
+    Kept,
+    Lifted,
+}
+
 impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Vm<'a, B, I> {
     /// Runs `transaction` as a call, and drops its changes.
-    pub(super) fn call(&mut self, transaction: TxEnv) -> Result<ExecutionResult> {
+    pub(super) fn call(&mut self, transaction: TxEnv, cap: GasCap) -> Result<ExecutionResult> {
         let context = &mut self.evm.0.ctx;
         context.tx = transaction;
-        context.cfg.tx_gas_limit_cap = Some(u64::MAX);
+        context.cfg.tx_gas_limit_cap = (cap == GasCap::Lifted).then_some(u64::MAX);
         let result = CallHandler(PhantomData).inspect_run(&mut self.evm);
         self.settle(result, Changes::Revert)
     }

@@ -38,8 +38,10 @@ pub(super) fn environment(setting: &Setting<'_>, wanted: &BlockOverrides) -> Res
         // A later number or time may bring a fork whose fields the block lacks.
         base_fee_per_gas: Some(base_fee.unwrap_or(0)),
         excess_blob_gas: Some(real.excess_blob_gas.unwrap_or(0)),
+        slot_number: Some(real.slot_number.unwrap_or(0)),
         ..Header::default()
     };
+    setting.chain.check_known(header.number, header.timestamp).map_err(|fork| Failure::refused(fork.to_string()))?;
     let beneficiary = match wanted.coinbase {
         Some(coinbase) => coinbase,
         // Nobody signs a Clique chain's genesis.

@@ -31,10 +31,12 @@ pub(super) fn read(
     entries.sort_by_key(|&(time, _)| time);
 
     // A fork that is left out starts with the next one.
-    let osaka = schedule.start_of(Fork::Osaka);
+    let amsterdam = schedule.start_of(Fork::Amsterdam);
+    let osaka = schedule.start_of(Fork::Osaka).or(amsterdam);
     let prague = schedule.start_of(Fork::Prague).or(osaka);
     let Some(cancun) = schedule.start_of(Fork::Cancun).or(prague) else { return Ok(Vec::new()) };
-    let named = [(Fork::Osaka, osaka), (Fork::Prague, prague), (Fork::Cancun, Some(cancun))];
+    let named =
+        [(Fork::Amsterdam, amsterdam), (Fork::Osaka, osaka), (Fork::Prague, prague), (Fork::Cancun, Some(cancun))];
     let mut spare_forks = Fork::ALL.iter().copied().filter(|&fork| fork.is_blob_only());
     let (mut changes, mut until_prague) = (Vec::new(), None);
     for (time, entry) in entries {

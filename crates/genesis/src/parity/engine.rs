@@ -6,7 +6,7 @@ use alloy_primitives::{Address, B256, U256, address, b256, keccak256};
 use erastate_rules::{BOMB_DELAYS, Engine, Fork, Parameters};
 use serde_json::value::RawValue;
 
-use super::forks::{self, NEVER, transition};
+use super::forks::{NEVER, transition};
 use crate::{Result, Warnings, fields::Fields, schedule::Schedule, value};
 
 /// The contract that receives the DAO's balances (EIP-779).
@@ -98,7 +98,11 @@ fn read_ethash(
     if !adjusts_difficulty || parameters.bomb_delay >= Some(NEVER) {
         params.ignore(&["difficultyBombDisabled"]);
     }
-    forks::refuse_others(&mut params)?;
+    while let Some(key) = params.key_ending_in(&["Transition"]) {
+        if transition(&mut params, &key, None)?.is_some() {
+            return Err(params.refuse(&key, "changes the mining in a way that cannot be run"));
+        }
+    }
     params.refuse_other_rules(&["blockRewardContractAddress", "blockRewardContractCode"])?;
     params.finish(warnings);
     Ok(engine)

@@ -1,12 +1,13 @@
 //! When forks start. A file schedules each EIP by itself, or all those of a fork by the fork's label. The EIPs must
 //! start in the groups that make up Ethereum's forks.
 
-use erastate_rules::Fork;
+use alloy_consensus::Header;
+use erastate_rules::{Activation, Fork};
 
 use crate::{
     Result,
     fields::{Fields, same_name},
-    schedule::{Schedule, UNKNOWN_FORK},
+    schedule::Schedule,
     value,
 };
 
@@ -38,10 +39,15 @@ const GROUPS: &[Group] = &[
     group(Fork::Cancun, &["eip1153", "eip4788", "eip4844", "eip5656", "eip6780"], &[]),
     group(Fork::Prague, &["eip2537", "eip2935", "eip6110", "eip7002", "eip7251", "eip7623", "eip7702"], &[]),
     group(Fork::Osaka, &["eip7594", "eip7823", "eip7825", "eip7883", "eip7918", "eip7934", "eip7939", "eip7951"], &[]),
+    group(
+        Fork::Amsterdam,
+        &[
+            "eip7928", "eip2780", "eip7708", "eip7778", "eip7843", "eip7954", "eip7976", "eip7981", "eip8024",
+            "eip8037", "eip8038", "eip8246", "eip8282",
+        ],
+        &["eip7997"],
+    ),
 ];
-
-/// The labels of the forks that come after those that can be run.
-const LATER_LABELS: &[&str] = &["amsterdam", "bogota"];
 
 /// Files switch a feature off with a block that never comes; the lowest in use is this one.
 pub(super) const NEVER: u64 = 0x7fff_ffff_ffff;
@@ -158,20 +164,32 @@ pub(super) fn check_homestead(params: &mut Fields, schedule: &Schedule) -> Resul
     Ok(())
 }
 
-/// Refuses each transition and label that is left, unless it never comes.
-pub(super) fn refuse_others(params: &mut Fields) -> Result<()> {
-    while let Some(key) = params.key_ending_in(&["Transition", "TransitionTimestamp"]) {
-        if transition(params, &key, None)?.is_some() {
-            return Err(params.refuse(&key, UNKNOWN_FORK));
+/// Records each transition and label that is left as an unknown fork, unless it never comes.
+pub(super) fn read_unknown(params: &mut Fields, schedule: &mut Schedule, genesis: &Header) -> Result<()> {
+    if let Some(key) = params.keys().find(|key| Fork::ALL.iter().any(|fork| same_name(key, &fork.to_string()))) {
+        return Err(params.refuse(key, "names a fork that has no label; schedule it by its own fields"));
+    }
+    let next = |params: &Fields| {
+        let by_block =
+            params.key_ending_in(&["Transition"]).map(|key| (key, Activation::Block as fn(u64) -> Activation));
+        let by_time = || params.key_ending_in(&["TransitionTimestamp"]).or_else(|| unknown_label(params));
+        by_block.or_else(|| Some((by_time()?, Activation::Time)))
+    };
+    while let Some((key, activation)) = next(params) {
+        if let Some(start) = transition(params, &key, None)? {
+            schedule.set_unknown(params, &key, activation(start), genesis)?;
         }
     }
-    for &key in LATER_LABELS {
-        if transition(params, key, None)?.is_some() {
-            return Err(params.refuse(key, UNKNOWN_FORK));
-        }
-    }
-    match params.keys().find(|key| Fork::ALL.iter().any(|fork| same_name(key, &fork.to_string()))) {
-        Some(key) => Err(params.refuse(key, "names a fork that has no label; schedule it by its own fields")),
-        None => Ok(()),
-    }
+    Ok(())
+}
+
+/// A label is one word with a number, such as `"bogota": 1900000000`. Every setting has a name of several words.
+fn unknown_label(params: &Fields) -> Option<String> {
+    let is_one_word = |key: &str| {
+        let mut rest = key.chars().skip(1).filter(char::is_ascii_alphabetic);
+        let is_of_one_case =
+            rest.clone().all(|letter| letter.is_ascii_lowercase()) || rest.all(|letter| letter.is_ascii_uppercase());
+        is_of_one_case && key.chars().all(|letter| letter.is_ascii_alphanumeric())
+    };
+    params.keys_with(value::small_quantity).find(|key| is_one_word(key.trim())).map(String::from)
 }

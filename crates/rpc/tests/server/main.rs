@@ -1,6 +1,7 @@
 //! The server, over HTTP, on generated chains.
 
 mod calls;
+mod forks;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod limits;

@@ -19,7 +19,8 @@ pub(super) fn rules(network: &str, chain_id: u64) -> Option<ChainRules> {
         Some(thousands) => thousands.parse::<u64>().ok()?.checked_mul(1_000)?,
         None => when.parse().ok()?,
     };
-    let taken = Fork::ALL.iter().filter(|&&fork| from < fork && fork <= to && (fork != Fork::Dao || fork == to));
+    let is_on_the_way = |fork: Fork| from < fork && (fork == to || through(to).start_of(fork).is_some());
+    let taken = Fork::ALL.iter().filter(|&&fork| is_on_the_way(fork));
     Some(taken.fold(through(from), |rules, &fork| rules.with_fork(fork, start)))
 }
 
@@ -46,13 +47,14 @@ mod tests {
     fn a_transition_starts_the_forks_between_its_ends() {
         let starts = |network, forks: [Fork; 2]| forks.map(|fork| rules(network, 1).unwrap().start_of(fork));
         assert_eq!(starts("OsakaToBPO1AtTime15k", [Fork::Osaka, Fork::Bpo1]), [Some(0), Some(15_000)]);
+        assert_eq!(starts("BPO2ToAmsterdamAtTime15k", [Fork::Bpo3, Fork::Amsterdam]), [None, Some(15_000)]);
         assert_eq!(starts("HomesteadToEIP150At5", [Fork::Dao, Fork::TangerineWhistle]), [None, Some(5)]);
         assert_eq!(starts("ByzantiumToConstantinopleFixAt5", [Fork::Constantinople, Fork::Petersburg]), [Some(5); 2]);
     }
 
     #[test]
     fn unknown_networks_have_no_rules() {
-        for network in ["", "Amsterdam", "OsakaToAmsterdamAtTime15k", "CancunToPragueAt5", "BerlinToLondon"] {
+        for network in ["", "Bogota", "AmsterdamToBogotaAtTime15k", "CancunToPragueAt5", "BerlinToLondon"] {
             assert_eq!(rules(network, 1), None, "{network}");
         }
     }

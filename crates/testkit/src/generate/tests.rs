@@ -2,6 +2,8 @@ use std::collections::HashMap;
 
 use alloy_consensus::{Transaction as _, transaction::SignerRecoverable};
 
+use alloy_primitives::U256;
+
 use super::*;
 use erastate_client::BlockId;
 
@@ -14,18 +16,25 @@ fn the_seed_decides_the_chain() {
 
 #[test]
 fn the_genesis_file_reads_back_as_the_spec() {
-    let chain = Chain::generate(&Options::default().blocks(0)).unwrap();
-    let mut file = Vec::new();
-    chain.write_genesis(&mut file).unwrap();
-    let read = ChainSpec::from_json(&file).unwrap();
-    assert_eq!(read.alloc.to_vec().unwrap(), chain.spec.alloc.to_vec().unwrap());
-    assert_eq!((read.rules, read.header), (chain.spec.rules, chain.spec.header));
-    assert_eq!(read.warnings, [""; 0]);
+    for (fork, block) in [(Fork::London, 0), (Fork::Cancun, 3), (Fork::Amsterdam, 0), (Fork::Amsterdam, 3)] {
+        let chain = Chain::generate(&Options::default().blocks(0).fork(fork, block)).unwrap();
+        let mut file = Vec::new();
+        chain.write_genesis(&mut file).unwrap();
+        let read = ChainSpec::from_json(&file).unwrap();
+        assert_eq!(read.alloc.to_vec().unwrap(), chain.spec.alloc.to_vec().unwrap());
+        assert_eq!((read.rules, read.header), (chain.spec.rules, chain.spec.header));
+        assert_eq!(read.warnings, [""; 0]);
+    }
 }
 
 #[test]
 fn token_balances_after_the_side_fork_are_the_sums_of_its_calls() {
-    let chain = Chain::generate(&Options::default().token_percent(100).fork_depth(3)).unwrap();
+    check_token_balances(Options::default());
+    check_token_balances(Options::default().fork(Fork::Amsterdam, 4));
+}
+
+fn check_token_balances(options: Options) {
+    let chain = Chain::generate(&options.token_percent(100).fork_depth(3)).unwrap();
     let store = erastate_kv::in_memory(COLUMNS);
     let client = Client::init(store, &chain.spec, Settings::default(), erastate_client::Options::default()).unwrap();
     for block in chain.blocks.iter().chain(&chain.side_fork) {

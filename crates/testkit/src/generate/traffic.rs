@@ -12,8 +12,6 @@ use rayon::prelude::*;
 
 use super::{CHAIN_ID, Options, token};
 
-/// Enough for a token transfer.
-pub(super) const GAS_LIMIT: u64 = 60_000;
 const GWEI: u128 = 1_000_000_000;
 /// Amounts stay below a hundredth of a coin, so that nobody runs out.
 const MAX_AMOUNT: u64 = 10_u64.pow(16);
@@ -80,7 +78,7 @@ impl<'a> Traffic<'a> {
         let blank = TxEip1559 {
             chain_id: CHAIN_ID,
             nonce: self.nonces[sender],
-            gas_limit: GAS_LIMIT,
+            gas_limit: self.options.transaction_gas(),
             max_fee_per_gas: 2 * GWEI,
             max_priority_fee_per_gas: GWEI,
             ..TxEip1559::default()

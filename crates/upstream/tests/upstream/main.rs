@@ -2,6 +2,7 @@
 
 mod chains;
 mod faults;
+mod forks;
 mod history;
 mod markers;
 mod mock;

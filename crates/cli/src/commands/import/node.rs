@@ -102,6 +102,11 @@ impl EventPrinter<'_> {
                 let [node, head] = [node, head].map(units::count);
                 self.note(&format!("block {head}: ahead of the node, which is at block {node}"));
             }
+            Event::OtherForks(mismatch) => {
+                let stop =
+                    mismatch.stop_time.map(|time| format!(" (no block from time {time} on is imported until then)"));
+                self.note(&format!("warning: {}: {mismatch}{}", self.endpoint, stop.unwrap_or_default()));
+            }
             Event::Retry(retry) => {
                 let pause = units::duration(retry.pause);
                 self.note(&format!("warning: {}: {}; trying again in {pause}", self.endpoint, retry.reason));

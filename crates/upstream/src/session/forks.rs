@@ -1,0 +1,81 @@
+//! Keeping the import short of any fork whose rules the store does not have.
+
+use erastate_client::Activation;
+
+use super::Session;
+use crate::{
+    Error, Event, ForkMismatch,
+    ancestor::is_known,
+    block::Place,
+    error::Halt,
+    node::{Barrier, ConfigSupport, Tip},
+};
+
+/// What the node has last told of its forks.
+pub(super) struct Comparison {
+    support: ConfigSupport,
+    /// They stay while the node does not answer, as another behind the same load balancer may not.
+    mismatches: Vec<ForkMismatch>,
+}
+
+impl Default for Comparison {
+    fn default() -> Self {
+        Self { support: ConfigSupport::Unknown, mismatches: Vec::new() }
+    }
+}
+
+impl Session<'_> {
+    /// The node's tip, cut short before the first fork that the store cannot run or does not share with it.
+    pub(super) fn tip(&mut self) -> Result<Tip, Halt> {
+        let is_asked = self.comparison.support != ConfigSupport::Absent;
+        if is_asked {
+            self.compare_forks()?;
+        }
+        let barrier = self.barrier();
+        let tip = self.ask(move |node| node.tip(&barrier))?;
+        // Some nodes tell of a fork only once their head is in it, so what they said before this head is not enough.
+        let is_new = tip.excluded.is_some() || !is_known(self.client, tip.head.hash())?;
+        if is_new && (!is_asked || self.comparison.support == ConfigSupport::Answered) {
+            self.compare_forks()?;
+            let (barrier, head) = (self.barrier(), Place { number: tip.head.number, timestamp: tip.head.timestamp });
+            if barrier.excludes(head) || tip.excluded.is_some_and(|first| !barrier.excludes(first)) {
+                return Err(Halt::Inconsistent("the node's forks changed while its head was read".into()));
+            }
+        }
+        Ok(tip)
+    }
+
+    /// The error that ends an import whose next block is `first`, beyond the barrier.
+    pub(super) fn stopped_before(&self, first: Place) -> Halt {
+        let Place { number, timestamp } = first;
+        if let Err(fork) = self.client.rules().check_known(number, timestamp) {
+            return erastate_client::Error::UnknownFork { number, fork }.into();
+        }
+        let mut reached =
+            self.comparison.mismatches.iter().filter(|it| it.stop_time.is_some_and(|time| time <= timestamp));
+        let mismatch = reached.next().expect("the barrier is made of unknown forks and of mismatches").clone();
+        Error::OtherForks { number, mismatch }.into()
+    }
+
+    fn barrier(&self) -> Barrier {
+        let disputed =
+            self.comparison.mismatches.iter().filter_map(|mismatch| mismatch.stop_time).map(Activation::Time);
+        Barrier(self.client.rules().unknown_forks().map(|fork| fork.start).chain(disputed).collect())
+    }
+
+    /// Asks for the node's forks, and reports each mismatch that is new.
+    fn compare_forks(&mut self) -> Result<(), Halt> {
+        let support = self.comparison.support;
+        let Some(theirs) = self.ask(move |node| node.forks(support))? else {
+            self.comparison.support = ConfigSupport::Absent;
+            return Ok(());
+        };
+        let mismatches = theirs.compare(self.client)?;
+        for mismatch in mismatches.iter().filter(|mismatch| !self.comparison.mismatches.contains(mismatch)) {
+            tracing::warn!(%mismatch, "the node has other forks");
+            (self.observe)(Event::OtherForks(mismatch));
+        }
+        self.comparison = Comparison { support: ConfigSupport::Answered, mismatches };
+        Ok(())
+    }
+}
