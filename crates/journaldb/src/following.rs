@@ -49,6 +49,9 @@ impl Journal {
             (era, id) = (era - 1, record.parent);
             records.push(record);
         }
+        if !records.is_empty() {
+            self.check_not_replaced(id)?;
+        }
         for record in records.into_iter().rev() {
             let (id, parent) = (record.state.id, self.tree.read().block(record.parent).cloned());
             let layer = self.layer_of(writer, parent, Some(canonical), record)?;
@@ -57,15 +60,33 @@ impl Journal {
         Ok(())
     }
 
+    /// Fails if the layer `id` is not the block that the store has under that id. An id can be used again once its fork
+    /// has lost.
+    fn check_not_replaced(&self, id: B256) -> Result<()> {
+        let Some((state, parent)) = self.tree.read().links().find(|(state, _)| state.id == id) else { return Ok(()) };
+        let key = record_key(state.era, id);
+        let stored = self.shared.store.get_pinned(JOURNAL, &key)?;
+        match stored.map(|stored| BlockRecord::decode(&key, &stored)).transpose()? {
+            Some(record) if (record.state, record.parent) != (state, parent) => Err(Error::Stale),
+            _ => Ok(()),
+        }
+    }
+
     /// Marks `last` and its ancestors as canonical.
     fn mark_up_to(&self, writer: &mut Writer, last: BlockState) -> Result<()> {
         let tree = &mut *self.tree.write();
         if tree.canonical.as_ref().is_some_and(|canonical| last.era < canonical.state.era || last == canonical.state) {
             return Ok(());
         }
-        let newest = tree.layers.get(&last.id).ok_or(Error::Stale)?;
+        let newest = tree.layers.get(&last.id).filter(|layer| layer.block.state == last).ok_or(Error::Stale)?;
         let layers = std::iter::successors(Some(newest), |layer| tree.layers.get(&layer.parent));
         let winners: Vec<_> = layers.map(|layer| layer.block.state).collect();
+        // An id may have been used again on another fork. The store still names each winner that is not pruned.
+        for &winner in &winners[1..] {
+            if BlockState::by_era(&*self.shared.store, winner.era)?.is_some_and(|stored| stored != winner) {
+                return Err(Error::Stale);
+            }
+        }
         for winner in winners.into_iter().rev() {
             let mark = Mark::among(winner, tree.links().collect());
             self.apply_mark(writer, tree, &mark);

@@ -17,7 +17,7 @@ use crate::overlay::Overlay;
 use crate::record::record_key;
 use crate::shared::{Fetched, Role, Shared};
 use crate::{Error, Options, Pruning, Result};
-use alloy_primitives::B256;
+use alloy_primitives::{B256, Bytes, map::HashMap};
 use commit::Pending;
 use erastate_kv::Store;
 use erastate_trie::EMPTY_ROOT;
@@ -42,6 +42,8 @@ pub struct JournalDB {
     root: B256,
     /// The keys that the overlay gives the top trie, or that were noted, and that the bloom may lack.
     new_keys: Vec<Fingerprint>,
+    /// What the block adds to the caller's columns, by column and hash.
+    attached: HashMap<(u32, B256), Bytes>,
     pending: Option<Pending>,
     /// Every handle made from this one has the same.
     access: Access,
@@ -90,16 +92,28 @@ impl JournalDB {
     }
 
     fn load(shared: Shared) -> Result<Self> {
+        let access = if shared.role == Role::Writer { Access::ReadWrite } else { Access::ReadOnly };
         let journal = Arc::new(Journal::new(shared));
         journal.load(&mut journal.writer.lock(), &mut journal.tree.write())?;
         let block = journal.tree.read().canonical.clone();
-        Ok(Self::pinned(journal, block, Access::ReadWrite))
+        Ok(Self::pinned(journal, block, access))
     }
 
     fn pinned(journal: Arc<Journal>, block: Option<Arc<Block>>, access: Access) -> Self {
         let root = block.as_ref().map_or(EMPTY_ROOT, |block| block.state.root);
-        let (overlay, new_keys, fault) = Default::default();
-        Self { journal, block, overlay, root, new_keys, pending: None, access, fetched: Fetched::Cached, fault }
+        let (overlay, new_keys, attached, fault) = Default::default();
+        Self {
+            journal,
+            block,
+            overlay,
+            root,
+            new_keys,
+            attached,
+            pending: None,
+            access,
+            fetched: Fetched::Cached,
+            fault,
+        }
     }
 
     /// Makes this a reader's handle. It can still change its own state in memory, but it and every handle made from it
@@ -111,7 +125,7 @@ impl JournalDB {
 
     /// Whether this is a [reader's handle](Self::into_read_only) or a follower's.
     pub fn is_read_only(&self) -> bool {
-        self.access == Access::ReadOnly || self.is_follower()
+        self.access == Access::ReadOnly
     }
 
     fn check_writable(&self) -> Result<()> {
@@ -203,6 +217,17 @@ impl JournalDB {
     /// A handle on the same block, without this one's changes.
     pub fn unchanged(&self) -> Self {
         Self::pinned(self.journal.clone(), self.block.clone(), self.access)
+    }
+
+    /// Has `value` stored under `hash` in `column`, one of the caller's, when this handle's block is journaled. Nothing
+    /// ever deletes it, so it suits values that are named by their hash, such as code.
+    pub fn attach(&mut self, column: u32, hash: B256, value: Bytes) {
+        self.attached.insert((column, hash), value);
+    }
+
+    /// A value that was [attached](Self::attach), until the block is committed.
+    pub fn attached(&self, column: u32, hash: B256) -> Option<&Bytes> {
+        self.attached.get(&(column, hash))
     }
 
     /// Keeps what this handle and its clones read from the store out of the cache, where it would displace what the
@@ -306,6 +331,7 @@ impl Clone for JournalDB {
             overlay,
             root: self.root,
             new_keys: self.new_keys.clone(),
+            attached: self.attached.clone(),
             fetched: self.fetched,
             fault,
             ..self.unchanged()

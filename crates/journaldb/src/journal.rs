@@ -1,9 +1,9 @@
 //! The tree of blocks above the canonical era, and the writer that changes it.
 
-use crate::Result;
 use crate::block::{Block, BlockState, Stamp};
 use crate::bloom::{Covered, KeptBloom};
 use crate::cache::Edit;
+use crate::encoding::Reader;
 use crate::eras::Summary;
 use crate::flush::{Flush, PageWriter};
 use crate::key::Value;
@@ -11,10 +11,10 @@ use crate::overlay::Part;
 use crate::shared::Shared;
 use crate::versions::Versions;
 use crate::warm_up::WarmUp;
-use crate::{parallel, patch};
+use crate::{Error, Result, parallel, patch};
 use alloy_primitives::B256;
 use alloy_primitives::map::B256Map;
-use erastate_kv::DBTransaction;
+use erastate_kv::{DBTransaction, Store};
 use parking_lot::{Mutex, RwLock};
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
@@ -35,6 +35,9 @@ pub(crate) struct Journal {
     pub(crate) writer: Mutex<Writer>,
     /// Set and changed only under the `writer` lock.
     pub(crate) bloom: OnceLock<KeptBloom>,
+    /// The blocks above the canonical era that were put in a batch and never committed, each with its parent. The caller
+    /// may have written such a batch to the store itself. No other lock is taken while this is held.
+    pub(crate) uncommitted: Mutex<Vec<(BlockState, B256)>>,
     /// The depth of each trie's buckets, by a hash of its owner.
     pub(crate) depth_hints: Box<[AtomicU8]>,
 }
@@ -109,8 +112,8 @@ impl Mark {
 impl Journal {
     pub(crate) fn new(shared: Shared) -> Self {
         let depth_hints = (0..DEPTH_HINTS).map(|_| AtomicU8::new(0)).collect();
-        let (tree, writer, bloom) = Default::default();
-        Self { shared: Arc::new(shared), tree, writer, bloom, depth_hints }
+        let (tree, writer, bloom, uncommitted) = Default::default();
+        Self { shared: Arc::new(shared), tree, writer, bloom, uncommitted, depth_hints }
     }
 
     pub(crate) fn summary(&self, earliest: u64, canonical: u64) -> Summary {
@@ -119,18 +122,22 @@ impl Journal {
         Summary { pruning, earliest, canonical, epoch, generation, rewinding_to: None }
     }
 
+    /// The uncommitted blocks that lose when `winner` is marked among `blocks`. Their records must go too.
+    pub(crate) fn uncommitted_losers(&self, winner: BlockState, blocks: &[(BlockState, B256)]) -> Vec<BlockState> {
+        let mut uncommitted = self.uncommitted.lock().clone();
+        uncommitted.retain(|(state, _)| blocks.iter().all(|(known, _)| known.id != state.id));
+        if uncommitted.is_empty() {
+            return Vec::new();
+        }
+        let losers = Mark::among(winner, [blocks, &uncommitted].concat()).losers;
+        losers.into_iter().filter(|loser| uncommitted.iter().any(|(state, _)| state == loser)).collect()
+    }
+
     /// Stores the first block. It has nothing to fork from, so its state goes straight to the pages.
     /// They count for nothing until `batch` brings the summary.
     pub(crate) fn write_first(&self, writer: &mut Writer, block: NewBlock, batch: DBTransaction) -> Result<Arc<Block>> {
         let NewBlock { state, parts, .. } = block;
-        let mut sorted: Vec<_> =
-            parts.iter().flat_map(Part::changes).map(|(key, _, patch)| (&key[..], patch)).collect();
-        sorted.sort_unstable_by_key(|&(key, _)| key);
-        let mut pages = PageWriter::new(&*self.shared.store, self.shared.pages_column())?;
-        for (key, patch) in sorted {
-            pages.add(key, &patch::applied(&[], [patch]).expect(patch::FITS))?;
-        }
-        pages.finish(state)?;
+        write_first_pages(&*self.shared.store, self.shared.pages_column(), state, &parts)?;
         self.write_batch(writer, batch)?;
         Ok(self.start_at(&mut self.tree.write(), state, state.era))
     }
@@ -225,6 +232,18 @@ impl Journal {
         writer.waiting_bytes = 0;
         Flush { blocks: std::mem::take(&mut writer.waiting), earliest: self.shared.earliest.load(SeqCst) }
     }
+}
+
+/// Writes the state of a journal's first block, whose patches apply to nothing.
+pub(crate) fn write_first_pages(store: &dyn Store, column: u32, state: BlockState, parts: &[Part]) -> Result<()> {
+    let mut sorted: Vec<_> =
+        parts.iter().flat_map(|part| part.keys.iter().zip(Reader(&part.patches).items())).collect();
+    sorted.sort_unstable_by_key(|&(key, _)| &key[..]);
+    let mut pages = PageWriter::new(store, column)?;
+    for (key, patch) in sorted {
+        pages.add(key, &patch::applied(&[], [patch]).ok_or_else(|| Error::damaged("the page", key))?)?;
+    }
+    pages.finish(state)
 }
 
 /// Adds the version `stamp` of each value that `parts` change, a shard at a time.

@@ -3,10 +3,10 @@
 use crate::block::{Block, BlockState};
 use crate::columns::{HISTORY, JOURNAL, PAGES};
 use crate::eras::{FLUSH_MARKER, Summary, pages_column};
-use crate::journal::{Journal, Layer, Mark, NewBlock, Tree, Writer};
+use crate::journal::{Journal, Layer, Mark, NewBlock, Tree, Writer, write_first_pages};
 use crate::key::{bytes_of, with_era};
 use crate::overlay::Part;
-use crate::record::{BlockRecord, RECORD};
+use crate::record::{BlockRecord, RECORD, record_key};
 use crate::shared::{Fetched, Role, Shared};
 use crate::{COLUMNS, Error, Result, history, parallel, patch};
 use erastate_kv::{DBTransaction, Store};
@@ -136,6 +136,7 @@ pub(crate) fn check_rewindable(store: &dyn Store, target: u64, flushed: u64, can
 /// Finishes an interrupted flush or rewind, and removes an unfinished load. It may itself be interrupted at any write.
 fn tidy(store: &dyn Store, summary: Summary) -> Result<()> {
     let pages = summary.pages_column();
+    finish_first_block(store, summary)?;
     let flushed = BlockState::flushed(store, pages)?.era;
     clear(store, pages_column(summary.generation.wrapping_add(1)))?;
     delete_all(store, HISTORY, history::keys_of(store, flushed.saturating_add(1)..=u64::MAX))?;
@@ -163,6 +164,22 @@ fn tidy(store: &dyn Store, summary: Summary) -> Result<()> {
     Summary { rewinding_to: None, ..summary }.put(&mut batch);
     store.write(batch)?;
     Ok(store.sync()?)
+}
+
+/// Writes the pages of a first block whose batch the caller wrote to the store itself. Only such a block has a record
+/// that names itself as its parent.
+fn finish_first_block(store: &dyn Store, summary: Summary) -> Result<()> {
+    if store.has_key(summary.pages_column(), FLUSH_MARKER)? {
+        return Ok(());
+    }
+    let Some(first) = BlockState::by_era(store, summary.canonical)? else { return Ok(()) };
+    let key = record_key(first.era, first.id);
+    match store.get_pinned(JOURNAL, &key)?.map(|stored| BlockRecord::decode(&key, &stored)).transpose()? {
+        Some(record) if record.parent == first.id => {
+            write_first_pages(store, summary.pages_column(), first, &record.parts)
+        }
+        _ => Ok(()),
+    }
 }
 
 fn record_range(eras: RangeInclusive<u64>) -> (Vec<u8>, Vec<u8>) {

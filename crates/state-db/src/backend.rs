@@ -76,15 +76,15 @@ impl Backend for StateDB {
     }
 
     fn code(&self, hash: B256) -> Result<Option<Bytes>> {
-        match self.unstored.code.get(&hash) {
+        match self.journal.attached(CODE, hash) {
             Some(code) => Ok(Some(code.clone())),
             None => Ok(self.by_hash(CODE, "code", hash)?.map(Bytes::from)),
         }
     }
 
     fn preimage(&self, key: B256) -> Result<Option<Vec<u8>>> {
-        match self.unstored.preimages.get(&key) {
-            Some(preimage) => Ok(Some(preimage.clone())),
+        match self.journal.attached(PREIMAGES, key) {
+            Some(preimage) => Ok(Some(preimage.to_vec())),
             None => self.by_hash(PREIMAGES, "preimage", key),
         }
     }
@@ -99,8 +99,8 @@ impl Backend for StateDB {
         staged.apply();
 
         self.block_cache.writes.add(commit);
-        self.unstored.code.extend(commit.code().iter().cloned());
-        commit.for_each_preimage(|key, preimage| drop(self.unstored.preimages.insert(key, preimage.to_vec())));
+        commit.code().iter().for_each(|(hash, code)| self.journal.attach(CODE, *hash, code.clone()));
+        commit.for_each_preimage(|key, preimage| self.journal.attach(PREIMAGES, key, Bytes::copy_from_slice(preimage)));
         Ok(())
     }
 
@@ -133,7 +133,9 @@ impl Backend for StateDB {
     }
 
     fn cache_code(&self, hash: B256, code: &Bytes) {
-        if !self.unstored.code.contains_key(&hash) {
+        // The writer runs what is cached, so a reader is not taken at its word.
+        let is_trusted = || !self.journal.is_read_only() || erastate_keccak::keccak256(code) == hash;
+        if self.journal.attached(CODE, hash).is_none() && is_trusted() {
             self.shared.code.insert(hash, code.clone());
         }
     }

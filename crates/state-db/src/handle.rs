@@ -1,12 +1,11 @@
 //! A handle's life: cloned on a parent, journaled, committed, and synced.
 
 use crate::block_cache::BlockCache;
-use crate::columns::{BLOOM, CODE, PREIMAGES};
+use crate::columns::BLOOM;
 use crate::route::{BlockRef, Route};
 use crate::shared_cache::{CommittedBlock, Generation, SharedCache, Update};
 use crate::{CacheStats, Result};
-use alloy_primitives::map::B256Map;
-use alloy_primitives::{B256, Bytes};
+use alloy_primitives::B256;
 use erastate_journaldb::JournalDB;
 use erastate_kv::DBTransaction;
 use erastate_trie::KeccakHasher;
@@ -34,16 +33,8 @@ pub struct StateDB {
     /// The shared cache's generation, if its head was the handle's block when last asked.
     pub(crate) generation: Option<Generation>,
     pub(crate) block_cache: BlockCache,
-    pub(crate) unstored: Unstored,
     /// The block that `commit` wrote, until `sync_cache` takes it.
     committed: Option<CommittedBlock>,
-}
-
-/// What a handle's changes add to the store beside the journal.
-#[derive(Clone, Default)]
-pub(crate) struct Unstored {
-    pub(crate) code: B256Map<Bytes>,
-    pub(crate) preimages: B256Map<Vec<u8>>,
 }
 
 impl StateDB {
@@ -60,7 +51,7 @@ impl StateDB {
 
     pub(crate) fn pinned(shared: Arc<SharedCache>, journal: JournalDB, block_cache: BlockCache) -> Self {
         let generation = shared.generation(block_of(&journal));
-        Self { shared, journal, generation, block_cache, unstored: Unstored::default(), committed: None }
+        Self { shared, journal, generation, block_cache, committed: None }
     }
 
     /// Makes this a reader's handle. A `State` on it can still commit in memory, but neither it nor any handle made
@@ -73,7 +64,7 @@ impl StateDB {
     /// A handle with the same block and changes, which adds nothing to the shared cache. Same as `clone`.
     pub fn boxed_clone(&self) -> Self {
         let block_cache = BlockCache { reads: None, writes: self.block_cache.writes.clone() };
-        Self { unstored: self.unstored.clone(), ..Self::pinned(self.shared.clone(), self.journal.clone(), block_cache) }
+        Self::pinned(self.shared.clone(), self.journal.clone(), block_cache)
     }
 
     /// A canonical handle with the same block and changes: what it reads from now on, and all that it has written,
@@ -102,10 +93,7 @@ impl StateDB {
 
     /// Puts the handle's changes in `batch` as the block `id`. See [`JournalDB::journal_under`].
     pub fn journal_under(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<()> {
-        self.journal.journal_under(batch, era, id)?;
-        self.unstored.code.iter().for_each(|(hash, code)| batch.put(CODE, &hash[..], code));
-        self.unstored.preimages.iter().for_each(|(hash, preimage)| batch.put(PREIMAGES, &hash[..], preimage));
-        Ok(())
+        self.journal.journal_under(batch, era, id)
     }
 
     /// Puts in `batch` that the block `id` has won its era. See [`JournalDB::mark_canonical`].
@@ -123,7 +111,7 @@ impl StateDB {
             block_of(&self.journal).zip(self.journal.era()).filter(|&(now, _)| Some(now) != parent)
         {
             self.committed = Some(CommittedBlock { block, era, parent, cache: self.block_cache.take() });
-            (self.generation, self.unstored) = (None, Unstored::default());
+            self.generation = None;
         }
         Ok(())
     }

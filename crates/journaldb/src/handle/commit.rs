@@ -64,6 +64,9 @@ impl JournalDB {
             (None, None) => {
                 state.put_canonical(batch);
                 self.journal.summary(era, era).put(batch);
+                // `commit` writes the pages and drops this record. If the caller writes the batch, recovery needs it.
+                let record = record::encode(state, id, Arc::make_mut(&mut self.overlay).merged());
+                batch.put_vec(JOURNAL, &record_key(era, id), record);
             }
             (Some(parent), Some(canonical)) => {
                 let (parent, expected) = (parent.state, parent.state.era.saturating_add(1));
@@ -79,9 +82,11 @@ impl JournalDB {
                 let record = record::encode(state, parent.id, Arc::make_mut(&mut self.overlay).merged());
                 pending.record_bytes = record.len();
                 batch.put_vec(JOURNAL, &record_key(era, id), record);
+                self.journal.uncommitted.lock().push((state, parent.id));
             }
             _ => return Err(Error::Conflict),
         }
+        self.attached.iter().for_each(|(&(column, hash), value)| batch.put(column, &hash[..], value));
         pending.block = Some(state);
         drop(tree);
         self.pending = Some(pending);
@@ -113,10 +118,12 @@ impl JournalDB {
 
         let blocks = self.undecided_blocks(&tree, &pending);
         let winner = blocks.iter().map(|&(state, _)| state).find(|state| (state.era, state.id) == (era, id));
-        let mark = Mark::among(winner.ok_or(Error::UnknownBlock(id))?, blocks);
+        let winner = winner.ok_or(Error::UnknownBlock(id))?;
+        let strays = self.journal.uncommitted_losers(winner, &blocks);
+        let mark = Mark::among(winner, blocks);
         let earliest = self.pruning().horizon(era).max(pending.earliest);
         let pruned = (pending.earliest..earliest).map(canonical_at).collect::<Result<Vec<_>>>()?;
-        mark.losers.iter().for_each(|loser| batch.delete(JOURNAL, &record_key(loser.era, loser.id)));
+        mark.losers.iter().chain(&strays).for_each(|loser| batch.delete(JOURNAL, &record_key(loser.era, loser.id)));
         mark.winner.put_canonical(batch);
         pruned.iter().flatten().for_each(|state| state.delete_canonical(batch));
         self.journal.summary(earliest, era).put(batch);
@@ -128,8 +135,9 @@ impl JournalDB {
 
     /// The blocks that no pending mark has made canonical or dropped, each with its parent.
     fn undecided_blocks(&self, tree: &Tree, pending: &Pending) -> Vec<(BlockState, B256)> {
-        let decided = |id| pending.marks.iter().any(|mark| mark.winner.id == id || mark.drops(id));
-        tree.links().chain(pending.block.zip(self.id())).filter(|(state, _)| !decided(state.id)).collect()
+        let decided = pending.marks.iter().flat_map(|mark| mark.losers.iter().chain([&mark.winner]));
+        let decided: HashSet<B256> = decided.map(|state| state.id).collect();
+        tree.links().chain(pending.block.zip(self.id())).filter(|(state, _)| !decided.contains(&state.id)).collect()
     }
 
     /// Writes `batch` atomically, and only then shows other handles what this one put in it.
@@ -166,13 +174,15 @@ impl JournalDB {
         let block = pending.as_ref().and_then(|pending| pending.block);
         match (block, canonical) {
             (Some(first), None) => {
+                let key = record_key(first.era, first.id);
+                batch.ops.retain(|op| (op.col(), op.key()) != (JOURNAL, &key[..]));
                 self.block = Some(shared.write(|| journal.write_first(writer, new_block(first, 0), batch))?);
             }
             _ => shared.write(|| journal.write_batch(writer, batch))?,
         }
         bloom.inspect(|bloom| bloom.saved());
         if block.is_some() {
-            self.new_keys = Vec::new();
+            (self.new_keys, self.attached) = Default::default();
         }
         let (Some(Pending { record_bytes, marks, earliest, .. }), Some(canonical)) = (pending, canonical) else {
             return Ok(());
@@ -187,6 +197,9 @@ impl JournalDB {
             tree.layers.insert(layer.block.state.id, layer);
         }
         marks.iter().for_each(|mark| journal.apply_mark(writer, tree, mark));
+        let is_open =
+            |state: &BlockState| Some(state.era) > tree.canonical_era() && !tree.layers.contains_key(&state.id);
+        journal.uncommitted.lock().retain(|(state, _)| is_open(state));
         if shared.earliest.swap(earliest, SeqCst) < earliest {
             tracing::debug!(earliest, "pruned the states before this era");
         }

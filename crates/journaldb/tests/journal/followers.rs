@@ -44,6 +44,25 @@ fn a_follower_does_not_take_a_block_after_a_rewind_for_the_one_it_knew() -> Resu
 }
 
 #[test]
+fn a_follower_does_not_take_a_block_on_the_winning_fork_for_the_loser_with_its_id() -> Result<()> {
+    for (last, value) in [(2, 2), (2, 4), (3, 4)] {
+        let store = store();
+        let db = child(&JournalDB::open(store.clone(), archive())?, id(0), &[(1, 1)])?;
+        child(&child(&db, id(1), &[(1, 2)])?, id(2), &[])?;
+        let follower = JournalDB::follow(store.clone(), Options::default())?;
+        let winner = child(&db, rival(1), &[(1, 3)])?;
+        mark(&db, 1, rival(1))?;
+        child(&child(&winner, id(2), &[(1, value)])?, id(3), &[(2, 5)])?;
+        (2..=last).try_for_each(|era| mark(&db, era, id(era)))?;
+
+        assert!(matches!(follower.catch_up(last, id(last)), Err(Error::Stale)));
+        assert!(follower.store().write(DBTransaction::new()).is_err());
+        assert_eq!(read(&JournalDB::follow(store, Options::default())?.at(rival(1))?, 1)?, 3);
+    }
+    Ok(())
+}
+
+#[test]
 fn followers_of_a_busy_writer_are_right_or_outrun() -> Result<()> {
     let (store, rng) = (store(), &mut fastrand::Rng::with_seed(1));
     let db = JournalDB::open(store.clone(), fast(6).flush_every(3))?;

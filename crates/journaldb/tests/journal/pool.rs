@@ -41,8 +41,9 @@ fn a_commit_a_catch_up_and_a_rewind_end_while_the_pool_is_blocked() -> Result<()
     with_pool_blocked(move || {
         second.commit(batch)?;
         follower.catch_up(1, id(1))?;
+        assert_eq!(read(&follower.at(id(1))?, 7)?, 2);
         second.rewind(DBTransaction::new(), 1)?;
-        assert_eq!([read(&follower.at(id(1))?, 7)?, read(&second.at(id(1))?, LARGE - 1)?], [2, 2]);
+        assert_eq!(read(&second.at(id(1))?, LARGE - 1)?, 2);
         Ok(())
     })
 }

@@ -3,6 +3,7 @@
 use crate::node::Result;
 use crate::world::{A, B, C, D, n};
 use alloy_primitives::keccak256;
+use erastate_account_state::Backend;
 use erastate_kv::FailingStore;
 use erastate_state_db::columns::BLOOM;
 use erastate_state_db::{Address, B256, COLUMNS, DBTransaction, EmptyAccounts, State, StateDB, Store};
@@ -143,4 +144,56 @@ fn a_bloom_that_covers_every_block_is_not_written_on_opening() -> Result<()> {
     let db = open(&(store.clone() as _))?;
     assert_eq!(store.writes(), 0);
     assert_found(&db, 1, B)
+}
+
+#[test]
+fn a_first_block_is_written_straight_to_the_store() -> Result<()> {
+    let store = in_memory(COLUMNS);
+    store.write(journal_and_mark(&mut execute(&open(&store)?, 0, A, None)?.journal_db().clone(), 0)?)?;
+    seal(&open(&store)?, 1, B, None)?;
+    let state = State::new(open(&store)?.at(id(1))?);
+    assert_eq!([state.balance(A)?, state.balance(B)?], [n(5); 2]);
+    Ok(())
+}
+
+#[test]
+fn a_block_that_was_written_straight_to_the_store_loses_its_era() -> Result<()> {
+    // Its record comes before the winner's, or after it.
+    for stray in [B256::ZERO, B256::repeat_byte(0xff)] {
+        let (store, mut batch) = (in_memory(COLUMNS), DBTransaction::new());
+        let db = open(&store)?;
+        let mut first = execute(&db, 0, A, None)?;
+        first.journal_under(&mut batch, 4, id(4)).and_then(|()| first.commit(std::mem::take(&mut batch)))?;
+        execute(&db, 5, C, None)?.journal_under(&mut batch, 5, stray)?;
+        store.write(batch)?;
+        seal(&db, 5, B, None)?;
+        drop((db, first));
+        assert_found(&open(&store)?, 5, B)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn a_block_that_is_committed_through_the_journal_keeps_its_code() -> Result<()> {
+    let (store, db) = with_genesis()?;
+    let mut state = State::new(db.at(id(0))?);
+    state.set_code(B, [1, 2, 3].into())?;
+    state.commit(EmptyAccounts::Remove)?;
+    let mut journal = state.backend().journal_db().clone();
+    let batch = journal_and_mark(&mut journal, 1)?;
+    journal.commit(batch)?;
+    drop((db, state, journal));
+    assert_eq!(State::new(open(&store)?).code(B)?[..], [1, 2, 3]);
+    Ok(())
+}
+
+#[test]
+fn a_reader_cannot_put_other_code_in_the_cache() -> Result<()> {
+    let db = StateDB::new(journal(&with_genesis()?.0)?, 1 << 20)?;
+    let (reader, hash) = (db.clone().into_read_only(), keccak256([1]));
+    reader.cache_code(hash, &[2].into());
+    assert_eq!(db.get_cached_code(hash), None);
+    reader.cache_code(hash, &[1].into());
+    assert_eq!(db.get_cached_code(hash), Some([1].into()));
+    Ok(())
 }
