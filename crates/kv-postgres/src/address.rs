@@ -45,6 +45,9 @@ impl Address {
         }
         let (tls, mut config) = (Tls::new(&settings)?, settings.driver_config()?);
         config.ssl_mode(tls.negotiation());
+        if let Some(password) = settings.get("password") {
+            config.password(password.bytes());
+        }
         choose_host(&mut config, &settings)?;
         set_timeouts(&mut config, &settings)?;
         if config.get_application_name().is_none() {

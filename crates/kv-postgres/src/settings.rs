@@ -35,7 +35,7 @@ const KNOWN: &[(&str, Option<&str>, Support)] = &[
     ("port", Some("PGPORT"), Driver),
     ("dbname", Some("PGDATABASE"), Driver),
     ("user", Some("PGUSER"), Driver),
-    ("password", Some("PGPASSWORD"), Driver),
+    ("password", Some("PGPASSWORD"), Own),
     ("passfile", Some("PGPASSFILE"), Own),
     ("service", Some("PGSERVICE"), Refused),
     ("options", Some("PGOPTIONS"), Driver),
@@ -108,6 +108,11 @@ pub(crate) struct Setting {
 impl Setting {
     pub(crate) fn text(&self) -> Cow<'_, str> {
         String::from_utf8_lossy(&self.value)
+    }
+
+    /// The value as it was given. A password need not be UTF-8.
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.value
     }
 
     /// An error that names the parameter or the variable. It never quotes the value, which may be a password.
