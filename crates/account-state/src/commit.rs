@@ -128,6 +128,11 @@ impl Commit {
         self.factory.commit_method()
     }
 
+    /// The kind of trie that the state's options chose.
+    pub fn spec(&self) -> TrieSpec {
+        self.factory.spec()
+    }
+
     /// The changed accounts, in no order.
     pub fn accounts(&self) -> &[AccountChange] {
         &self.accounts

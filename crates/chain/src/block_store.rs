@@ -137,3 +137,11 @@ pub(crate) fn access_list_key(block: &BlockInfo<impl ChainHeader>) -> Vec<u8> {
 pub(crate) fn is_access_list_of(header: &impl ChainHeader, rlp: &[u8]) -> bool {
     header.access_list_hash() == Some(keccak256(rlp))
 }
+
+/// Fails if `header` could be stored and never read again.
+pub(crate) fn check_readable<H: ChainHeader>(header: &H, hash: B256) -> Result<()> {
+    match alloy_rlp::decode_exact::<H>(alloy_rlp::encode(header)) {
+        Ok(decoded) if decoded.block_hash() == hash => Ok(()),
+        _ => Err(Error::UnreadableHeader(header.number())),
+    }
+}

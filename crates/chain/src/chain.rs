@@ -67,7 +67,7 @@ impl<H: ChainHeader> Chain<H> {
 
     fn load(store: Arc<dyn Store>, role: Role, options: Options) -> Result<Self> {
         let view = load_view(BlockStore::new(store.clone(), options.columns), role, &options)?;
-        let settings = view.settings;
+        let settings = *view.settings();
         let (view, changing, activity) = (RwLock::new(Arc::new(view)), Default::default(), Default::default());
         Ok(Self(Arc::new(OpenChain { role, settings, options, store, view, changing, activity })))
     }
@@ -235,5 +235,5 @@ fn load_view<H: ChainHeader>(blocks: BlockStore<H>, role: Role, options: &Option
     let db = StateDB::new(journal, options.shared_cache_budget())?;
     // Read after the tip, the rules are never older than the head.
     let manifest = Arc::new(blocks.stored_manifest()?);
-    Ok(View { blocks, settings, state_options: options.state(&settings), manifest, tip, db })
+    Ok(View { blocks, state_options: options.state(&settings), manifest, tip, db })
 }

@@ -4,7 +4,7 @@ use alloy_eips::eip7928::AccountChanges;
 use alloy_primitives::{Address, Bytes, U256};
 use erastate_account_state::{Backend, Result, State, StateDiff};
 
-/// One write to a state; see [`Writer::seal_changes`](crate::Writer::seal_changes). Each but the last creates its
+/// One write to a state; see [`Writer::seal_changes`](crate::Writer::seal_changes). A new value creates its
 /// account if that is missing.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

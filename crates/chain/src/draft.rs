@@ -8,7 +8,7 @@ use std::{
 
 use alloy_consensus::Header;
 use alloy_primitives::{Address, B256, Bytes, U256};
-use erastate_account_state::{Account, Backend, Commit, Error, NodeSource, Owner, Result, TrieRef};
+use erastate_account_state::{Account, Backend, Commit, Error, NodeSource, Owner, Result, TrieRef, TrieSpec};
 use erastate_state_db::StateDB;
 
 use crate::{Ancestors, BlockInfo, ChainHeader, chain::OpenChain};
@@ -23,6 +23,8 @@ pub struct Draft<H = Header> {
     pub(crate) ancestors: Ancestors<H>,
     /// The chain that may seal it.
     pub(crate) chain: Weak<OpenChain<H>>,
+    /// The store's kind of trie. A state that was made anew around the draft may have been given another.
+    pub(crate) spec: TrieSpec,
     /// How long its state roots have taken.
     pub(crate) root_time: Duration,
 }
@@ -77,6 +79,11 @@ impl<H: ChainHeader> Backend for Draft<H> {
 
     fn commit(&mut self, commit: &mut Commit) -> Result<()> {
         let (_span, started) = (tracing::debug_span!("state_root").entered(), Instant::now());
+        if commit.spec() != self.spec {
+            return Err(Error::Backend(
+                format!("the store's trie is {:?}, and the state's {:?}", self.spec, commit.spec()).into(),
+            ));
+        }
         Backend::commit(&mut self.db, commit)?;
         self.root_time += started.elapsed();
         Ok(())

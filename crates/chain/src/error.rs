@@ -120,6 +120,12 @@ pub enum Error {
     /// The header of the block with this number does not have the hash of the access list given with it.
     #[error("the header of block {0} does not have the hash of its access list")]
     WrongAccessList(u64),
+    /// The header of the block with this number does not decode to itself. Ethereum's does not if it has an optional
+    /// field and lacks an earlier one.
+    #[error(
+        "the header of block {0} does not decode to itself; it may have a later fork's field and lack an earlier one"
+    )]
+    UnreadableHeader(u64),
     /// A draft was made by another [`Chain`](crate::Chain), or before the store was opened again.
     #[error("the state was drafted on another chain, or before this one was opened")]
     ForeignDraft,

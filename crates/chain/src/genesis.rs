@@ -11,7 +11,9 @@ use erastate_rules::ChainRules;
 use erastate_state_db::{Loader, StateDB};
 
 use crate::{
-    BlockInfo, Chain, ChainHeader, Error, Manifest, Options, Result, Settings, block_store::BlockStore, tip::Tip,
+    BlockInfo, Chain, ChainHeader, Error, Manifest, Options, Result, Settings,
+    block_store::{BlockStore, check_readable},
+    tip::Tip,
 };
 
 /// The most accounts and slots of a streamed genesis that are compared with a store's in memory.
@@ -69,6 +71,7 @@ impl<'a, H: ChainHeader> Genesis<'a, H> {
         } else if info.header.state_root() != root {
             return Err(Error::WrongStateRoot { number: 0, expected: info.header.state_root(), computed: root });
         }
+        check_readable(info.header.inner(), info.hash())?;
         let chain_id = rules.is_none().then_some(chain_id);
         Ok(FirstBlock { manifest: Manifest { genesis: info.hash(), settings, rules, chain_id }, info, body })
     }

@@ -12,7 +12,7 @@ pub trait ChainHeader: Encodable + Decodable + Clone + Debug + Send + Sync + 'st
     /// The block's number: 0 for the genesis, and otherwise one more than its parent's.
     fn number(&self) -> u64;
 
-    /// The [hash](Self::block_hash) of its parent. It is not read for the genesis.
+    /// The [hash](Self::block_hash) of its parent. For the genesis, any value will do.
     fn parent_hash(&self) -> B256;
 
     /// The root of the state after the block.

@@ -62,6 +62,12 @@ impl Options {
         Self { state: self.state.cache_entries(entries), ..self }
     }
 
+    /// Sets the nonce of a new account, for a chain on which that is not 0. See [`StateOptions::start_nonce`].
+    #[must_use]
+    pub fn start_nonce(self, nonce: u64) -> Self {
+        Self { state: self.state.start_nonce(nonce), ..self }
+    }
+
     /// Sets how state roots are computed.
     #[must_use]
     pub fn commit(self, commit: CommitMethod) -> Self {
@@ -78,6 +84,11 @@ impl Options {
     #[must_use]
     pub fn columns(self, columns: Columns) -> Self {
         Self { columns, ..self }
+    }
+
+    /// Where the chain's own records are.
+    pub fn current_columns(&self) -> Columns {
+        self.columns
     }
 
     /// The part of the budget that the chain leaves for whoever opens the store to give to it.

@@ -25,7 +25,6 @@ const WALKED_ANCESTORS: u64 = 256;
 /// A read can fail because the writer has moved on since. [`Chain::read`](crate::Chain::read) then takes a new view.
 pub struct View<H = Header> {
     pub(crate) blocks: BlockStore<H>,
-    pub(crate) settings: Settings,
     pub(crate) state_options: StateOptions,
     pub(crate) manifest: Arc<Manifest>,
     pub(crate) tip: Tip<H>,
@@ -37,6 +36,10 @@ impl<H: ChainHeader> View<H> {
     /// The same chain at another moment.
     pub(crate) fn at(&self, tip: Tip<H>, db: StateDB) -> Self {
         Self { blocks: self.blocks.clone(), manifest: self.manifest.clone(), tip, db, ..*self }
+    }
+
+    pub(crate) fn settings(&self) -> &Settings {
+        self.manifest.settings()
     }
 
     /// The newest canonical block.
@@ -141,8 +144,8 @@ impl<H: ChainHeader> View<H> {
     /// The number of the oldest block whose state is kept.
     pub fn oldest_state(&self) -> u64 {
         // The journal may have more, but what is served should not depend on the reorg depth.
-        let promised = match self.settings.pruning() {
-            Pruning::Fast => self.tip.head.number().saturating_sub(self.settings.history()),
+        let promised = match self.settings().pruning() {
+            Pruning::Fast => self.tip.head.number().saturating_sub(self.settings().history()),
             Pruning::Archive => 0,
         };
         self.db.journal_db().earliest_era().map_or(promised, |earliest| earliest.max(promised))
@@ -176,7 +179,7 @@ impl<H: ChainHeader> View<H> {
         let route = Route::to(block.clone(), &self.tip.head, &self.blocks)?;
         let (head, fork) = (self.tip.head.number(), route.fork.number());
         // The settled block does not fall when the head does, so there may be less room than the setting gives.
-        let limit = head.saturating_sub(self.settled()).min(self.settings.reorg_depth());
+        let limit = head.saturating_sub(self.settled()).min(self.settings().reorg_depth());
         match (head - fork, self.oldest_state()) {
             (depth, _) if depth <= limit && self.db.journal_db().has_block(block.hash())? => Ok(route),
             (depth, _) if depth <= limit => Err(losses::lost_state(&block)),

@@ -12,7 +12,9 @@ use parking_lot::ReentrantMutexGuard;
 
 use crate::{
     Ancestors, BlockId, BlockInfo, Chain, ChainHeader, Change, Draft, Error, NewBlock, Outcome, Result, SealedBlock,
-    View, block_store::is_access_list_of, chain::Role,
+    View,
+    block_store::{check_readable, is_access_list_of},
+    chain::Role,
 };
 
 /// The right to change a [`Chain`]. Each change is one atomic write, and readers see it only after that write.
@@ -57,6 +59,7 @@ impl<H: ChainHeader> Writer<'_, H> {
             db: view.db.boxed_clone_canon(parent.hash())?,
             ancestors: Ancestors::new(view.blocks.clone(), parent, view.settled(), view.oldest_header()),
             chain: Arc::downgrade(&self.chain.0),
+            spec: crate::Options::default().trie(view.settings()).spec(),
             root_time: Default::default(),
         };
         Ok(State::with_options(draft, view.state_options))
@@ -69,8 +72,8 @@ impl<H: ChainHeader> Writer<'_, H> {
     /// [`fork_choice`](crate::fork_choice).
     ///
     /// The state must be [committed](State::commit), and the header must have its root, its parent's hash and the next
-    /// number. Otherwise nothing is written. Of a block that is stored already, only the records are written again,
-    /// and `is_better` decides as for a new one.
+    /// number. Otherwise nothing is written. Of a block that is stored already, only the records are written again.
+    /// If that block is not canonical, `is_better` decides as for a new one.
     pub fn seal(
         &mut self,
         state: State<Draft<H>>,
@@ -94,9 +97,10 @@ impl<H: ChainHeader> Writer<'_, H> {
         let block = Arc::new(BlockInfo { ommers, epoch, ..BlockInfo::new(header, parent.total_difficulty) });
         let (number, hash) = (block.number(), block.hash());
         if let Some(known) = view.find(hash)? {
-            return self.seal_again(&view, known, batch, is_better).map(|outcome| SealedBlock { hash, outcome });
+            return self.seal_again(&view, known, batch, is_better);
         }
         view.check_block_not_lost(number, hash)?;
+        check_readable(block.header.inner(), hash)?;
 
         view.blocks.insert(&mut batch, &block, body);
         if let Some(rlp) = access_list {
@@ -127,8 +131,13 @@ impl<H: ChainHeader> Writer<'_, H> {
         block: impl Into<NewBlock<H>>,
         is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
     ) -> Result<SealedBlock> {
-        let block = block.into();
-        let mut state = self.draft(BlockId::Hash(self.chain.view().parent_of(&block.header)?.hash()))?;
+        let (block, view) = (block.into(), self.chain.view());
+        // Its parent's state may be gone by now.
+        if let Some(known) = view.find(block.header.block_hash())? {
+            check_records(&view, &block.records)?;
+            return self.seal_again(&view, known, block.records, is_better);
+        }
+        let mut state = self.draft(BlockId::Hash(view.parent_of(&block.header)?.hash()))?;
         state.prefetch(&Vec::from_iter(BTreeSet::from_iter(changes.iter().map(Change::address))))?;
         changes.into_iter().try_for_each(|change| change.apply(&mut state))?;
         state.commit(empty)?;
@@ -141,13 +150,14 @@ impl<H: ChainHeader> Writer<'_, H> {
         block: Arc<BlockInfo<H>>,
         records: DBTransaction,
         is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
-    ) -> Result<Outcome> {
-        let mut db = view.db.at(block.hash())?;
-        if block.hash() != view.head().hash() && is_better(&block, view.head()) {
-            return self.move_head(view, db, records, block.clone(), &view.route_to(block)?);
+    ) -> Result<SealedBlock> {
+        let hash = block.hash();
+        if !view.is_canonical(&block)? && is_better(&block, view.head()) {
+            let route = view.route_to(block.clone())?;
+            return Ok(SealedBlock { hash, outcome: self.move_head(view, view.db.at(hash)?, records, block, &route)? });
         }
-        db.commit(records)?;
-        Ok(Outcome::Known)
+        view.db.at(view.head().hash())?.commit(records)?;
+        Ok(SealedBlock { hash, outcome: Outcome::Known })
     }
 
     /// Checks that `header` is that of the block which `state` has become.

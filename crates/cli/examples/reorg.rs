@@ -71,10 +71,9 @@ fn import(chain: &Chain, name: &str, parent_hash: B256, transactions: Vec<TxEnv>
         number: ancestors.newest().number() + 1,
         gas_limit: 30_000_000,
         base_fee_per_gas: Some(7),
-        excess_blob_gas: Some(0),
         ..Header::default()
     };
-    let rules = ChainRules::new(CHAIN_ID).with_forks_through(Fork::Osaka).at(header.number, 0, U256::ZERO);
+    let rules = ChainRules::new(CHAIN_ID).with_forks_through(Fork::London).at(header.number, 0, U256::ZERO);
     let (vms, block_hashes) = (VmFactory::default(), |number| Ok(ancestors.hash(number)?));
 
     let mut vm = vms.create(&mut state, &block_hashes, rules, &header)?;

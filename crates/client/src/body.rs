@@ -19,3 +19,9 @@ pub(crate) fn check(header: &Header, body: &[u8]) -> Result<Vec<B256>, String> {
     let block = DecodedBlock::new(&block_rlp(header, body)).map_err(|error| error.to_string())?;
     Ok(block.block().body.ommers.iter().map(Header::hash_slow).collect())
 }
+
+/// As [`check`], for a body that nothing has imported yet. Each of its transactions must have a sender.
+pub(crate) fn check_signed(header: &Header, body: &[u8]) -> Result<Vec<B256>, String> {
+    let block = DecodedBlock::new(&block_rlp(header, body)).and_then(DecodedBlock::recover_senders);
+    Ok(block.map_err(|error| error.to_string())?.ommers.iter().map(Header::hash_slow).collect())
+}

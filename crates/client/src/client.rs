@@ -5,7 +5,9 @@ use std::{fmt, io::Write, ops::RangeInclusive, sync::Arc};
 use alloy_consensus::{Block, Header, Sealed};
 use alloy_primitives::{B256, Bytes};
 use erastate_account_state::State;
-use erastate_chain::{BlockId, BlockInfo, Chain, ColumnSize, Genesis, Options, Settings, View, WriterStats, dump};
+use erastate_chain::{
+    BlockId, BlockInfo, Chain, ColumnSize, Columns, Genesis, Options, Settings, View, WriterStats, dump,
+};
 use erastate_evm::VmFactory;
 use erastate_genesis::{ChainSpec, GenesisError};
 use erastate_kv::Store;
@@ -29,6 +31,9 @@ impl Client {
     /// [change of rules](crate::Importer::set_rules) that comes after its head. Any other store is refused.
     pub fn init(store: Arc<dyn Store>, spec: &ChainSpec, settings: Settings, options: Options) -> Result<Self> {
         let ChainSpec { rules, header, alloc, .. } = spec;
+        if header.number != 0 {
+            return Err(Error::GenesisNumber(header.number));
+        }
         let genesis = Genesis::with_rules(rules.clone(), |state_root| Header { state_root, ..header.clone() });
         let genesis = genesis.settings(settings).body(body::empty(header));
         let load = |loader: &mut Loader| {
@@ -41,12 +46,12 @@ impl Client {
                 _ => Ok(()),
             }
         };
-        Self::on(Chain::init_streamed(store, genesis, alloc.len() + alloc.slots(), load, options)?, options)
+        Self::on(Chain::init_streamed(store, genesis, alloc.len() + alloc.slots(), load, checked(options)?)?, options)
     }
 
     /// Opens a store as its one writer.
     pub fn open(store: Arc<dyn Store>, options: Options) -> Result<Self> {
-        Self::on(Chain::open(store, options)?, options)
+        Self::on(Chain::open(store, checked(options)?)?, options)
     }
 
     /// Opens a store for reading while another process may write to it.
@@ -54,7 +59,7 @@ impl Client {
     /// The client stays at the head that it found until [`catch_up`](Self::catch_up). Read states through
     /// [`query`](Self::query), which tries again if the writer got in the way.
     pub fn follow(store: Arc<dyn Store>, options: Options) -> Result<Self> {
-        Self::on(Chain::follow(store, options)?, options)
+        Self::on(Chain::follow(store, checked(options)?)?, options)
     }
 
     fn on(chain: Chain, options: Options) -> Result<Self> {
@@ -212,6 +217,11 @@ impl Client {
     ) -> Result<dump::Written> {
         Ok(self.chain.dump(id, options, out, progress)?)
     }
+}
+
+/// The audit, `peek_header` and the binary take no options, and so know only the usual columns.
+fn checked(options: Options) -> Result<Options> {
+    if options.current_columns() == Columns::DEFAULT { Ok(options) } else { Err(Error::MovedColumns) }
 }
 
 pub(crate) fn stored_rlp(view: &View, block: &BlockInfo) -> Result<Bytes> {

@@ -62,6 +62,9 @@ pub enum Error {
     /// The store's chain was not made by a client, and has no rules to execute blocks under.
     #[error("the store's chain has no Ethereum rules: its blocks are executed by the program that created it")]
     NoRules,
+    /// The options move the chain's columns, which only a bare [`Chain`](crate::Chain) allows.
+    #[error("a client keeps its chain in the default columns")]
+    MovedColumns,
     /// A write was asked of a reader.
     #[error("the store is open for reading only")]
     ReadOnly,

@@ -123,10 +123,13 @@ impl Importer<'_> {
     fn import_new(&mut self, view: &View, block: RecoveredBlock) -> Result<Outcome> {
         view.check_block_not_lost(block.header.number, block.header.hash())?;
         let parent = view.parent_of(&block.header)?;
+        // A block that is invalid says so, even if its fork is also too old.
+        let rules = self.client.rules().at(parent.number() + 1, block.header.timestamp, parent.total_difficulty);
+        tracing::debug_span!("validate").in_scope(|| block.check(&rules, &parent.header))?;
         let mut state = self.writer.draft(BlockId::Hash(parent.hash()))?;
         let execution =
             Execution::new(self.client.rules(), state.backend().ancestors().clone(), block.header.timestamp);
-        let ommers = self.validate(&execution.rules, &block, &execution.hashes.ancestors)?;
+        let ommers = self.check_ommers(&rules, &block, &execution.hashes.ancestors)?;
         let output = self.execute(&execution, &block, &mut state)?;
 
         let (started, client) = (Instant::now(), self.client);
@@ -134,20 +137,18 @@ impl Importer<'_> {
         if let Some(list) = output.access_list {
             block = block.access_list(alloy_rlp::encode(list));
         }
-        let is_merged = execution.rules.is_active(Fork::Paris);
+        let is_merged = rules.is_active(Fork::Paris);
         let sealed = self.writer.seal(state, block, |new, head| is_merged || outweighs(client, new, head))?;
         self.stats.write_time += started.elapsed();
         Ok(sealed.outcome)
     }
 
-    /// Checks all that needs no state, and returns the hashes of the block's ommers.
-    fn validate(&self, rules: &BlockRules, block: &RecoveredBlock, ancestors: &Ancestors) -> Result<Vec<B256>> {
-        let (_span, parent) = (tracing::debug_span!("validate").entered(), ancestors.newest());
-        block.check(rules, &parent.header)?;
+    /// Returns the hashes of the block's ommers.
+    fn check_ommers(&self, rules: &BlockRules, block: &RecoveredBlock, ancestors: &Ancestors) -> Result<Vec<B256>> {
         if block.ommers.is_empty() {
             return Ok(Vec::new());
         }
-        let numbers = (0..=parent.number()).rev().take(OMMER_GENERATIONS);
+        let numbers = (0..=ancestors.newest().number()).rev().take(OMMER_GENERATIONS);
         let recent = numbers.map(|number| ancestors.block(number)).collect::<Result<Vec<_>, _>>()?;
         let recent = Vec::from_iter(recent.iter().map(|block| Ancestor {
             header: &block.header,

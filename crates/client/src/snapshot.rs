@@ -45,7 +45,7 @@ pub struct Snapshot<R: Read>(chain::Snapshot<R>);
 impl<R: Read> Snapshot<R> {
     /// Reads the start of a snapshot.
     pub fn open(input: R) -> Result<Self, SnapshotError> {
-        Ok(Self(chain::Snapshot::open_checked(input, body::check)?))
+        Ok(Self(chain::Snapshot::open_checked(input, body::check_signed)?))
     }
 
     /// The number of the block whose state it holds.

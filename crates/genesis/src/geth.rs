@@ -41,6 +41,9 @@ const FORKS: &[(Fork, &[&str])] = &[
     (Fork::Amsterdam, &["amsterdamTime"]),
 ];
 
+/// Those of the merge's keys that count in the fork hash.
+const NETSPLIT_KEYS: &[&str] = &["mergeNetsplitBlock", "mergeForkBlock", "preMergeForkBlock"];
+
 const OTHER_ENGINES: &[&str] = &[
     "ibft",
     "ibft2",
@@ -97,9 +100,10 @@ pub(crate) fn read(mut config: Fields, top: &mut Fields, warnings: &mut Warnings
     let terminal_difficulty = config.take("terminalTotalDifficulty", value::quantity)?;
 
     let (mut schedule, mut netsplit) = (Schedule::new(path_of), None);
+    let has_netsplit = NETSPLIT_KEYS.iter().any(|key| config.has(key));
     for &(fork, keys) in FORKS {
         let start = config.take_any(keys, value::small_quantity)?;
-        netsplit = if fork == Fork::Paris { start } else { netsplit };
+        netsplit = if fork == Fork::Paris && has_netsplit { start } else { netsplit };
         let start = match fork {
             Fork::Dao => dao_start(start, &mut config, warnings)?,
             // The key only splits the peer network. The difficulty, where given, says when the merge is.

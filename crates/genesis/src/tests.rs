@@ -278,7 +278,7 @@ fn parity_schedules_eips_in_the_groups_of_the_forks() {
     assert_eq!((spec.rules, spec.header, spec.alloc.len()), (geth.rules, geth.header, 0));
 
     assert_eq!(refused_at(&parity(r#""eip140Transition": 5"#, "")), "params.eip211Transition");
-    assert_eq!(refused_at(&parity(r#""eip98Transition": 5"#, "")), "params.eip98Transition");
+    assert_eq!(refused_at(&parity(r#""eip98Transition": 0"#, "")), "params.eip98Transition");
     assert_eq!(refused_at(&parity(r#""accountStartNonce": 1"#, "")), "params.accountStartNonce");
     assert_eq!(refused_at(&parity(byzantium, r#""blockReward": "0x1""#)), "engine.Ethash.params.blockReward");
 }

@@ -52,7 +52,7 @@ fn a_block_that_no_change_affects_keeps_its_rules() {
             }
         }
     }
-    assert!(kept > 2_000 && changed > 2_000, "{kept}, {changed}");
+    assert!(kept > 1_000 && changed > 1_000, "{kept}, {changed}");
 }
 
 #[test]

@@ -69,7 +69,7 @@ impl<H: ChainHeader> Writer<'_, H> {
         for (number, &hash) in (route.fork.number() + 1..).zip(enacted) {
             view.blocks.set_canonical(&mut batch, number, hash);
         }
-        for era in view.settled() + 1..=head.number().saturating_sub(view.settings.reorg_depth()) {
+        for era in view.settled() + 1..=head.number().saturating_sub(view.settings().reorg_depth()) {
             db.mark_canonical(&mut batch, era, route.hash_at(era)?)?;
         }
         let tip = view.tip.moved(head, &route.fork);

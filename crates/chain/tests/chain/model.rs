@@ -26,7 +26,7 @@ impl Accounts {
             Change::Nonce(address, nonce) => self.0.entry(address).or_default().nonce = nonce,
             Change::Code(address, code) => self.0.entry(address).or_default().code = code,
             Change::Slot { address, slot, value } => _ = self.0.entry(address).or_default().slots.insert(slot, value),
-            Change::ClearStorage(address) => self.0.entry(address).or_default().slots.clear(),
+            Change::ClearStorage(address) => _ = self.0.get_mut(&address).map(|account| account.slots.clear()),
             Change::Delete(address) => _ = self.0.remove(&address),
             other => unreachable!("{other:?}"),
         }

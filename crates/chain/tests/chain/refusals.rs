@@ -122,3 +122,38 @@ fn every_sealed_block_fills_the_shared_cache() {
     let after = chain.cache_stats();
     assert_eq!((after.account_hits - before.account_hits, after.account_misses), (1, before.account_misses));
 }
+
+#[test]
+fn a_state_that_is_made_anew_around_a_draft_must_keep_the_stores_trie() {
+    let chain = init(new_store(), Settings::default().with_fat_db(true), Options::default().start_nonce(1)).unwrap();
+    let (state, _) = payment(&chain, chain.genesis_hash(), 5);
+    assert_eq!(state.nonce(ALICE).unwrap(), 1);
+    let mut plain = erastate_chain::State::new(state.into_backend());
+    plain.add_balance(Default::default(), U256::ONE).unwrap();
+    assert!(plain.commit(EmptyAccounts::Remove).unwrap_err().to_string().contains("trie is Fat"));
+}
+
+#[test]
+fn a_block_that_is_sent_again_is_known_however_old_it_is() {
+    let chain = init(new_store(), Settings::default().with_reorg_depth(0).with_history(0), Options::default()).unwrap();
+    let hashes = [1, 2, 3].map(|amount| pay(&chain, amount));
+    for hash in hashes {
+        let header = chain.header(BlockId::Hash(hash)).unwrap().into_inner();
+        let sealed = chain.writer().unwrap().seal_changes(vec![], EmptyAccounts::Keep, header, fork_choice::always);
+        assert_eq!((sealed.unwrap().outcome, chain.head().hash()), (Outcome::Known, hashes[2]));
+    }
+}
+
+#[test]
+fn a_header_that_could_not_be_read_back_is_refused() {
+    // The fields of London and Shanghai are missing before it.
+    let gapped = Header { excess_blob_gas: Some(1), requests_hash: Some(B256::repeat_byte(1)), ..Header::default() };
+    let init = |header: Header| {
+        Chain::init(in_memory(COLUMNS), erastate_chain::Genesis::new(7, |_| header), [], Options::default())
+    };
+    assert!(matches!(init(gapped.clone()), Err(Error::UnreadableHeader(0))));
+    let chain = init(Header::default()).unwrap();
+    let header = Header { number: 1, parent_hash: chain.genesis_hash(), ..gapped };
+    let sealed = chain.writer().unwrap().seal_changes(vec![], EmptyAccounts::Keep, header, fork_choice::always);
+    assert!(matches!(sealed, Err(Error::UnreadableHeader(1))));
+}

@@ -79,5 +79,5 @@ fn a_store_refuses_the_same_genesis_with_other_settings() {
     fs::write(chain.sandbox.path("other.json"), other.to_string()).unwrap();
     let output = chain.sandbox.command(&["init", "other.json"]).output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
-    assert!(!output.status.success() && message.contains("max_code_size = 24576, not 30000"), "{output:?}");
+    assert!(!output.status.success() && message.contains("limit on code changes from 24576 to 30000"), "{output:?}");
 }

@@ -6,7 +6,11 @@ use alloy_eips::{eip7002, eip7251, eip8282};
 use erastate_client::{Activation, BlockTemplate, Fork};
 use serde_json::{Value, json};
 
-use crate::{Chain, SENDER, geth, is_marked, marker, nethermind, sandbox::Sandbox, signed, spec, with};
+use crate::{
+    Chain, SENDER, geth, is_marked, marker, nethermind,
+    sandbox::{Sandbox, assert_refused},
+    signed, spec, with,
+};
 
 /// A merged chain under Osaka's rules, whose request contracts have no requests.
 fn osaka(config: Value) -> Value {
@@ -24,6 +28,14 @@ fn osaka(config: Value) -> Value {
 fn save(sandbox: &Sandbox, genesis: &Value) -> [&'static str; 2] {
     fs::write(sandbox.path("new.json"), genesis.to_string()).unwrap();
     ["init", "new.json"]
+}
+
+/// Checks that `init` ends with an error that has each of `words`, whatever it warns of before.
+#[track_caller]
+fn init_is_refused(sandbox: &Sandbox, genesis: &Value, words: &[&str]) {
+    let mut output = sandbox.command(&save(sandbox, genesis)).output().unwrap();
+    output.stderr = String::from_utf8(output.stderr).unwrap().lines().last().unwrap().into();
+    assert_refused(&output, words);
 }
 
 #[test]
@@ -129,7 +141,7 @@ fn the_import_stops_before_an_unknown_fork_whatever_its_blocks_look_like() {
     let printed = sandbox.succeeds(&save(sandbox, &osaka(json!({ "bogotaTime": 1000 }))));
     assert!(printed.contains("bogotaTime changes from time 24 to time 1000"), "{printed}");
     chain.accepts(&block);
-    sandbox.refuses(&save(sandbox, &osaka(json!({ "bogotaTime": 24 }))), &["time 1000 to time 24", "rewind --block 1"]);
+    init_is_refused(sandbox, &osaka(json!({ "bogotaTime": 24 })), &["time 1000 to time 24", "rewind --block 1"]);
 }
 
 #[test]
@@ -142,12 +154,16 @@ fn blob_schedules_and_contracts_change_only_ahead_of_the_head() {
     let printed = sandbox.succeeds(&save(sandbox, &changed));
     assert!(printed.contains("blob schedule of Bpo1") && printed.contains("maximum 4"), "{printed}");
     chain.add(BlockTemplate::default());
-    sandbox.refuses(&["init", "genesis.json"], &["Bpo1", "maximum 3", "rewind --block 1"]);
+    init_is_refused(
+        sandbox,
+        &osaka(with(json!({ "bpo1Time": 24 }), blobs(3))),
+        &["Bpo1", "maximum 3", "rewind --block 1"],
+    );
 
     let builders = json!({ "amsterdamTime": 99, "builderExitRequestContractAddress": SENDER });
     sandbox.succeeds(&save(sandbox, &with(changed.clone(), json!({ "config": builders }))));
     let deposits = with(changed, json!({ "config": { "depositContractAddress": SENDER } }));
-    sandbox.refuses(&save(sandbox, &deposits), &["the deposit contract", "new store"]);
+    init_is_refused(sandbox, &deposits, &["the deposit contract", "new store"]);
 }
 
 #[test]

@@ -166,6 +166,8 @@ fn damage_to_any_record_is_named_and_what_is_derived_is_mended() {
         flipped[at] ^= 0x10;
         // The record of a block that has lost is needed by nothing else.
         let is_spare = key.starts_with(b"R") && key.ends_with(&chain.blocks[7].hash()[..]) && part == Part::Journal;
+        // A bloom of release 0.1 has no record of the blocks that it covers.
+        let is_spare = is_spare || (part == Part::Bloom && key.is_empty());
         for damage in [Some(flipped), None].into_iter().filter(|damage| damage.is_some() || !is_spare) {
             let case = format!("{key:02x?} in {part}, {}", if damage.is_some() { "flipped" } else { "deleted" });
             let mut damaged = sound.clone();

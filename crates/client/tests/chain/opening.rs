@@ -23,10 +23,10 @@ fn a_second_init_changes_nothing_and_a_different_one_is_refused_by_name() {
 
     let (mut other_genesis, mut other_rules) = (tree.spec.clone(), tree.spec.clone());
     other_genesis.alloc = tree.spec.alloc.to_vec().unwrap().into_iter().skip(1).collect();
-    other_rules.rules = other_rules.rules.with_fork(Fork::Prague, 99);
+    other_rules.rules = other_rules.rules.with_fork(Fork::Prague, 9);
     for (spec, settings, message) in [
         (&other_genesis, settings, "another genesis"),
-        (&other_rules, settings, "forks.Prague = none, not 99"),
+        (&other_rules, settings, "forks.Prague = none, not 9"),
         (&tree.spec, settings.with_pruning(Pruning::Archive), "pruning = fast, not archive"),
         (&tree.spec, settings.with_history(9), "history = 64, not 9"),
         (&tree.spec, settings.with_reorg_depth(9), "reorg-depth = 64, not 9"),

@@ -174,3 +174,15 @@ fn a_clique_block_has_a_signature_and_a_difficulty_of_one_or_two() {
     assert_refused(&client, &with(Header { extra_data: seal.into(), ..good.header.clone() }), "extra data is 65");
     import(&client, &good).unwrap();
 }
+
+#[test]
+fn an_invalid_block_on_a_fork_that_is_too_old_is_called_invalid() {
+    let tree = Tree::new(Fork::Cancun);
+    let (blocks, (client, _)) =
+        (tree.branch(tree.genesis(), 1..=5), tree.client(Settings::default().with_reorg_depth(1)));
+    import_each(&client, &blocks);
+    let mut late = tree.branch(blocks[0].hash_slow(), [9]).remove(0);
+    assert!(matches!(import(&client, &late), Err(Error::ReorgTooDeep { .. })));
+    late.header.timestamp = 0;
+    assert!(import(&client, &late).unwrap_err().is_bad_block());
+}

@@ -153,8 +153,11 @@ impl Case<'_> {
         let mut faults = Vec::new();
         let is_found = audit::verify(&(copy(store) as Arc<dyn Store>), |_, _| ())
             .map_or_else(|error| names_damage(&error), |it| !it.is_sound());
-        // A store without statistics is one whose writer has not written any.
-        if !is_found && (self.damage, self.key) != (Damage::Deleted, b"activity") {
+        // A store without statistics is one whose writer has not written any. A bloom without the record of the blocks
+        // that it covers is one of release 0.1.
+        let is_optional =
+            self.key == b"activity" || (self.column, self.key) == (erastate_state_db::columns::BLOOM, b"");
+        if !(is_found || is_optional && self.damage == Damage::Deleted) {
             faults.push("verify finds nothing".to_owned());
         }
         match examine(store, settings) {

@@ -50,7 +50,9 @@ fn a_node_needs_only_the_blocks_after_our_head() {
         for (head, expired) in [(0, 0..1), (6, 0..4), (6, 0..6), (6, 0..7), (6, 1..7), (11, 0..12), (12, 0..12)] {
             let client = chains.client(Settings::default(), &chain[..=head]);
             let run = sync(&client, &without(&chain, expired, absence).url);
-            assert_eq!((run.report().stats.imported, run.retries.len()), (12 - head as u64, 0), "{absence:?}");
+            assert_eq!(run.report().stats.imported, 12 - head as u64, "{absence:?}");
+            // A node that does not say why it lacks a block may only be lagging, and is asked twice more.
+            assert!(run.retries.len() <= if ABSENCES[..2].contains(&absence) { 0 } else { 2 }, "{absence:?}");
             assert_on(&client, &chain);
         }
     }

@@ -71,7 +71,7 @@ fn batches_grow_again_after_an_outage() {
     let chains = Chains::new(Fork::Paris);
     let (chain, client) = (chains.main(31), chains.empty_client());
     let mock = Mock::scripted(&chain, |node, request| match node.requests.len() {
-        7..=10 => Response::Http("503 Service Unavailable", String::new()),
+        8..=11 => Response::Http("503 Service Unavailable", String::new()),
         _ => Response::Json(node.reply(request)),
     });
     sync(&client, &mock.url).report();
