@@ -20,7 +20,7 @@ use crate::engine::{Engine, EngineOptions};
 use crate::workload::{Account, Address, Changes, Word};
 
 /// The least that a chain needs of a header.
-#[derive(Clone, Debug, RlpEncodable, RlpDecodable)]
+#[derive(Clone, Debug, PartialEq, RlpEncodable, RlpDecodable)]
 pub struct Header {
     pub number: u64,
     pub parent_hash: B256,

@@ -139,9 +139,9 @@ pub(crate) fn is_access_list_of(header: &impl ChainHeader, rlp: &[u8]) -> bool {
 }
 
 /// Fails if `header` could be stored and never read again.
-pub(crate) fn check_readable<H: ChainHeader>(header: &H, hash: B256) -> Result<()> {
+pub(crate) fn check_readable<H: ChainHeader>(header: &H) -> Result<()> {
     match alloy_rlp::decode_exact::<H>(alloy_rlp::encode(header)) {
-        Ok(decoded) if decoded.block_hash() == hash => Ok(()),
+        Ok(decoded) if decoded == *header => Ok(()),
         _ => Err(Error::UnreadableHeader(header.number())),
     }
 }

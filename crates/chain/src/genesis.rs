@@ -71,7 +71,7 @@ impl<'a, H: ChainHeader> Genesis<'a, H> {
         } else if info.header.state_root() != root {
             return Err(Error::WrongStateRoot { number: 0, expected: info.header.state_root(), computed: root });
         }
-        check_readable(info.header.inner(), info.hash())?;
+        check_readable(info.header.inner())?;
         let chain_id = rules.is_none().then_some(chain_id);
         Ok(FirstBlock { manifest: Manifest { genesis: info.hash(), settings, rules, chain_id }, info, body })
     }

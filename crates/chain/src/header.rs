@@ -8,7 +8,7 @@ use alloy_rlp::{Decodable, Encodable};
 /// A block's header. Ethereum's [`Header`](crate::Header) is one, and a chain may bring its own.
 ///
 /// It is stored in its RLP encoding, which `alloy_rlp` can derive. Decoding must give back what was encoded.
-pub trait ChainHeader: Encodable + Decodable + Clone + Debug + Send + Sync + 'static {
+pub trait ChainHeader: Encodable + Decodable + Clone + Debug + PartialEq + Send + Sync + 'static {
     /// The block's number: 0 for the genesis, and otherwise one more than its parent's.
     fn number(&self) -> u64;
 

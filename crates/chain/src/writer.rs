@@ -100,7 +100,7 @@ impl<H: ChainHeader> Writer<'_, H> {
             return self.seal_again(&view, known, batch, is_better);
         }
         view.check_block_not_lost(number, hash)?;
-        check_readable(block.header.inner(), hash)?;
+        check_readable(block.header.inner())?;
 
         view.blocks.insert(&mut batch, &block, body);
         if let Some(rlp) = access_list {

@@ -16,10 +16,11 @@ use alloy_primitives::B256;
 use erastate_account_state::{Backend, State};
 
 use self::gas::BlockGas;
+pub(crate) use self::gas::MAX_TOTAL_GAS;
 pub use self::output::BlockOutput;
 use crate::{
-    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, Result, Transaction, Vm, VmFactory,
-    access_list::Recorder, eip1283, issuance, system,
+    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, InvalidTransaction, Result, Transaction, Vm,
+    VmFactory, access_list::Recorder, eip1283, issuance, system,
 };
 
 /// A block to execute. Of the header, only the fields that are known before execution are read.
@@ -133,6 +134,11 @@ impl<B: Backend> Execution<'_, B> {
         let knows_chain_ids = self.rules.is_active(Fork::Eip155) || self.rules.is_active(Fork::Berlin);
         if transaction.is_legacy() && transaction.chain_id().is_some() && !knows_chain_ids {
             return Err(InvalidBlock::EarlyReplayProtection { index });
+        }
+        if self.rules.is_active(Fork::Amsterdam) && transaction.gas_limit() > MAX_TOTAL_GAS {
+            let cause =
+                InvalidTransaction::TxGasLimitGreaterThanCap { gas_limit: transaction.gas_limit(), cap: MAX_TOTAL_GAS };
+            return Err(InvalidBlock::Transaction { index, cause });
         }
         let left = self.gas.room();
         if transaction.gas_limit() > left {

@@ -11,6 +11,7 @@ use serde_json::value::RawValue;
 
 use crate::{GenesisError, Result, Warnings, value::Parsed};
 
+#[derive(Clone)]
 pub(crate) struct Fields {
     path: String,
     members: Vec<(String, Box<RawValue>)>,

@@ -273,7 +273,11 @@ impl ChainRules {
     /// The hash by which nodes tell that they have taken the same forks up to `timestamp` (EIP-2124, EIP-6122).
     pub fn fork_hash(&self, genesis_hash: B256, genesis_time: u64, timestamp: u64) -> ForkHash {
         let by_block = self.forks.iter().filter(|&(&fork, _)| !fork.is_timed() && fork != Fork::Paris);
-        let blocks = BTreeSet::from_iter(by_block.map(|(_, &block)| block).chain(self.netsplit_block));
+        let unknown = self.unknown_forks.values().filter_map(|&start| match start {
+            Activation::Block(block) => Some(block),
+            _ => None,
+        });
+        let blocks = BTreeSet::from_iter(by_block.map(|(_, &block)| block).chain(unknown).chain(self.netsplit_block));
         let times = self.fork_times().into_iter().filter(|&time| genesis_time < time && time <= timestamp);
         blocks.into_iter().filter(|&block| block > 0).chain(times).fold(genesis_hash.into(), |hash, start| hash + start)
     }

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 const ALICE: Address = Address::repeat_byte(0xa1);
 
-#[derive(Clone, Debug, RlpEncodable, RlpDecodable)]
+#[derive(Clone, Debug, PartialEq, RlpEncodable, RlpDecodable)]
 struct Link {
     height: u64,
     previous: B256,

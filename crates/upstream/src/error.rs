@@ -62,6 +62,19 @@ pub enum Error {
         /// How they differ.
         mismatch: ForkMismatch,
     },
+    /// The store already has blocks from a fork on which it does not agree with the node.
+    #[error(
+        "the blocks from {number} on were executed under other rules than the node's, so first run \
+         `erastate rewind --block {}`: {mismatch}",
+        number.saturating_sub(1)
+    )]
+    #[non_exhaustive]
+    PastOtherForks {
+        /// The number of the first such block.
+        number: u64,
+        /// How they differ.
+        mismatch: ForkMismatch,
+    },
     /// An environment variable names a proxy or certificates that cannot be used.
     #[error("{0}")]
     Environment(String),

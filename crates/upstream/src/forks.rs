@@ -4,13 +4,17 @@ use std::{collections::BTreeMap, fmt};
 
 use alloy_primitives::{Address, FixedBytes, U64};
 use erastate_client::{Activation, BlockId, Client, Error, ForkConfig, genesis::Network};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 
-/// A node's answer to `eth_config` (EIP-7910). Only what the node gives is compared.
+/// A node's answer to `eth_config` (EIP-7910). Only what can be read of it is compared, as a later fork may change the
+/// shape of any field.
 #[derive(Deserialize)]
 pub(crate) struct NodeForks {
+    #[serde(default, deserialize_with = "if_readable")]
     current: Option<NodeFork>,
+    #[serde(default, deserialize_with = "if_readable")]
     next: Option<NodeFork>,
+    #[serde(default, deserialize_with = "if_readable")]
     last: Option<NodeFork>,
 }
 
@@ -18,10 +22,14 @@ pub(crate) struct NodeForks {
 #[serde(rename_all = "camelCase")]
 struct NodeFork {
     activation_time: U64,
+    #[serde(default, deserialize_with = "if_readable")]
     blob_schedule: Option<NodeBlobs>,
+    #[serde(default, deserialize_with = "if_readable")]
     fork_id: Option<FixedBytes<4>>,
     /// Drafts of the EIP have the address first, and its final text the name.
+    #[serde(default, deserialize_with = "if_readable")]
     precompiles: Option<BTreeMap<String, String>>,
+    #[serde(default, deserialize_with = "if_readable")]
     system_contracts: Option<BTreeMap<String, Address>>,
 }
 
@@ -31,6 +39,10 @@ struct NodeBlobs {
     target: U64,
     max: U64,
     base_fee_update_fraction: U64,
+}
+
+fn if_readable<'de, D: Deserializer<'de>, T: DeserializeOwned>(field: D) -> Result<Option<T>, D::Error> {
+    Ok(serde_json::from_value(Deserialize::deserialize(field)?).ok())
 }
 
 /// One way in which a node's forks are not the store's.
@@ -54,6 +66,8 @@ enum Kind {
     LackingSeveral,
     /// The node has no fork at that time.
     Unannounced,
+    /// Both have a fork at that time, and the fork hashes up to it differ.
+    OtherId,
     /// Both have a fork at that time, and differ in this.
     Other(&'static str),
 }
@@ -70,6 +84,9 @@ impl fmt::Display for ForkMismatch {
                 )
             }
             Kind::Unannounced => write!(f, "the store has a fork at time {time} that the node does not announce"),
+            Kind::OtherId => {
+                write!(f, "the fork ids show that the node and the store differ in a fork up to time {time}")
+            }
             Kind::Other(what) => write!(f, "the node and the store differ in {what} from time {time} on"),
         }?;
         match (&self.kind, self.network) {
@@ -107,7 +124,7 @@ impl NodeForks {
                     add(time, Some(time.min(after_head)), Kind::LackingSeveral);
                 }
                 // The forks that start at a block number may only be spelled differently.
-                true => add(time, None, Kind::Other("their fork id")),
+                true => add(time, None, Kind::OtherId),
                 false => {}
             }
             // A node does not list the forks between its next and its last.

@@ -21,7 +21,9 @@ impl<H: ChainHeader> Writer<'_, H> {
         let genesis_time = view.block(BlockId::Number(0))?.header.timestamp().unwrap_or(0);
         let changes = old.changes_to(&rules, genesis_time);
         check_changes(&view, &changes)?;
-        if changes.is_empty() && old.netsplit_block() == rules.netsplit_block() {
+        // Nodes also count a fork that changes no rule.
+        let fork_hash = |rules: &ChainRules| rules.fork_hash(view.manifest.genesis, genesis_time, u64::MAX);
+        if changes.is_empty() && fork_hash(old) == fork_hash(&rules) {
             return Ok(changes);
         }
         let (manifest, mut batch) = (Manifest { rules: Some(rules), ..(*view.manifest).clone() }, DBTransaction::new());

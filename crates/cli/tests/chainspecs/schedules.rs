@@ -52,8 +52,13 @@ fn every_dialect_schedules_amsterdam() {
         let rules = spec(&genesis).rules;
         assert_eq!((rules.start_of(Fork::Amsterdam), rules.unknown_forks().next()), (Some(100), None), "{genesis}");
     }
-    let (sandbox, split) = (Sandbox::new(), with(by_eip, json!({ "eip8037TransitionTimestamp": 200 })));
-    sandbox.refuses(&save(&sandbox, &nethermind(with(base, split))), &["eip8037TransitionTimestamp", "as a whole"]);
+    // Only as a whole can it be run.
+    let split = spec(&nethermind(with(with(base, by_eip), json!({ "eip8037TransitionTimestamp": 200 })))).rules;
+    assert!(
+        split.start_of(Fork::Amsterdam).is_none()
+            && split.check_known(1, 99).is_ok()
+            && split.check_known(1, 100).is_err()
+    );
 }
 
 #[test]

@@ -5,6 +5,9 @@ use revm::context::result::ResultGas;
 
 use crate::{BlockRules, Fork};
 
+/// The highest gas limit of a transaction from Amsterdam on (EIP-8037). revm does not check it.
+pub(crate) const MAX_TOTAL_GAS: u64 = u32::MAX as u64;
+
 /// From Amsterdam on, a block has its gas limit once for execution and once for new state (EIP-8037), and refunds do not
 /// give it room back (EIP-7778).
 pub(super) struct BlockGas {

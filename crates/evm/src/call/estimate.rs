@@ -10,7 +10,7 @@ use revm::{
 };
 
 use super::{Failure, GasCap, Simulation};
-use crate::{Error, Fork, Result};
+use crate::{Error, Fork, Result, block::MAX_TOTAL_GAS};
 
 /// No transaction takes less before Amsterdam.
 const LEAST_GAS: u64 = 21_000;
@@ -64,8 +64,8 @@ impl<B: Backend> Simulation<'_, B> {
         // A limit that no transaction could have stands for none.
         let requested = self.requested_gas.filter(|&gas| gas >= least);
         let mut limit = requested.unwrap_or(self.block.gas_limit).min(self.budget.gas);
-        if self.rules.is_active(Fork::Osaka) && !has_state_gas {
-            limit = limit.min(MAX_TX_GAS_LIMIT_OSAKA);
+        if self.rules.is_active(Fork::Osaka) {
+            limit = limit.min(if has_state_gas { MAX_TOTAL_GAS } else { MAX_TX_GAS_LIMIT_OSAKA });
         }
         if self.transaction.gas_price == 0 {
             return Ok(limit);

@@ -110,6 +110,15 @@ fn gas_above_the_cap_needs_room_only_for_state() {
 }
 
 #[test]
+fn a_transactions_whole_gas_is_below_two_to_the_32() {
+    let mut world = amsterdam();
+    world.header.gas_limit = 1 << 33;
+    let transactions =
+        [0, 1].map(|nonce| from_alice(TxLegacy { gas_limit: (1 << 32) - 1 + nonce, ..call(nonce, ALICE) }));
+    assert!(matches!(world.refusal(&transactions), InvalidBlock::Transaction { index: 1, .. }));
+}
+
+#[test]
 fn a_system_call_pays_for_new_slots_from_gas_of_its_own() {
     // Returns what `GAS` leaves after it has made a slot.
     let mut world = amsterdam().with_code(BUILDER_EXITS, hex!("60015f55 5a5f5260205ff3"));

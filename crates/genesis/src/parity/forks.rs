@@ -80,6 +80,13 @@ pub(super) fn read(params: &mut Fields, genesis_time: u64) -> Result<Schedule> {
             Fork::Constantinople => constantinople.clone(),
             fork => label(params, fork)?,
         };
+        // A test network may schedule only some of the newest fork's EIPs. They are left to count as unknown forks.
+        if Some(&group.fork) == Fork::ALL.last()
+            && label.is_none()
+            && read_group(&mut params.clone(), group, None).is_err()
+        {
+            continue;
+        }
         schedule.set(group.fork, read_group(params, group, label)?);
     }
     read_eip_1283(params, constantinople.map(|label| label.start), &mut schedule)?;

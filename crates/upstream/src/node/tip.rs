@@ -16,11 +16,13 @@ use crate::{
     reply::Answer,
 };
 
-/// How often `eth_config` is asked before an error that is not recognized counts as "no such method".
-const CONFIG_ATTEMPTS: u32 = 3;
+/// How often `eth_config` is asked of a node that has never answered it, before it counts as having no such method.
+const CONFIG_ATTEMPTS: u32 = 5;
+
+/// An error with one of these in it refuses the method, and is no outage.
+const REFUSAL_WORDS: [&str; 7] = ["method", "whitelist", "not allowed", "support", "http 400", "http 403", "http 404"];
 
 /// The forks whose blocks are not to be imported. Their headers may have fields that we cannot hash.
-#[derive(Clone, Default, PartialEq)]
 pub(crate) struct Barrier(pub(crate) Vec<Activation>);
 
 impl Barrier {
@@ -110,18 +112,28 @@ impl Node {
     /// The node's forks; `None` if it does not tell them. Nodes and their proxies refuse a method in too many ways to
     /// list, so an error is retried without limit only if the node has answered before.
     pub(crate) fn forks(&self, support: ConfigSupport) -> Result<Option<NodeForks>, Halt> {
-        for _ in 0..if support == ConfigSupport::Unknown { CONFIG_ATTEMPTS } else { 1 } {
-            let forks = self.call(Call { method: "eth_config", params: json!([]) }, |answer| {
-                match answer.and_then(|json| json.map(block::parse).transpose()) {
-                    Err(fault) if fault.kind == Kind::RateLimited => Err(fault),
-                    Err(fault) if fault.kind == Kind::Transient && support == ConfigSupport::Answered => Err(fault),
-                    outcome => Ok(outcome),
-                }
+        let (mut backoff, call) = (self.backoff, || Call { method: "eth_config", params: json!([]) });
+        let is_outage = |fault: &Fault| {
+            let text = fault.text.to_ascii_lowercase();
+            fault.kind == Kind::Transient && !REFUSAL_WORDS.iter().any(|word| text.contains(word))
+        };
+        for attempt in 1.. {
+            let outcome = self.call(call(), |answer| match answer {
+                Err(fault) if fault.kind == Kind::RateLimited => Err(fault),
+                Err(fault) if fault.kind == Kind::Transient && support == ConfigSupport::Answered => Err(fault),
+                answer => Ok(answer.map(|json| block::parse(json?).ok())),
             })?;
-            if !forks.as_ref().is_err_and(|fault| fault.kind == Kind::Transient) {
-                return Ok(forks.ok().flatten());
+            let fault = match outcome {
+                Err(fault) if is_outage(&fault) && support == ConfigSupport::Unknown => fault,
+                outcome => return Ok(outcome.ok().flatten()),
+            };
+            let reason = format!("eth_config[]: {}", self.connection.endpoint.quote(&fault.text));
+            match backoff.fail(reason, fault.retry_after) {
+                Ok(retry) if attempt < CONFIG_ATTEMPTS => self.channel.pause(retry)?,
+                _ => break,
             }
         }
+        tracing::warn!("the node keeps failing to tell its forks, so they are not compared");
         Ok(None)
     }
 }

@@ -27,15 +27,13 @@ impl Default for Comparison {
 impl Session<'_> {
     /// The node's tip, cut short before the first fork that the store cannot run or does not share with it.
     pub(super) fn tip(&mut self) -> Result<Tip, Halt> {
-        let is_asked = self.comparison.support != ConfigSupport::Absent;
-        if is_asked {
+        if self.comparison.support != ConfigSupport::Absent {
             self.compare_forks()?;
         }
         let barrier = self.barrier();
         let tip = self.ask(move |node| node.tip(&barrier))?;
         // Some nodes tell of a fork only once their head is in it, so what they said before this head is not enough.
-        let is_new = tip.excluded.is_some() || !is_known(self.client, tip.head.hash())?;
-        if is_new && (!is_asked || self.comparison.support == ConfigSupport::Answered) {
+        if tip.excluded.is_some() || !is_known(self.client, tip.head.hash())? {
             self.compare_forks()?;
             let (barrier, head) = (self.barrier(), Place { number: tip.head.number, timestamp: tip.head.timestamp });
             if barrier.excludes(head) || tip.excluded.is_some_and(|first| !barrier.excludes(first)) {
@@ -54,7 +52,10 @@ impl Session<'_> {
         let mut reached =
             self.comparison.mismatches.iter().filter(|it| it.stop_time.is_some_and(|time| time <= timestamp));
         let mismatch = reached.next().expect("the barrier is made of unknown forks and of mismatches").clone();
-        Error::OtherForks { number, mismatch }.into()
+        match self.client.head().timestamp >= timestamp {
+            true => Error::PastOtherForks { number, mismatch }.into(),
+            false => Error::OtherForks { number, mismatch }.into(),
+        }
     }
 
     fn barrier(&self) -> Barrier {

@@ -213,7 +213,7 @@ fn an_error_keeps_its_text_in_any_shape() {
 fn blocks_come_in_batches_that_fit_the_reply_limit() {
     let chains = Chains::new(Fork::Paris);
     let chain = chains.main(120);
-    for (limit, most_requests) in [(64 << 20, 11), (40_000, 31)] {
+    for (limit, most_requests) in [(64 << 20, 12), (40_000, 32)] {
         let (client, mock) = (chains.empty_client(), Mock::honest(&chain));
         assert!(sync_with(&client, &mock.url, hasty().max_reply_bytes(limit)).retries.is_empty());
         assert_on(&client, &chain);

@@ -179,7 +179,7 @@ fn a_node_without_the_method_is_no_error_however_it_says_so() {
     let refusals = [(-32601, "no such method"), (-32000, "method is not whitelisted"), (-32603, "internal error")];
     let replies = refusals.map(|(code, message)| error(&json!(0), code, message));
     for mut refusal in replies.into_iter().chain([json!({ "result": null }), json!({ "result": "?" })]) {
-        let client = scene.client(scene.spec.rules.clone());
+        let (client, is_outage) = (scene.client(scene.spec.rules.clone()), refusal["error"]["code"] == -32603);
         let mock = scene.node(11, move |method, reply| {
             if method == "eth_config" {
                 (refusal["id"], refusal["jsonrpc"]) = (reply["id"].take(), json!("2.0"));
@@ -187,8 +187,35 @@ fn a_node_without_the_method_is_no_error_however_it_says_so() {
             }
         });
         let run = sync(&client, &mock.url);
-        assert!(run.outcome.is_ok() && run.retries.is_empty(), "{:?}", run.outcome);
+        assert!(run.outcome.is_ok() && run.retries.is_empty() != is_outage, "{:?}", run.outcome);
         assert!(mock.node().requests.iter().any(|request| request.json["method"] == "eth_config"));
         assert_on(&client, &scene.blocks);
     }
+}
+
+#[test]
+fn neither_an_outage_of_the_method_nor_a_field_of_a_new_shape_hides_a_fork() {
+    let scene = Scene::new(Fork::Osaka);
+    for outage in [0, 3, 5] {
+        let (client, mut asked) = (scene.client(scene.before(Fork::Osaka)), 0);
+        let mock = scene.node(11, move |method, reply| {
+            asked += u32::from(method == "eth_config");
+            match method {
+                "eth_config" if asked <= outage => *reply = error(&reply["id"], -32603, "upstream is down"),
+                "eth_config" => reply["result"]["current"]["blobSchedule"] = json!({ "columns": 7 }),
+                _ => {}
+            }
+        });
+        sync(&client, &mock.url).assert_failed(&["stopped before block 6"]);
+    }
+}
+
+#[test]
+fn a_store_that_has_run_past_the_fork_is_told_where_to_rewind_to() {
+    let scene = Scene::new(Fork::Osaka);
+    let client = scene.client(scene.before(Fork::Osaka));
+    for block in &scene.blocks[1..8] {
+        client.importer().unwrap().import(&alloy_rlp::encode(block.inner())).unwrap();
+    }
+    sync(&client, &scene.node(11, |_, _| ()).url).assert_failed(&["other rules", "rewind --block 5", "time 72"]);
 }

@@ -71,7 +71,7 @@ fn batches_grow_again_after_an_outage() {
     let chains = Chains::new(Fork::Paris);
     let (chain, client) = (chains.main(31), chains.empty_client());
     let mock = Mock::scripted(&chain, |node, request| match node.requests.len() {
-        8..=11 => Response::Http("503 Service Unavailable", String::new()),
+        9..=12 => Response::Http("503 Service Unavailable", String::new()),
         _ => Response::Json(node.reply(request)),
     });
     sync(&client, &mock.url).report();
@@ -101,8 +101,8 @@ fn a_pause_is_kept_however_it_is_asked_for() {
     ];
     let chains = Chains::new(Fork::Paris);
     let chain = chains.main(3);
-    // The first request is a single call, and the seventh a batch.
-    for ((response, seconds), turn) in cases.into_iter().flat_map(|case| [(case.clone(), 1), (case, 7)]) {
+    // The first request is a single call, and the ninth a batch.
+    for ((response, seconds), turn) in cases.into_iter().flat_map(|case| [(case.clone(), 1), (case, 9)]) {
         let (stop, name, mut pause) = (AtomicBool::new(false), format!("{response:?} to request {turn}"), None);
         let mock = Mock::scripted(&chain, move |node, request| match node.requests.len() == turn {
             true => response.clone(),

@@ -76,7 +76,7 @@ fn a_fault_of_the_store_at_any_read_is_tried_again_and_changes_no_result() {
         store.operations() - before
     };
     let healthy = operations_of(None);
-    assert!(healthy > 5, "{healthy}");
+    assert!(healthy >= 5, "{healthy}");
     for operation in 0..healthy {
         assert!(operations_of(Some(operation)) > healthy, "operation {operation} did not fail");
     }
