@@ -74,19 +74,22 @@ impl Journal {
 
     /// Marks `last` and its ancestors as canonical.
     fn mark_up_to(&self, writer: &mut Writer, last: BlockState) -> Result<()> {
-        let tree = &mut *self.tree.write();
+        let tree = self.tree.read();
         if tree.canonical.as_ref().is_some_and(|canonical| last.era < canonical.state.era || last == canonical.state) {
             return Ok(());
         }
         let newest = tree.layers.get(&last.id).filter(|layer| layer.block.state == last).ok_or(Error::Stale)?;
         let layers = std::iter::successors(Some(newest), |layer| tree.layers.get(&layer.parent));
         let winners: Vec<_> = layers.map(|layer| layer.block.state).collect();
+        // Readers must not wait for the store. Only the holder of `writer` changes the tree.
+        drop(tree);
         // An id may have been used again on another fork. The store still names each winner that is not pruned.
         for &winner in &winners[1..] {
             if BlockState::by_era(&*self.shared.store, winner.era)?.is_some_and(|stored| stored != winner) {
                 return Err(Error::Stale);
             }
         }
+        let tree = &mut *self.tree.write();
         for winner in winners.into_iter().rev() {
             let mark = Mark::among(winner, tree.links().collect());
             self.apply_mark(writer, tree, &mark);
