@@ -6,6 +6,7 @@ mod besu;
 mod eip1283;
 mod nethermind;
 mod refusals;
+mod released_store;
 mod reports;
 #[allow(dead_code, reason = "the other test targets use the rest")]
 #[path = "../sandbox/mod.rs"]

@@ -3,7 +3,6 @@
 use std::{collections::BTreeMap, fs};
 
 use alloy_primitives::{Address, B256, U256, keccak256};
-use erastate_client::{BlockTemplate, COLUMNS, Client, block_file::BlockFile, genesis::ChainSpec, in_memory};
 use serde_json::{Value, json};
 
 use crate::{
@@ -178,40 +177,4 @@ fn the_snapshots_restore_and_go_on() {
         store.run(&["rewind", "--block", "9"]);
         store.check_state(Block::named(9));
     }
-}
-
-#[test]
-fn the_archive_takes_amsterdam_and_imports_across_it() {
-    let store = Store::copy("archive", TUNED, Preimages::Kept);
-    let mut genesis: Value = serde_json::from_slice(&fs::read(kept("genesis.json")).unwrap()).unwrap();
-    let config = genesis["config"].as_object_mut().unwrap();
-    config.retain(|key, _| !key.starts_with("bpo") && !key.ends_with("wGlacierBlock") && !key.starts_with("gray"));
-    let times = ["shanghai", "cancun", "prague", "osaka"].map(|fork| (format!("{fork}Time"), json!(50_000)));
-    config
-        .extend(times.into_iter().chain([("londonBlock".into(), json!(17)), ("amsterdamTime".into(), json!(50_012))]));
-    // Called with no input, the contract has no requests.
-    let contracts = ["withdrawal", "consolidation", "builderDeposit", "builderExit"];
-    config.extend(contracts.map(|name| (format!("{name}RequestContractAddress"), json!(CONTRACT))));
-    fs::write(store.sandbox.path("upgraded.json"), genesis.to_string()).unwrap();
-
-    let spec = ChainSpec::from_json(genesis.to_string().as_bytes()).unwrap();
-    let maker = Client::init(in_memory(COLUMNS), &spec, Default::default(), Default::default()).unwrap();
-    let mut importer = maker.importer().unwrap();
-    for block in BlockFile::open(kept("chain.rlp")).unwrap() {
-        importer.import(&block.unwrap().rlp).unwrap();
-    }
-    for time in [50_000, 50_012, 50_024] {
-        let block = maker.build_block(maker.head().hash(), BlockTemplate::default().timestamp(time)).unwrap();
-        importer.import(&alloy_rlp::encode(block.inner())).unwrap();
-    }
-    maker.export(1..=19, fs::File::create(store.sandbox.path("longer.rlp")).unwrap()).unwrap();
-    assert!(maker.head().block_access_list_hash.is_some());
-
-    let changes = store.run(&["init", "upgraded.json"])["changes"].take();
-    assert!(
-        changes.as_array().unwrap().contains(&json!({ "name": "Amsterdam", "before": null, "after": "time 50012" }))
-    );
-    assert_eq!(store.run(&["import", "longer.rlp"])["hash"], json!(maker.head().hash()));
-    assert_eq!(store.run(&["verify"])["findings"], json!([]));
-    (0..=16).map(Block::named).for_each(|block| store.check_state(block));
 }
