@@ -4,11 +4,10 @@
 //! has written. The flush comes first, since a record applies to pages that must be read from the store.
 
 use crate::block::BlockState;
-use crate::columns::JOURNAL;
 use crate::eras::Summary;
 use crate::flush::note_flush;
 use crate::journal::{Journal, Mark, Writer};
-use crate::record::{BlockRecord, record_key};
+use crate::record::BlockRecord;
 use crate::{Error, Result};
 use alloy_primitives::B256;
 use std::sync::atomic::Ordering::SeqCst;
@@ -42,10 +41,8 @@ impl Journal {
         let canonical = self.tree.read().canonical_era().ok_or(Error::Stale)?;
         let mut records = Vec::new();
         while self.tree.read().block(id).is_none() {
-            let key = record_key(era, id);
-            let stored = if era > canonical { self.shared.store.get_pinned(JOURNAL, &key)? } else { None };
-            let Some(stored) = stored else { return Ok(()) };
-            let record = BlockRecord::decode(&key, &stored)?;
+            let record = if era > canonical { BlockRecord::read(&*self.shared.store, era, id)? } else { None };
+            let Some(record) = record else { return Ok(()) };
             (era, id) = (era - 1, record.parent);
             records.push(record);
         }
@@ -64,9 +61,7 @@ impl Journal {
     /// has lost.
     fn check_not_replaced(&self, id: B256) -> Result<()> {
         let Some((state, parent)) = self.tree.read().links().find(|(state, _)| state.id == id) else { return Ok(()) };
-        let key = record_key(state.era, id);
-        let stored = self.shared.store.get_pinned(JOURNAL, &key)?;
-        match stored.map(|stored| BlockRecord::decode(&key, &stored)).transpose()? {
+        match BlockRecord::read(&*self.shared.store, state.era, id)? {
             Some(record) if (record.state, record.parent) != (state, parent) => Err(Error::Stale),
             _ => Ok(()),
         }

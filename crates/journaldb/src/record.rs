@@ -2,11 +2,13 @@
 
 use crate::block::BlockState;
 use crate::checksum;
+use crate::columns::JOURNAL;
 use crate::encoding::{Reader, parse_stored, push_bytes};
 use crate::key::{era_in, with_era};
 use crate::overlay::Part;
 use crate::{Error, Result};
 use alloy_primitives::B256;
+use erastate_kv::Store;
 
 pub(crate) const RECORD: &[u8] = b"R";
 
@@ -37,6 +39,11 @@ pub(crate) struct BlockRecord {
 }
 
 impl BlockRecord {
+    pub(crate) fn read(store: &dyn Store, era: u64, id: B256) -> Result<Option<Self>> {
+        let key = record_key(era, id);
+        store.get_pinned(JOURNAL, &key)?.map(|stored| Self::decode(&key, &stored)).transpose()
+    }
+
     pub(crate) fn decode(key: &[u8], stored: &[u8]) -> Result<Self> {
         parse_stored("the journal record", key, stored, |mut body| {
             let (era, id) = (era_in(key, RECORD.len())?, Reader(key.get(RECORD.len() + 8..)?).hash()?);

@@ -6,7 +6,7 @@ use crate::eras::{FLUSH_MARKER, Summary, pages_column};
 use crate::journal::{Journal, Layer, Mark, NewBlock, Tree, Writer, write_first_pages};
 use crate::key::{bytes_of, with_era};
 use crate::overlay::Part;
-use crate::record::{BlockRecord, RECORD, record_key};
+use crate::record::{BlockRecord, RECORD};
 use crate::shared::{Fetched, Role, Shared};
 use crate::{COLUMNS, Error, Result, history, parallel, patch};
 use erastate_kv::{DBTransaction, Store};
@@ -173,8 +173,7 @@ fn finish_first_block(store: &dyn Store, summary: Summary) -> Result<()> {
         return Ok(());
     }
     let Some(first) = BlockState::by_era(store, summary.canonical)? else { return Ok(()) };
-    let key = record_key(first.era, first.id);
-    match store.get_pinned(JOURNAL, &key)?.map(|stored| BlockRecord::decode(&key, &stored)).transpose()? {
+    match BlockRecord::read(store, first.era, first.id)? {
         Some(record) if record.parent == first.id => {
             write_first_pages(store, summary.pages_column(), first, &record.parts)
         }

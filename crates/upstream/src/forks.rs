@@ -111,8 +111,7 @@ impl NodeForks {
         let mut add = |time: u64, stop_time: Option<u64>, kind: Kind| {
             let network =
                 Network::with_genesis(genesis.hash()).filter(|network| network.rules().fork_times().contains(&time));
-            let mismatch = ForkMismatch { time, stop_time, kind, network };
-            found.extend((!found.contains(&mismatch)).then_some(mismatch));
+            found.push(ForkMismatch { time, stop_time, kind, network });
         };
 
         if let Some(current) = &self.current {

@@ -22,19 +22,18 @@ const LEAST_MERGED_GAS_LIMIT: u64 = 1_000_000;
 pub(super) fn spec(options: &Options, population: &Population) -> ChainSpec {
     // Blocks stay at most half full, so the base fee never rises.
     let gas_limit = 2 * options.transaction_gas() * options.transactions_per_block.max(1) as u64;
+    let london = ChainRules::new(CHAIN_ID).with_forks_through(Fork::London);
     let (rules, header) = match options.fork {
         None => {
             let difficulty = U256::from(DIFFICULTY);
-            let rules = ChainRules::new(CHAIN_ID).with_forks_through(Fork::London);
             (
-                rules.with_engine(Engine::FixedDifficulty(difficulty)),
+                london.with_engine(Engine::FixedDifficulty(difficulty)),
                 Header { difficulty, gas_limit, ..Header::default() },
             )
         }
         Some((fork, block)) => {
             let all = ChainRules::new(CHAIN_ID).with_forks_through(fork);
             let earlier = Fork::ALL.iter().filter(|&&it| it.is_timed() && it < fork && all.start_of(it).is_some());
-            let london = ChainRules::new(CHAIN_ID).with_forks_through(Fork::London);
             let rules = earlier.fold(london, |rules, &earlier| rules.with_fork(earlier, 0));
             let rules = rules.with_fork(fork, block.saturating_mul(SECONDS_PER_BLOCK));
             let gas_limit = gas_limit.max(LEAST_MERGED_GAS_LIMIT);

@@ -54,8 +54,9 @@ pub(crate) struct Tip {
 }
 
 /// Whether a node is known to have `eth_config`.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum ConfigSupport {
+    #[default]
     Unknown,
     Answered,
     Absent,

@@ -12,16 +12,11 @@ use crate::{
 };
 
 /// What the node has last told of its forks.
+#[derive(Default)]
 pub(super) struct Comparison {
     support: ConfigSupport,
     /// They stay while the node does not answer, as another behind the same load balancer may not.
     mismatches: Vec<ForkMismatch>,
-}
-
-impl Default for Comparison {
-    fn default() -> Self {
-        Self { support: ConfigSupport::Unknown, mismatches: Vec::new() }
-    }
 }
 
 impl Session<'_> {
