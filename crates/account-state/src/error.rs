@@ -1,4 +1,5 @@
 use alloy_primitives::{Address, B256, U256};
+use erastate_trie::RangeFault;
 
 /// The result of an operation on a state.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -67,6 +68,25 @@ pub enum Error {
         field: String,
         /// What is wrong with it.
         reason: String,
+    },
+    /// A range of accounts does not hold under the state root that it was checked against.
+    #[error("invalid range of accounts: {0}")]
+    InvalidAccountRange(RangeFault),
+    /// A range of slots does not hold under its account's storage root.
+    #[error("invalid range of slots in list {index}: {fault}")]
+    InvalidStorageRange {
+        /// The position of its list, from 0.
+        index: usize,
+        /// What is wrong with it.
+        fault: RangeFault,
+    },
+    /// There are no lists of slots, or more lists than accounts.
+    #[error("invalid ranges of slots: there are {lists} lists for {accounts} accounts")]
+    StorageRangeCount {
+        /// The number of lists.
+        lists: usize,
+        /// The number of accounts that were asked for.
+        accounts: usize,
     },
     /// Text is not a [`StorageKey`](crate::StorageKey).
     #[error("a storage key must be hex, of at most 32 bytes")]

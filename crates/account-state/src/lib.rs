@@ -1,7 +1,8 @@
 //! Ethereum's accounts, code and storage under a Merkle root.
 //!
 //! A [`State`] holds changes over a [`Backend`], which holds the tries. [`MemoryBackend`] needs no
-//! disk; `erastate-state-db` has the persistent one. [`State::prove`] gives an [`AccountProof`] (EIP-1186).
+//! disk; `erastate-state-db` has the persistent one. [`State::prove`] gives an [`AccountProof`] (EIP-1186),
+//! and [`State::prove_account_range`] an [`AccountRange`] (snap/1).
 //!
 //! - A read sees every change made so far, committed or not. What cannot see them, such as the root
 //!   or a listing, is an error until they are committed.
@@ -41,13 +42,14 @@ pub use backend::Backend;
 pub use changes::Savepoint;
 pub use commit::{AccountChange, Commit};
 pub use erastate_trie::{CommitMethod, EMPTY_ROOT, Error as TrieError, TrieFactory, TrieSpec};
-pub use erastate_trie::{NodeSource, NodeView, Owner, TrieRef, TrieUpdate};
+pub use erastate_trie::{NodeSource, NodeView, Owner, RangeFault, TrieRef, TrieUpdate};
 pub use error::{Error, Result};
 pub use hash_db::Prefix;
 pub use memory::MemoryBackend;
 pub use options::StateOptions;
 pub use proof::key::StorageKey;
 pub use proof::multi::{MultiProof, ProofTarget};
+pub use proof::range::{AccountRange, StorageRanges};
 pub use proof::{AccountProof, ProvenAccount, StorageProof};
 pub use state::diff::{AccountDiff, SlotDiff, StateDiff};
 pub use state::genesis::GenesisAccount;

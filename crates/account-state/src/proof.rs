@@ -2,6 +2,9 @@
 
 pub(crate) mod key;
 pub(crate) mod multi;
+pub(crate) mod range;
+#[cfg(feature = "serde")]
+mod slim;
 
 use crate::account::decode_slot;
 use crate::{Account, AccountInfo, EMPTY_CODE_HASH, Error, Result, StorageKey};

@@ -7,6 +7,7 @@ pub(crate) mod diff;
 pub(crate) mod genesis;
 pub(crate) mod listing;
 mod proving;
+mod ranges;
 mod storage;
 
 use crate::cache::LocalCache;

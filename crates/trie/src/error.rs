@@ -42,6 +42,9 @@ pub enum Error {
     /// A paged trie was given keys that it cannot hold.
     #[error("the keys of a paged trie must all have one length, from 1 to 32 bytes; hash them first")]
     KeyLength,
+    /// A range was asked of a trie whose keys are not hashes.
+    #[error("a range proof needs a trie whose keys have 32 bytes")]
+    RangeKeyLength,
     /// One commit was given two updates of one trie.
     #[error("a commit takes at most one update for each trie")]
     RepeatedTrie,

@@ -6,7 +6,8 @@
 //!   finds a value, and a batch of changes is hashed on all vector lanes and cores.
 //!
 //! A [`TrieFactory`] says how keys are hashed and which form computes a commit. [`NodeView::prove`] and
-//! [`verify_proof`] make and check proofs, and [`UntrustedNodes`] holds a part of a trie that came from elsewhere.
+//! [`verify_proof`] make and check the proof of a key, and [`NodeView::prove_range`] and [`verify_range`] that of a range.
+//! [`UntrustedNodes`] holds a part of a trie that came from elsewhere.
 //!
 //! No value is empty: writing an empty value removes its key. Nothing here writes to a store;
 //! a commit returns the nodes or pages that its caller should keep.
@@ -32,6 +33,7 @@ mod leaf;
 pub mod paged;
 mod path;
 mod proof;
+mod range;
 mod untrusted;
 mod update;
 mod view;
@@ -44,6 +46,7 @@ pub use factory::{CommitMethod, TrieFactory, TrieSpec};
 pub use keccak_hasher::KeccakHasher;
 pub use path::Path;
 pub use proof::{Proof, ProofFault, ProofReader, verify_proof};
+pub use range::{RangeFault, RangeProof, verify_range};
 pub use untrusted::UntrustedNodes;
 pub use update::{Owner, TrieRef, TrieUpdate};
 pub use view::{Entry, HashDbSource, NodeSource, NodeView};

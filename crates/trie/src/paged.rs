@@ -38,6 +38,7 @@ mod repack;
 mod source;
 
 pub use descent::prefetch;
+pub(crate) use forest::Forest;
 pub use lookup::Lookup;
 pub use nodes::PageNodes;
 pub use page::BUCKET_LEAVES;

@@ -7,5 +7,6 @@ mod encoding;
 mod listing;
 mod model;
 mod proofs;
+mod ranges;
 mod storage;
 mod world;

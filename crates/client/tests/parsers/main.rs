@@ -54,6 +54,11 @@ fn proofs() {
 }
 
 #[test]
+fn ranges() {
+    survives("ranges", 2_000);
+}
+
+#[test]
 fn witnesses() {
     survives("witnesses", 1_000);
 }

@@ -25,7 +25,7 @@ pub(super) enum Node {
 }
 
 #[derive(Default)]
-pub(super) struct Forest {
+pub(crate) struct Forest {
     known: Vec<NodeRef>,
     levels: Vec<Level>,
 }
@@ -63,6 +63,25 @@ impl Forest {
         let Some(reference) = reference else { return Node::Empty };
         self.known.push(reference);
         Node::Known(self.known.len() as u32 - 1)
+    }
+
+    /// The root of the trie of sorted, distinct `leaves`.
+    pub(crate) fn root_of(&mut self, leaves: &[Leaf]) -> Hash {
+        let root = self.hashed_subtree(leaves, 0);
+        erastate_keccak::keccak256(self.encoding(root))
+    }
+
+    /// Whether the [`subtree`](Self::subtree) of `leaves` is the one that a parent refers to by `reference`.
+    pub(crate) fn builds(&mut self, leaves: &[Leaf], depth: usize, reference: &[u8]) -> bool {
+        let top = self.hashed_subtree(leaves, depth);
+        self.reference(top).is_some_and(|built| built.as_bytes() == reference)
+    }
+
+    fn hashed_subtree(&mut self, leaves: &[Leaf], depth: usize) -> Node {
+        self.clear();
+        let top = self.subtree(leaves, depth);
+        self.hash();
+        top
     }
 
     /// The nodes of sorted, distinct `leaves` that agree in their first `depth` nibbles.

@@ -10,6 +10,7 @@ mod journal;
 mod nodes;
 mod pages;
 mod proofs;
+mod ranges;
 mod records;
 mod snapshots;
 pub(crate) mod template;
@@ -44,6 +45,7 @@ impl Verdict {
 const TARGETS: &[Target] = &[
     Target { name: "nodes", run: nodes::run, seeds: nodes::seeds },
     Target { name: "proofs", run: proofs::run, seeds: proofs::seeds },
+    Target { name: "ranges", run: ranges::run, seeds: ranges::seeds },
     Target { name: "witnesses", run: witnesses::run, seeds: witnesses::seeds },
     Target { name: "journal", run: journal::run, seeds: journal::seeds },
     Target { name: "snapshots", run: snapshots::run, seeds: snapshots::seeds },
