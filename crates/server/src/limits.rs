@@ -21,9 +21,10 @@ pub struct Limits {
     pub response_bytes: u32,
     /// The calls in a batch.
     pub batch_length: u32,
-    /// The slots that one call may prove or read by name.
+    /// The slots that one call may prove or read by name, and the accounts that it may prove.
     pub proof_keys: usize,
-    /// The entries in a page of accounts or slots, and the blocks in a range.
+    /// The entries in a page of accounts or slots, the blocks in a range, and the accounts or hashes for which one call
+    /// gets ranges of slots or code.
     pub page_size: usize,
     /// The gas of a simulated transaction.
     pub call_gas: u64,

@@ -3,6 +3,7 @@
 mod accounts;
 mod node;
 mod ranges;
+mod snap;
 
 use erastate_chain::{Chain, ChainHeader, Sealed, State, StateDB};
 
@@ -13,6 +14,7 @@ pub(crate) fn all<H: ChainHeader>(chain: Chain<H>, limits: Limits) -> Methods<Co
     accounts::register(&mut methods);
     node::register(&mut methods);
     ranges::register(&mut methods);
+    snap::register(&mut methods);
     methods
 }
 

@@ -25,6 +25,7 @@ pub(super) fn register<H: ChainHeader>(methods: &mut Methods<Context<H>>) {
     methods.add("eth_getStorageAt", storage);
     methods.add("eth_getStorageValues", storage_values);
     methods.add("eth_getProof", proof);
+    methods.add("eth_getMultiProof", multi_proof);
     methods.add("debug_preimage", preimage);
 }
 
@@ -71,7 +72,7 @@ fn storage_values(
     if wanted.values().all(Vec::is_empty) {
         return Err(Failure::invalid_params("empty request: name at least one slot"));
     }
-    check_keys(context, wanted.values().map(|keys| keys.len().max(1)).sum())?;
+    check_count(context, "slots", wanted.values().map(|keys| keys.len().max(1)).sum())?;
     context.query(block, |_, state| {
         let values = wanted.iter().map(|(&address, keys)| {
             let slots: Vec<U256> = keys.iter().map(StorageKey::slot).collect();
@@ -86,14 +87,26 @@ fn proof(
     (address, keys, block): (Address, Option<Vec<StorageKey>>, Option<BlockRef>),
 ) -> Result<AccountProof> {
     let keys = keys.unwrap_or_default();
-    check_keys(context, keys.len())?;
+    check_count(context, "slots", keys.len())?;
     context.query(block, |_, state| Ok(state.prove(address, keys.iter().copied())?))
 }
 
-fn check_keys(context: &Context<impl ChainHeader>, count: usize) -> Result<()> {
+/// As in reth, the slots are whole words, and the limit holds for the accounts and for all their slots together.
+fn multi_proof(
+    context: &Context<impl ChainHeader>,
+    (targets, block): (Vec<(Address, Vec<B256>)>, Option<BlockRef>),
+) -> Result<Vec<AccountProof>> {
+    check_count(context, "accounts", targets.len())?;
+    check_count(context, "slots", targets.iter().map(|(_, slots)| slots.len()).sum())?;
+    context.query(block, |_, state| {
+        targets.iter().map(|(address, slots)| Ok(state.prove(*address, slots.iter().copied())?)).collect()
+    })
+}
+
+fn check_count(context: &Context<impl ChainHeader>, what: &str, count: usize) -> Result<()> {
     match context.limits.proof_keys {
         limit if count > limit => {
-            Err(Failure::over_limit(format!("too many slots: {count}, and the limit is {limit}")))
+            Err(Failure::over_limit(format!("too many {what}: {count}, and the limit is {limit}")))
         }
         _ => Ok(()),
     }
