@@ -6,7 +6,7 @@ use alloy_consensus::Header;
 use alloy_primitives::B256;
 use parking_lot::Mutex;
 
-use crate::{BlockInfo, ChainHeader, Error, Result, block_store::BlockStore, tip::check_stored};
+use crate::{BlockInfo, ChainHeader, Error, Result, block_store::BlockStore, tip::Oldest};
 
 /// A block and its ancestors, as an executor needs them for `BLOCKHASH`. They are those of the block's own fork.
 pub struct Ancestors<H = Header> {
@@ -14,14 +14,13 @@ pub struct Ancestors<H = Header> {
     newest: Arc<BlockInfo<H>>,
     /// Up to this number the canonical index has the block's ancestors, and no reorg can change it.
     indexed: u64,
-    /// Where the stored headers go on after the genesis.
-    oldest: u64,
+    oldest: Oldest,
     /// The hashes that following parent hashes has found so far, from the newest block's parent backwards. Never empty.
     walked: Mutex<Vec<B256>>,
 }
 
 impl<H: ChainHeader> Ancestors<H> {
-    pub(crate) fn new(blocks: BlockStore<H>, newest: Arc<BlockInfo<H>>, indexed: u64, oldest: u64) -> Self {
+    pub(crate) fn new(blocks: BlockStore<H>, newest: Arc<BlockInfo<H>>, indexed: u64, oldest: Oldest) -> Self {
         Self { walked: Mutex::new(vec![newest.header.parent_hash()]), blocks, newest, indexed, oldest }
     }
 
@@ -35,7 +34,7 @@ impl<H: ChainHeader> Ancestors<H> {
         let head = self.newest.number();
         let depth = head.checked_sub(number).ok_or(Error::BeyondHead { number, head })?;
         let Some(index) = depth.checked_sub(1).map(|index| index as usize) else { return Ok(self.newest.hash()) };
-        check_stored(number, self.oldest)?;
+        self.oldest.check_header(number)?;
         let walked = &mut *self.walked.lock();
         if number <= self.indexed && index >= walked.len() {
             return self.blocks.canonical_hash(number);

@@ -81,7 +81,10 @@ impl<H: ChainHeader> Auditor<H> {
             read => read.and_then(|read| read.ok_or_else(|| Error::Corrupt("its format version is missing".into()))),
         };
         let manifest = attempt(audit, manifest)?;
-        manifest.as_ref().map(|manifest| blocks.check_header_type(manifest.genesis)).transpose()?;
+        manifest.as_ref().map(|manifest| blocks.check_header_type(manifest)).transpose()?;
+        if manifest.as_ref().is_some_and(Manifest::awaits_state) {
+            return Err(Error::AwaitsState);
+        }
         let tip = attempt(audit, Tip::read(blocks))?;
         if readable(WriterStats::read(store, columns))?.is_none() {
             let finding = Finding::new(Part::Chain, "the record of the writer's activity cannot be decoded");

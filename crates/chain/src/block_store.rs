@@ -48,8 +48,8 @@ impl<H: ChainHeader> BlockStore<H> {
     /// The manifest of a store that must hold a chain with headers of this type.
     pub(crate) fn manifest(&self) -> Result<Manifest> {
         let manifest = self.stored_manifest()?;
-        self.check_header_type(manifest.genesis)?;
-        Ok(manifest)
+        self.check_header_type(&manifest)?;
+        if manifest.awaits_state { Err(Error::AwaitsState) } else { Ok(manifest) }
     }
 
     /// The manifest of a store that must hold a chain.
@@ -58,7 +58,8 @@ impl<H: ChainHeader> BlockStore<H> {
     }
 
     /// Fails if the record of the genesis is whole and yet no `H`. Damage to it is for other reads to report.
-    pub(crate) fn check_header_type(&self, genesis: B256) -> Result<()> {
+    pub(crate) fn check_header_type(&self, manifest: &Manifest) -> Result<()> {
+        let Some(genesis) = manifest.genesis else { return Ok(()) };
         let is_readable = |bytes: &[u8]| Some(decode::<H>(genesis, bytes).is_some());
         match records::get(&*self.store, self.columns.headers(), &genesis[..], String::new, is_readable) {
             Ok(Some(false)) => Err(Error::OtherHeaderType(type_name::<H>())),
@@ -99,8 +100,7 @@ impl<H: ChainHeader> BlockStore<H> {
         records::put(batch, self.columns.bodies(), &access_list_key(block), rlp);
     }
 
-    pub(crate) fn insert(&self, batch: &mut DBTransaction, block: &BlockInfo<H>, body: Vec<u8>) {
-        self.insert_header(batch, block);
+    pub(crate) fn insert_body(&self, batch: &mut DBTransaction, block: &BlockInfo<H>, body: Vec<u8>) {
         records::put(batch, self.columns.bodies(), &body_key(block), body);
     }
 

@@ -175,8 +175,8 @@ impl<H: ChainHeader> Chain<H> {
         self.0.view.read().manifest.clone()
     }
 
-    /// The hash of block 0.
-    pub fn genesis_hash(&self) -> B256 {
+    /// The hash of block 0; see [`Manifest::genesis_hash`].
+    pub fn genesis_hash(&self) -> Option<B256> {
         self.0.view.read().manifest.genesis_hash()
     }
 

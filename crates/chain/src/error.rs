@@ -19,6 +19,12 @@ pub enum Error {
     /// The store has no genesis yet.
     #[error("the store holds no chain; create one with `Chain::init`")]
     NotInitialized,
+    /// The store was made [without a state](crate::WaitingStore), and has not been given one.
+    #[error("the store has no state yet; give it one with `erastate snapshot import`")]
+    AwaitsState,
+    /// A body or an access list was asked of a [state-only](crate::Manifest::is_state_only) store.
+    #[error("this needs a block's body, and the store is state-only: it keeps headers and states")]
+    NoBodies,
     /// A later release wrote the store.
     #[error("the store has format {found} but this version reads format {supported}; use a newer erastate")]
     UnsupportedFormat {
@@ -58,7 +64,9 @@ pub enum Error {
     #[error(transparent)]
     PastChange(Box<PastChange>),
     /// The chain was created without rules, so it has none to change.
-    #[error("the store's chain has no Ethereum rules: its blocks are executed by the program that created it")]
+    #[error(
+        "this needs an EVM, and the store's chain has no Ethereum rules: it is state-only, or another program executes it"
+    )]
     NoRules,
     /// A block is under a fork that this release cannot run. That says nothing of whether the block is valid.
     #[error("block {number} cannot be executed: {fork}")]
@@ -199,6 +207,9 @@ pub enum Error {
         /// The oldest that is stored, after the genesis.
         oldest: u64,
     },
+    /// The block with this number came without its access list when the store joined its chain.
+    #[error("the access list of block {0} is not stored: the store joined its chain without it")]
+    NoAccessList(u64),
     /// No stored block has this hash.
     #[error("there is no block {0}")]
     UnknownBlock(B256),
@@ -303,8 +314,8 @@ impl ReadError for Error {
         match self {
             Self::BeyondHead { .. } | Self::UnknownBlock(_) => ErrorKind::NotFound,
             Self::Pruned { .. } | Self::AbandonedFork(_) => ErrorKind::Pruned,
-            Self::BeforeSnapshot { .. } => ErrorKind::BeforeSnapshot,
-            Self::NotCanonical(_) => ErrorKind::Refused,
+            Self::BeforeSnapshot { .. } | Self::NoAccessList(_) => ErrorKind::BeforeSnapshot,
+            Self::NotCanonical(_) | Self::NoBodies => ErrorKind::Refused,
             Self::Corrupt(_) | Self::Io(_) | Self::Journal(_) | Self::State(_) => ErrorKind::Fault,
             _ => ErrorKind::Other,
         }

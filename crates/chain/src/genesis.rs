@@ -21,9 +21,8 @@ const MOST_COMPARED_IN_MEMORY: u64 = 1 << 17;
 
 /// All that defines a chain, but for its first accounts.
 pub struct Genesis<'a, H = Header> {
-    chain_id: u64,
-    rules: Option<ChainRules>,
-    settings: Settings,
+    /// It lacks the hash of the genesis.
+    manifest: Manifest,
     header: Box<dyn FnOnce(B256) -> H + 'a>,
     body: Vec<u8>,
 }
@@ -32,19 +31,25 @@ impl<'a, H: ChainHeader> Genesis<'a, H> {
     /// A chain with this id and the default settings. `header` is given the root of the first accounts, and makes the
     /// header of block 0.
     pub fn new(chain_id: u64, header: impl FnOnce(B256) -> H + 'a) -> Self {
-        Self { chain_id, rules: None, settings: Settings::default(), header: Box::new(header), body: Vec::new() }
+        Self { manifest: Manifest::new(chain_id, None), header: Box::new(header), body: Vec::new() }
     }
 
     /// As [`new`](Self::new), for a chain that `erastate-client` executes under these rules. They are only stored here.
     pub fn with_rules(rules: ChainRules, header: impl FnOnce(B256) -> H + 'a) -> Self {
-        let chain_id = rules.chain_id();
-        Self { rules: Some(rules), ..Self::new(chain_id, header) }
+        Self { manifest: Manifest::new(rules.chain_id(), Some(rules)), header: Box::new(header), body: Vec::new() }
+    }
+
+    /// Makes the store [state-only](Manifest::is_state_only), which drops any rules.
+    #[must_use]
+    pub fn state_only(self) -> Self {
+        let (chain_id, rules) = (Some(self.manifest.chain_id()), None);
+        Self { manifest: Manifest { state_only: true, chain_id, rules, ..self.manifest }, ..self }
     }
 
     /// Sets what the store keeps.
     #[must_use]
     pub fn settings(self, settings: Settings) -> Self {
-        Self { settings, ..self }
+        Self { manifest: Manifest { settings, ..self.manifest }, ..self }
     }
 
     /// Sets the body of block 0, which is otherwise empty.
@@ -53,50 +58,59 @@ impl<'a, H: ChainHeader> Genesis<'a, H> {
         Self { body: body.into(), ..self }
     }
 
-    /// The manifest of a store that holds this chain already. An empty store has none, and any other is refused.
-    fn manifest_in(&self, blocks: &BlockStore<H>) -> Result<Option<Manifest>> {
-        self.rules.as_ref().map(ChainRules::check).transpose()?;
-        let manifest = Manifest::read(&*blocks.store, blocks.columns)?;
-        if manifest.is_none() && blocks.store.range(JOURNAL, &[], None).next().transpose()?.is_some() {
-            return Err(Error::Corrupt("it holds states but no chain".into()));
-        }
-        Ok(manifest)
-    }
-
     fn complete(self, root: B256) -> Result<FirstBlock<H>> {
-        let Self { chain_id, rules, settings, header, body } = self;
-        let info = Arc::new(BlockInfo::new(header(root), U256::ZERO));
-        if info.number() != 0 {
-            return Err(Error::GenesisNumber(info.number()));
-        } else if info.header.state_root() != root {
-            return Err(Error::WrongStateRoot { number: 0, expected: info.header.state_root(), computed: root });
+        let first = FirstBlock::new(self.manifest, (self.header)(root), self.body)?;
+        match first.info.header.state_root() {
+            expected if expected != root => Err(Error::WrongStateRoot { number: 0, expected, computed: root }),
+            _ => Ok(first),
         }
-        check_readable(info.header.inner())?;
-        let chain_id = rules.is_none().then_some(chain_id);
-        Ok(FirstBlock { manifest: Manifest { genesis: info.hash(), settings, rules, chain_id }, info, body })
     }
+}
+
+/// The manifest of a store in which the chain `given` is to be created. An empty store has none.
+pub(crate) fn manifest_in<H: ChainHeader>(blocks: &BlockStore<H>, given: &Manifest) -> Result<Option<Manifest>> {
+    given.rules().map(ChainRules::check).transpose()?;
+    let manifest = Manifest::read(&*blocks.store, blocks.columns)?;
+    if manifest.is_none() && blocks.store.range(JOURNAL, &[], None).next().transpose()?.is_some() {
+        return Err(Error::Corrupt("it holds states but no chain".into()));
+    }
+    Ok(manifest)
 }
 
 impl<H> fmt::Debug for Genesis<'_, H> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Genesis").field("chain_id", &self.chain_id).finish_non_exhaustive()
+        f.debug_struct("Genesis").field("chain_id", &self.manifest.chain_id()).finish_non_exhaustive()
     }
 }
 
 /// A genesis whose state root is known.
-struct FirstBlock<H> {
-    manifest: Manifest,
+pub(crate) struct FirstBlock<H> {
+    pub(crate) manifest: Manifest,
     info: Arc<BlockInfo<H>>,
     body: Vec<u8>,
 }
 
 impl<H: ChainHeader> FirstBlock<H> {
+    pub(crate) fn new(manifest: Manifest, header: H, body: Vec<u8>) -> Result<Self> {
+        let info = Arc::new(BlockInfo::new(header, U256::ZERO));
+        if info.number() != 0 {
+            return Err(Error::GenesisNumber(info.number()));
+        }
+        check_readable(info.header.inner())?;
+        Ok(Self { manifest: Manifest { genesis: Some(info.hash()), ..manifest }, info, body })
+    }
+
     /// The chain's first records.
-    fn into_batch(self, blocks: &BlockStore<H>) -> DBTransaction {
+    pub(crate) fn into_batch(self, blocks: &BlockStore<H>) -> DBTransaction {
         let mut batch = DBTransaction::new();
         self.manifest.write(&mut batch, blocks.columns);
-        Tip::genesis(self.info.clone()).write(&mut batch, blocks);
-        blocks.insert(&mut batch, &self.info, self.body);
+        if !self.manifest.awaits_state {
+            Tip::at(self.info.clone()).write(&mut batch, blocks);
+        }
+        blocks.insert_header(&mut batch, &self.info);
+        if !self.manifest.state_only {
+            blocks.insert_body(&mut batch, &self.info, self.body);
+        }
         blocks.set_canonical(&mut batch, 0, self.info.hash());
         batch
     }
@@ -106,21 +120,24 @@ impl<H: ChainHeader> Chain<H> {
     /// Creates the chain in an empty store and opens it. If that is interrupted, the store still holds no chain.
     ///
     /// A store that already holds this chain with these settings is opened, and takes any
-    /// [change of rules](crate::Writer::set_rules) that comes after its head. Any other store is refused.
+    /// [change of rules](crate::Writer::set_rules) that comes after its head. One that
+    /// [waits](crate::WaitingStore) for a state of this chain takes this one. Any other store is refused.
     pub fn init(
         store: Arc<dyn Store>,
         genesis: Genesis<'_, H>,
         accounts: impl IntoIterator<Item = (Address, GenesisAccount)>,
         options: Options,
     ) -> Result<Self> {
-        let (blocks, settings) = (BlockStore::new(store.clone(), options.columns), genesis.settings);
-        if let Some(stored) = genesis.manifest_in(&blocks)? {
+        let (blocks, settings) = (BlockStore::new(store.clone(), options.columns), genesis.manifest.settings);
+        let stored = manifest_in(&blocks, &genesis.manifest)?;
+        if let Some(stored) = stored.as_ref().filter(|stored| !stored.awaits_state) {
             let root = State::new(MemoryBackend::new()).commit_genesis(accounts)?;
-            return Self::init_again(store, &stored, genesis.complete(root)?.manifest, options);
+            return Self::init_again(store, stored, genesis.complete(root)?.manifest, options);
         }
         let db = StateDB::new(JournalDB::open(store.clone(), options.journal(&settings))?, 0)?;
         let mut state = State::with_options(db, options.state(&settings));
         let first = genesis.complete(state.commit_genesis(accounts)?)?;
+        stored.map(|waiting| waiting.check_same_chain(&first.manifest)).transpose()?;
         let (hash, mut batch, mut db) = (first.info.hash(), first.into_batch(&blocks), state.into_backend());
         db.journal_under(&mut batch, 0, hash)?;
         db.commit(batch)?;
@@ -142,9 +159,9 @@ impl<H: ChainHeader> Chain<H> {
         options: Options,
     ) -> Result<Self, E> {
         let blocks = BlockStore::new(store.clone(), options.columns);
-        let stored = genesis.manifest_in(&blocks)?;
-        let (target, settings) = match &stored {
-            None => (store.clone(), genesis.settings),
+        let stored = manifest_in(&blocks, &genesis.manifest)?;
+        let (target, settings) = match stored.as_ref().filter(|stored| !stored.awaits_state) {
+            None => (store.clone(), genesis.manifest.settings),
             Some(stored) if entries > MOST_COMPARED_IN_MEMORY => (store.clone(), stored.settings.with_fat_db(false)),
             Some(stored) => (erastate_kv::in_memory(erastate_state_db::COLUMNS), stored.settings.with_fat_db(false)),
         };
@@ -152,9 +169,13 @@ impl<H: ChainHeader> Chain<H> {
         let mut loader = loader.map_err(Error::from)?;
         load(&mut loader)?;
         let first = genesis.complete(loader.root().map_err(Error::from)?)?;
-        if let Some(stored) = stored {
-            drop(loader);
-            return Ok(Self::init_again(store, &stored, first.manifest, options)?);
+        match stored {
+            Some(waiting) if waiting.awaits_state => waiting.check_same_chain(&first.manifest)?,
+            Some(stored) => {
+                drop(loader);
+                return Ok(Self::init_again(store, &stored, first.manifest, options)?);
+            }
+            None => {}
         }
         let hash = first.info.hash();
         loader.finish(first.into_batch(&blocks), 0, hash).map_err(Error::from)?;

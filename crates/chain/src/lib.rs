@@ -16,7 +16,7 @@
 //!
 //! let genesis = Genesis::new(7, |state_root| Header { state_root, ..Header::default() });
 //! let chain = Chain::init(in_memory(COLUMNS), genesis, [], Options::default())?;
-//! let (alice, parent_hash) = (Address::repeat_byte(0xa), chain.genesis_hash());
+//! let (alice, parent_hash) = (Address::repeat_byte(0xa), chain.head().hash());
 //!
 //! let mut writer = chain.writer()?;
 //! let mut state = writer.draft(BlockId::Hash(parent_hash))?;
@@ -52,6 +52,7 @@ mod settings;
 pub mod snapshot;
 mod tip;
 mod view;
+mod waiting;
 mod writer;
 
 pub use activity::WriterStats;
@@ -68,7 +69,7 @@ pub use erastate_account_state::{AccountInfo, Backend, EmptyAccounts, GenesisAcc
 pub use erastate_journaldb::SyncPolicy;
 pub use erastate_kv::{DBTransaction, Store, in_memory};
 pub use erastate_rules::{ChainRules, RuleChange};
-pub use erastate_state_db::{CacheStats, LoadError, Loader, StateDB};
+pub use erastate_state_db::{CacheStats, LoadError, Loader, Name, StateDB};
 pub use erastate_trie::CommitMethod;
 pub use error::{Error, ErrorKind, PastChange, ReadError, Result};
 pub use genesis::Genesis;
@@ -77,4 +78,5 @@ pub use manifest::Manifest;
 pub use options::Options;
 pub use settings::{Pruning, Settings};
 pub use view::View;
+pub use waiting::WaitingStore;
 pub use writer::Writer;

@@ -6,6 +6,8 @@
 #[cfg(test)]
 mod tests;
 
+use std::ops::Not;
+
 use alloy_primitives::B256;
 use erastate_kv::{DBTransaction, Store};
 use erastate_rules::ChainRules;
@@ -27,16 +29,30 @@ const NETSPLIT_KEY: &[u8] = b"netsplit";
 /// What a store says about its chain.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Manifest {
-    pub(crate) genesis: B256,
+    /// It is there exactly if the store has the header of block 0. Only a state-only store may lack that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) genesis: Option<B256>,
     pub(crate) settings: Settings,
     /// A manifest has either this or `chain_id`, never both.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) rules: Option<ChainRules>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) chain_id: Option<u64>,
+    /// Never set together with `rules`.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(crate) state_only: bool,
+    /// While this is set, the store has no head and no journal.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(crate) awaits_state: bool,
 }
 
 impl Manifest {
+    /// That of a chain whose genesis is yet to be filled in.
+    pub(crate) fn new(chain_id: u64, rules: Option<ChainRules>) -> Self {
+        let (settings, chain_id) = (Settings::default(), rules.is_none().then_some(chain_id));
+        Self { genesis: None, settings, rules, chain_id, state_only: false, awaits_state: false }
+    }
+
     /// Reads a store's manifest without opening its chain. `None` if the store was never initialized.
     pub fn read(store: &dyn Store, columns: Columns) -> Result<Option<Self>> {
         columns.check()?;
@@ -57,18 +73,31 @@ impl Manifest {
         let netsplit = records::get(store, columns.chain(), NETSPLIT_KEY, || "its netsplit block".into(), parse)?;
         let manifest = Self::from_json(&stored)?.with_netsplit_block(netsplit);
         match (&manifest.rules, manifest.chain_id) {
-            (Some(rules), None) => {
+            (Some(rules), None) if !manifest.state_only => {
                 rules.check().map_err(|error| corrupt(&format!("holds impossible rules: {error}")))?;
             }
             (None, Some(_)) => {}
             _ => return Err(Error::UnsupportedManifest("it must have either `rules` or `chain_id`".into())),
         }
+        if manifest.genesis.is_none() && !manifest.state_only {
+            return Err(Error::UnsupportedManifest("missing field `genesis`".into()));
+        }
         Ok(Some(manifest))
     }
 
-    /// The hash of block 0.
-    pub fn genesis_hash(&self) -> B256 {
+    /// The hash of block 0. A [state-only](Self::is_state_only) store that joined its chain later may not know it.
+    pub fn genesis_hash(&self) -> Option<B256> {
         self.genesis
+    }
+
+    /// Whether the store keeps only headers and states: no rules, no bodies and no access lists.
+    pub fn is_state_only(&self) -> bool {
+        self.state_only
+    }
+
+    /// Whether the store has yet to [join](crate::snapshot::Join) its chain. Until then it cannot be opened.
+    pub fn awaits_state(&self) -> bool {
+        self.awaits_state
     }
 
     /// What the store was created with.
@@ -112,9 +141,10 @@ impl Manifest {
 
     /// Checks that `given` has this store's genesis and settings, and rules if this has any.
     pub(crate) fn check_same_chain(&self, given: &Self) -> Result<()> {
-        if self.genesis != given.genesis {
-            return Err(Error::OtherGenesis { stored: self.genesis, given: given.genesis });
+        if let Some((stored, given)) = self.genesis.zip(given.genesis).filter(|(stored, given)| stored != given) {
+            return Err(Error::OtherGenesis { stored, given });
         }
+        check_same("state-only", &json(&self.state_only), &json(&given.state_only))?;
         check_same("", &json(&self.settings), &json(&given.settings))?;
         let kind = |manifest: &Self| json(&manifest.rules.as_ref().map(|_| "Ethereum's"));
         check_same("rules", &kind(self), &kind(given))?;

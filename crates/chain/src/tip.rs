@@ -23,33 +23,65 @@ pub(crate) struct Tip<H> {
     pub(crate) oldest: Oldest,
 }
 
-/// Where the stored chain goes on after the genesis. Both are 0 unless a snapshot has left a gap.
-#[derive(Clone, Copy, Debug, Default, RlpEncodable, RlpDecodable)]
+/// Where the stored chain goes on after the genesis. All is 0 or false unless joining the chain has left a gap.
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Oldest {
     pub(crate) header: u64,
     pub(crate) block: u64,
+    /// The blocks below this one may lack their access lists, though they have their bodies.
+    pub(crate) access_list: u64,
+    /// The gap includes the genesis. Then `header` is not 0.
+    pub(crate) lacks_genesis: bool,
 }
 
-/// Fails if `number` lies in the gap between the genesis and `oldest`.
-pub(crate) fn check_stored(number: u64, oldest: u64) -> Result<()> {
-    if (1..oldest).contains(&number) { Err(Error::BeforeSnapshot { number, oldest }) } else { Ok(()) }
+impl Oldest {
+    /// Fails if the header with this number lies in the gap.
+    pub(crate) fn check_header(self, number: u64) -> Result<()> {
+        self.check(number, self.header)
+    }
+
+    /// Fails if the body with this number lies in the gap.
+    pub(crate) fn check_body(self, number: u64) -> Result<()> {
+        self.check(number, self.block)
+    }
+
+    fn check(self, number: u64, oldest: u64) -> Result<()> {
+        let gap = u64::from(!self.lacks_genesis)..oldest;
+        if gap.contains(&number) { Err(Error::BeforeSnapshot { number, oldest }) } else { Ok(()) }
+    }
 }
 
 #[derive(RlpEncodable, RlpDecodable)]
+#[rlp(trailing)]
 struct TipRecord {
     head: B256,
     safe: B256,
     finalized: B256,
     rewinds: Rewinds,
-    oldest: Oldest,
+    oldest: OldestRecord,
+    /// Left out while it has its default, which it has in every store that release 0.1 can open.
+    lacking: Option<LackingRecord>,
+}
+
+#[derive(RlpEncodable, RlpDecodable)]
+struct OldestRecord {
+    header: u64,
+    block: u64,
+}
+
+#[derive(Default, PartialEq, RlpEncodable, RlpDecodable)]
+struct LackingRecord {
+    access_list: u64,
+    lacks_genesis: bool,
 }
 
 impl<H: ChainHeader> Tip<H> {
-    pub(crate) fn genesis(genesis: Arc<BlockInfo<H>>) -> Self {
+    /// The tip of a chain that begins with this block.
+    pub(crate) fn at(first: Arc<BlockInfo<H>>) -> Self {
         Self {
-            head: genesis.clone(),
-            safe: genesis.clone(),
-            finalized: genesis,
+            head: first.clone(),
+            safe: first.clone(),
+            finalized: first,
             rewinds: Rewinds::default(),
             oldest: Oldest::default(),
         }
@@ -57,24 +89,27 @@ impl<H: ChainHeader> Tip<H> {
 
     pub(crate) fn read(blocks: &BlockStore<H>) -> Result<Self> {
         let (name, parse) = (|| "the record of its head".into(), |bytes: &[u8]| alloy_rlp::decode_exact(bytes).ok());
-        let TipRecord { head, safe, finalized, rewinds, oldest } =
+        let TipRecord { head, safe, finalized, rewinds, oldest: OldestRecord { header, block }, lacking } =
             records::require(&*blocks.store, blocks.columns.chain(), TIP_KEY, name, parse)?;
+        let LackingRecord { access_list, lacks_genesis } = lacking.unwrap_or_default();
         Ok(Self {
             head: blocks.linked_info(head)?,
             safe: blocks.linked_info(safe)?,
             finalized: blocks.linked_info(finalized)?,
             rewinds,
-            oldest,
+            oldest: Oldest { header, block, access_list, lacks_genesis },
         })
     }
 
     pub(crate) fn write(&self, batch: &mut DBTransaction, blocks: &BlockStore<H>) {
+        let Oldest { header, block, access_list, lacks_genesis } = self.oldest;
         let record = TipRecord {
             head: self.head.hash(),
             safe: self.safe.hash(),
             finalized: self.finalized.hash(),
             rewinds: self.rewinds.clone(),
-            oldest: self.oldest,
+            oldest: OldestRecord { header, block },
+            lacking: Some(LackingRecord { access_list, lacks_genesis }).filter(|it| *it != LackingRecord::default()),
         };
         records::put(batch, blocks.columns.chain(), TIP_KEY, alloy_rlp::encode(record));
     }
@@ -88,7 +123,7 @@ impl<H: ChainHeader> Tip<H> {
     }
 
     pub(crate) fn is_canonical(&self, blocks: &BlockStore<H>, number: u64, hash: B256) -> Result<bool> {
-        let is_indexed = number <= self.head.number() && check_stored(number, self.oldest.header).is_ok();
+        let is_indexed = number <= self.head.number() && self.oldest.check_header(number).is_ok();
         Ok(is_indexed && blocks.canonical_hash(number)? == hash)
     }
 
@@ -100,7 +135,7 @@ impl<H: ChainHeader> Tip<H> {
             BlockId::Finalized => Ok(self.finalized.clone()),
             BlockId::Number(number) if number > head => Err(Error::BeyondHead { number, head }),
             BlockId::Number(number) => {
-                check_stored(number, self.oldest.header)?;
+                self.oldest.check_header(number)?;
                 blocks.linked_info(blocks.canonical_hash(number)?)
             }
             BlockId::Hash(hash) => self.stored(blocks, hash)?.ok_or(Error::UnknownBlock(hash)),

@@ -10,10 +10,8 @@ use erastate_account_state::{State, StateOptions};
 use erastate_state_db::StateDB;
 
 use crate::{
-    Ancestors, BlockId, BlockInfo, ChainHeader, Error, Manifest, Pruning, Result, Settings,
-    block_store::BlockStore,
-    route::Route,
-    tip::{Tip, check_stored},
+    Ancestors, BlockId, BlockInfo, ChainHeader, Error, Manifest, Pruning, Result, Settings, block_store::BlockStore,
+    route::Route, tip::Tip,
 };
 
 /// How far back a reader finds ancestors by their parent hashes. It is as far as Ethereum's `BLOCKHASH` reaches. Another
@@ -69,10 +67,10 @@ impl<H: ChainHeader> View<H> {
         }
         self.check_block_not_lost(number.saturating_sub(1), parent)?;
         let (head, genesis) = (self.tip.head.number(), self.manifest.genesis);
-        Err(match number {
-            0 => Error::OtherChain { number, found: header.block_hash(), genesis },
-            1 => Error::OtherChain { number, found: parent, genesis },
-            _ if number - 1 > head => Error::Gap { number, head },
+        Err(match (number, genesis) {
+            (0, Some(genesis)) => Error::OtherChain { number, found: header.block_hash(), genesis },
+            (1, Some(genesis)) => Error::OtherChain { number, found: parent, genesis },
+            _ if number.saturating_sub(1) > head => Error::Gap { number, head },
             _ => Error::UnknownParent { number, parent },
         })
     }
@@ -89,7 +87,8 @@ impl<H: ChainHeader> View<H> {
 
     /// A block's body. One from before a snapshot is there only if the store had the block already.
     pub fn body(&self, block: &BlockInfo<H>) -> Result<Bytes> {
-        match check_stored(block.number(), self.tip.oldest.block) {
+        match self.tip.oldest.check_body(block.number()) {
+            _ if self.manifest.state_only => Err(Error::NoBodies),
             Err(gap) if !self.blocks.has_body(block)? => Err(gap),
             _ => self.blocks.body(block),
         }
@@ -100,8 +99,13 @@ impl<H: ChainHeader> View<H> {
     pub fn access_list(&self, block: &BlockInfo<H>) -> Result<Option<Bytes>> {
         let list = self.blocks.access_list(block)?;
         if list.is_none() && block.header.access_list_hash().is_some() {
-            check_stored(block.number(), self.tip.oldest.block)?;
-            if self.manifest.rules.is_some() {
+            if self.manifest.state_only {
+                return Err(Error::NoBodies);
+            }
+            self.tip.oldest.check_body(block.number())?;
+            if block.number() < self.tip.oldest.access_list {
+                return Err(Error::NoAccessList(block.number()));
+            } else if self.manifest.rules.is_some() {
                 return Err(Error::Corrupt(format!("the access list of block {} is missing", block.hash())));
             }
         }
@@ -119,7 +123,7 @@ impl<H: ChainHeader> View<H> {
         let settled = self.settled();
         self.state_db(&block)?;
         let indexed = settled.min(block.number().saturating_sub(WALKED_ANCESTORS + 1));
-        Ok(Ancestors::new(self.blocks.clone(), block, indexed, self.tip.oldest.header))
+        Ok(Ancestors::new(self.blocks.clone(), block, indexed, self.tip.oldest))
     }
 
     fn state_db(&self, block: &BlockInfo<H>) -> Result<StateDB> {

@@ -57,7 +57,7 @@ impl<H: ChainHeader> Writer<'_, H> {
         view.route_to(parent.clone())?;
         let draft = Draft {
             db: view.db.boxed_clone_canon(parent.hash())?,
-            ancestors: Ancestors::new(view.blocks.clone(), parent, view.settled(), view.oldest_header()),
+            ancestors: Ancestors::new(view.blocks.clone(), parent, view.settled(), view.tip.oldest),
             chain: Arc::downgrade(&self.chain.0),
             spec: crate::Options::default().trie(view.settings()).spec(),
             root_time: Default::default(),
@@ -102,9 +102,10 @@ impl<H: ChainHeader> Writer<'_, H> {
         view.check_block_not_lost(number, hash)?;
         check_readable(block.header.inner())?;
 
-        view.blocks.insert(&mut batch, &block, body);
-        if let Some(rlp) = access_list {
-            view.blocks.insert_access_list(&mut batch, &block, rlp);
+        view.blocks.insert_header(&mut batch, &block);
+        if !view.manifest.state_only {
+            view.blocks.insert_body(&mut batch, &block, body);
+            access_list.into_iter().for_each(|rlp| view.blocks.insert_access_list(&mut batch, &block, rlp));
         }
         self.chain.0.activity.lock().write_if_due(&mut batch, view.blocks.columns, || db.cache_stats());
         tracing::debug_span!("journal").in_scope(|| db.journal_under(&mut batch, number, hash))?;

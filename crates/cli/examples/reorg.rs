@@ -31,7 +31,7 @@ fn main() -> Result<()> {
     let increments = |times| vec![TxEnv { kind: TxKind::Call(counter), ..TxEnv::default() }; times];
 
     let chain = open(folder.path())?;
-    let one = import(&chain, "1", chain.genesis_hash(), vec![deploy])?;
+    let one = import(&chain, "1", chain.head().hash(), vec![deploy])?;
     let two_a = import(&chain, "2a", one, increments(1))?;
     let two_b = import(&chain, "2b", one, increments(2))?;
     let counts = (count(&chain, BlockId::Latest)?, count(&chain, BlockId::Hash(two_b))?);

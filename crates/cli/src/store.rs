@@ -1,11 +1,12 @@
-//! Opens the store that the options describe, as a [`Client`].
+//! Opens the store that the options describe, as a [`Client`] or as a bare [`Chain`].
 
 use std::{fs, path::Path, sync::Arc, time::Duration};
 
 use alloy_consensus::{Header, Sealed};
 use anyhow::{Context, Result};
 use clap::ValueEnum;
-use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Options, SyncPolicy, column};
+use erastate_chain::{Chain, Columns, Manifest};
+use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Error, Options, SyncPolicy, column};
 use erastate_kv::Store;
 use erastate_kv_postgres::{self as postgres, Address, PostgresStore};
 use erastate_kv_rocksdb::{self as rocksdb, Access, RocksStore, StockStore};
@@ -100,21 +101,32 @@ pub(crate) struct Database<'a> {
 }
 
 impl Database<'_> {
-    /// Creates the store, has `init` open it, does `work` on it and closes it. A failure removes the folder if it is new.
-    pub(crate) fn create<T>(
-        self,
-        init: impl FnOnce(Arc<dyn Store>) -> Result<Client, erastate_client::Error>,
-        work: impl FnOnce(&Client) -> Result<T>,
-    ) -> Result<T> {
+    /// Creates the store and does `work` on it. A failure removes the folder if it is new.
+    pub(crate) fn create_store<T>(self, work: impl FnOnce(Arc<dyn Store>) -> Result<T>) -> Result<T> {
         let new_folder = self.location.folder().filter(|folder| folder.symlink_metadata().is_err());
         // Only the holder of the lock may remove the folder: another process may be creating a store in it.
         let store = self.open(Access::Create)?;
-        let outcome = self.use_and_close(init(store.clone()), work);
+        let outcome = work(store.clone());
         if let (Err(_), Some(folder)) = (&outcome, new_folder) {
             // If this fails, the folder holds no chain, so a later `init` can still use it.
             let _ = fs::remove_dir_all(folder);
         }
         outcome
+    }
+
+    /// [Creates](Self::create_store) the store, has `init` open it, does `work` on it and closes it.
+    pub(crate) fn create<T>(
+        self,
+        init: impl FnOnce(Arc<dyn Store>) -> Result<Client, Error>,
+        work: impl FnOnce(&Client) -> Result<T>,
+    ) -> Result<T> {
+        self.create_store(|store| self.use_and_close(init(store), work))
+    }
+
+    /// What `store` says about its chain.
+    pub(crate) fn manifest(self, store: &dyn Store) -> Result<Manifest> {
+        let manifest = Manifest::read(store, Columns::DEFAULT).map_err(Error::from);
+        manifest.and_then(|manifest| manifest.ok_or(Error::NotInitialized)).with_context(|| self.name())
     }
 
     /// Takes the store's lock, does `work` and closes the store, also if the work fails.
@@ -127,10 +139,28 @@ impl Database<'_> {
         Client::follow(self.open(Access::Follow)?, self.stack.client_options()).with_context(|| self.name())
     }
 
-    /// As [`follow`](Self::follow), for reading each value once, which no large cache would speed up.
-    pub(crate) fn follow_for_scan(self) -> Result<Client> {
+    /// As [`write`](Self::write), for work that needs no rules.
+    pub(crate) fn write_chain<T>(self, work: impl FnOnce(&Chain) -> Result<T>) -> Result<T> {
+        let chain = self.named(Chain::open(self.open(Access::Write)?, self.options()))?;
+        let outcome = work(&chain);
+        let closed = chain.close().with_context(|| format!("cannot close {}", self.name()));
+        outcome.and_then(|value| closed.map(|()| value))
+    }
+
+    /// As [`follow`](Self::follow), for reads that need no rules.
+    pub(crate) fn follow_chain(self) -> Result<Chain> {
+        self.named(Chain::follow(self.open(Access::Follow)?, self.options()))
+    }
+
+    /// As [`follow_chain`](Self::follow_chain), for reading each value once, which no large cache would speed up.
+    pub(crate) fn follow_for_scan(self) -> Result<Chain> {
         let options = self.options().cache_bytes((self.stack.cache_mib << 20).min(SCAN_CACHE_BYTES));
-        Client::follow(self.open_steady()?, options).with_context(|| self.name())
+        self.named(Chain::follow(self.open_steady()?, options))
+    }
+
+    /// Words a chain's error for the command line, and names the store.
+    pub(crate) fn named<T>(self, outcome: erastate_chain::Result<T>) -> Result<T> {
+        outcome.map_err(Error::from).with_context(|| self.name())
     }
 
     /// A header, for which no state has to be loaded.
@@ -138,11 +168,7 @@ impl Database<'_> {
         Client::peek_header(self.open(Access::Follow)?, block).with_context(|| self.name())
     }
 
-    fn use_and_close<T>(
-        self,
-        client: Result<Client, erastate_client::Error>,
-        work: impl FnOnce(&Client) -> Result<T>,
-    ) -> Result<T> {
+    fn use_and_close<T>(self, client: Result<Client, Error>, work: impl FnOnce(&Client) -> Result<T>) -> Result<T> {
         let client = client.with_context(|| self.name())?;
         let outcome = work(&client);
         let closed = client.close().with_context(|| format!("cannot close {}", self.name()));

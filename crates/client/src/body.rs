@@ -20,8 +20,9 @@ pub(crate) fn check(header: &Header, body: &[u8]) -> Result<Vec<B256>, String> {
     Ok(block.block().body.ommers.iter().map(Header::hash_slow).collect())
 }
 
-/// As [`check`], for a body that nothing has imported yet. Each of its transactions must have a sender.
-pub(crate) fn check_signed(header: &Header, body: &[u8]) -> Result<Vec<B256>, String> {
+/// Ethereum's [`BodyCheck`](erastate_chain::BodyCheck) for a body that nothing has imported yet. It must have the
+/// header's roots, and each of its transactions a sender.
+pub fn check_signed(header: &Header, body: &[u8]) -> Result<Vec<B256>, String> {
     let block = DecodedBlock::new(&block_rlp(header, body)).and_then(DecodedBlock::recover_senders);
     Ok(block.map_err(|error| error.to_string())?.ommers.iter().map(Header::hash_slow).collect())
 }

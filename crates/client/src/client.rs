@@ -6,10 +6,11 @@ use alloy_consensus::{Block, Header, Sealed};
 use alloy_primitives::{B256, Bytes};
 use erastate_account_state::State;
 use erastate_chain::{
-    BlockId, BlockInfo, Chain, ColumnSize, Columns, Genesis, Options, Settings, View, WriterStats, dump,
+    BlockId, BlockInfo, Chain, ColumnSize, Columns, Genesis, Manifest, Options, Settings, View, WaitingStore,
+    WriterStats, dump,
 };
 use erastate_evm::VmFactory;
-use erastate_genesis::{ChainSpec, GenesisError};
+use erastate_genesis::{ChainSpec, GenesisError, Network};
 use erastate_kv::Store;
 use erastate_rules::{ChainRules, Transaction};
 use erastate_state_db::{CacheStats, Loader, StateDB};
@@ -47,6 +48,17 @@ impl Client {
             }
         };
         Self::on(Chain::init_streamed(store, genesis, alloc.len() + alloc.slots(), load, checked(options)?)?, options)
+    }
+
+    /// Creates a store for a public network with no accounts. It [waits](WaitingStore) for the state of any block.
+    pub fn init_waiting(
+        store: Arc<dyn Store>,
+        network: Network,
+        settings: Settings,
+        options: Options,
+    ) -> Result<Manifest> {
+        let waiting = WaitingStore::with_rules(network.rules(), network.genesis(), body::empty(&network.genesis()));
+        Ok(waiting.settings(settings).create(store, checked(options)?)?)
     }
 
     /// Opens a store as its one writer.
@@ -91,7 +103,7 @@ impl Client {
 
     /// The hash of block 0.
     pub fn genesis_hash(&self) -> B256 {
-        self.chain.genesis_hash()
+        self.chain.genesis_hash().expect("a manifest with rules has a genesis")
     }
 
     /// The chain's rules as they are now. Ask again after they have been [changed](crate::Importer::set_rules).

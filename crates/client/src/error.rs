@@ -60,7 +60,9 @@ pub enum Error {
     #[error(transparent)]
     PastChange(Box<PastChange>),
     /// The store's chain was not made by a client, and has no rules to execute blocks under.
-    #[error("the store's chain has no Ethereum rules: its blocks are executed by the program that created it")]
+    #[error(
+        "this needs an EVM, and the store's chain has no Ethereum rules: it is state-only, or another program executes it"
+    )]
     NoRules,
     /// The options move the chain's columns, which only a bare [`Chain`](crate::Chain) allows.
     #[error("a client keeps its chain in the default columns")]

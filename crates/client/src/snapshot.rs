@@ -35,7 +35,8 @@ pub use erastate_chain::snapshot::{Progress, Summary};
 use erastate_kv::Store;
 pub use error::SnapshotError;
 
-use crate::{BlockId, Client, Options, body};
+pub use crate::body::check_signed as check_body;
+use crate::{BlockId, Client, Options};
 
 const _: () = assert!(chain::WHOLE_BLOCKS >= erastate_consensus::OMMER_GENERATIONS as u64);
 
@@ -45,7 +46,7 @@ pub struct Snapshot<R: Read>(chain::Snapshot<R>);
 impl<R: Read> Snapshot<R> {
     /// Reads the start of a snapshot.
     pub fn open(input: R) -> Result<Self, SnapshotError> {
-        Ok(Self(chain::Snapshot::open_checked(input, body::check_signed)?))
+        Ok(Self(chain::Snapshot::open_checked(input, check_body)?))
     }
 
     /// The number of the block whose state it holds.

@@ -32,6 +32,7 @@
 //! ```
 
 mod ancestor;
+mod anchor;
 mod backoff;
 mod batch_size;
 mod block;
@@ -41,6 +42,7 @@ mod environment;
 mod error;
 mod fault;
 mod forks;
+pub mod join;
 mod node;
 mod options;
 mod reply;

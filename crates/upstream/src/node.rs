@@ -126,26 +126,26 @@ pub(crate) fn id_of(header: &Sealed<Header>) -> BlockNumHash {
     BlockNumHash::new(header.number, header.hash())
 }
 
-fn header_call(block: BlockNumberOrTag) -> Call {
+pub(crate) fn header_call(block: BlockNumberOrTag) -> Call {
     Call { method: "eth_getBlockByNumber", params: json!([block, false]) }
 }
 
-fn block_call(number: u64) -> Call {
+pub(crate) fn block_call(number: u64) -> Call {
     Call { method: "eth_getBlockByNumber", params: json!([U64::from(number), true]) }
 }
 
 /// Reads an error that says that there is no such block as `null`.
-fn unless_absent(answer: Answer<'_>) -> Answer<'_> {
+pub(crate) fn unless_absent(answer: Answer<'_>) -> Answer<'_> {
     match answer {
         Err(fault) if matches!(fault.kind, Kind::Missing | Kind::Expired) => Ok(None),
         answer => answer,
     }
 }
 
-fn present(answer: Answer<'_>) -> Result<&RawValue, Fault> {
+pub(crate) fn present(answer: Answer<'_>) -> Result<&RawValue, Fault> {
     answer?.ok_or_else(|| Fault::new(Kind::Missing, "the node has no such block"))
 }
 
-fn check_number(header: &Header, asked: u64) -> Result<(), Fault> {
+pub(crate) fn check_number(header: &Header, asked: u64) -> Result<(), Fault> {
     if header.number == asked { Ok(()) } else { Err(Fault::malformed(format_args!("it is block {}", header.number))) }
 }

@@ -68,13 +68,13 @@ impl<'a, H: ChainHeader> ChainCheck<'a, H> {
                 "the oldest header is recorded as above the oldest block or the head",
             ));
         }
-        match self.manifest {
-            Some(manifest) if tip.oldest.header > 0 => {
-                let genesis = self.check_stored(audit, 0, manifest.genesis)?;
+        match self.manifest.and_then(Manifest::genesis_hash) {
+            Some(genesis) if tip.oldest.header > 0 => {
+                let genesis = self.check_stored(audit, 0, genesis)?;
                 genesis.map(|genesis| self.check_indexed(audit, 0, genesis.hash())).transpose()?;
             }
-            Some(manifest) if self.sound_from == 0 && self.indexed(0)? != Some(manifest.genesis) => {
-                let message = format!("the manifest names the genesis {}, which the chain lacks", manifest.genesis);
+            Some(genesis) if self.sound_from == 0 && self.indexed(0)? != Some(genesis) => {
+                let message = format!("the manifest names the genesis {genesis}, which the chain lacks");
                 audit.found(Finding::new(Part::Chain, message).at_block(0));
             }
             _ => {}
@@ -136,11 +136,11 @@ impl<'a, H: ChainHeader> ChainCheck<'a, H> {
         if tip.rewinds.removed(number, block.epoch) {
             audit.found(finding(Part::Headers, "header", "counts as rewound, though the block is in use"));
         }
-        let has_body = number == 0 || number >= tip.oldest.block;
+        let has_body = tip.oldest.check_body(number).is_ok() && !self.manifest.is_some_and(Manifest::is_state_only);
         if has_body && readable(self.blocks.has_body(&block))? == Some(false) {
             audit.found(finding(Part::Bodies, "body", "is missing"));
         }
-        let has_list = has_body && block.header.access_list_hash().is_some();
+        let has_list = has_body && number >= tip.oldest.access_list && block.header.access_list_hash().is_some();
         let is_executed = self.manifest.is_some_and(|manifest| manifest.rules.is_some());
         if has_list && is_executed && readable(self.blocks.access_list(&block))? == Some(None) {
             audit.found(finding(Part::Bodies, "access list", "is missing"));

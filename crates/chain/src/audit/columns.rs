@@ -33,9 +33,13 @@ pub(super) fn check_headers<H: ChainHeader>(
         let mut found = |fault: String| {
             audit.found(Finding::new(Part::Headers, format!("block {number} ({hash}) {fault}")).at_block(number));
         };
+        // Each join may estimate the total difficulty anew, and counts as a rewind.
+        let is_rewound = |block: &BlockInfo<H>| tip.is_some_and(|tip| tip.rewinds.removed(block.number(), block.epoch));
         let before = match number {
             0 => Some(U256::ZERO),
-            _ => readable(blocks.info(block.header.parent_hash()))?.flatten().map(|parent| parent.total_difficulty),
+            _ => (readable(blocks.info(block.header.parent_hash()))?.flatten())
+                .filter(|parent| is_rewound(parent) == is_rewound(&block))
+                .map(|parent| parent.total_difficulty),
         };
         let expected = before.map(|before| before.saturating_add(block.header.difficulty()));
         if let Some(expected) = expected.filter(|&expected| expected != block.total_difficulty) {

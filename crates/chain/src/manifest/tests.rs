@@ -59,7 +59,10 @@ fn the_manifest_of_the_first_release_is_read() {
         Settings::default().with_pruning(Pruning::Archive).with_history(9).with_reorg_depth(8).with_fat_db(true);
 
     let manifest = read(RELEASED);
-    assert_eq!((manifest.genesis, manifest.settings, manifest.rules), (B256::repeat_byte(0x11), settings, Some(rules)));
+    assert_eq!(
+        (manifest.genesis, manifest.settings, manifest.rules),
+        (Some(B256::repeat_byte(0x11)), settings, Some(rules))
+    );
 
     let with_engine = |name| read(&RELEASED.replace(r#"{ "FixedDifficulty": "0x64" }"#, name)).rules.unwrap().engine();
     assert_eq!([r#""Ethash""#, r#""Clique""#].map(with_engine), [Engine::Ethash, Engine::Clique]);

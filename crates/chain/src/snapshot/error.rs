@@ -52,6 +52,18 @@ pub enum SnapshotError {
     /// The store keeps preimages, and the snapshot has none.
     #[error("the store is a fat DB, and the snapshot has no preimages; export it from a store that is a fat DB too")]
     NoPreimages,
+    /// The store keeps bodies, and those of the newest blocks are not given.
+    #[error("the snapshot is of a state-only store, and this store needs its newest blocks whole")]
+    NoBodies,
+    /// The state is that of block 0, and neither the store nor the snapshot has that block's header.
+    #[error("the snapshot is of block 0, whose header is neither in it nor in the store")]
+    NoGenesis,
+    /// The block with this number is before the merge, and nothing tells how far the merge is.
+    #[error(
+        "the total difficulty of block {0} is not known, and it decides when the chain merges; join at a block after \
+         the merge, or with a block file that follows the store's blocks"
+    )]
+    UnknownDifficulty(u64),
     /// The caller's reader failed.
     #[error("cannot read the snapshot: {0}")]
     Read(io::Error),

@@ -9,8 +9,8 @@ use lru::LruCache;
 
 use super::{
     Progress, SnapshotError, Summary,
+    anchor::{first_listed, is_whole},
     file::{Account, Item, Slot, Start, Writer},
-    first_listed, is_whole,
 };
 use crate::{BlockId, Chain, ChainHeader, Error, block_rlp};
 
@@ -39,7 +39,7 @@ impl<H: ChainHeader> Chain<H> {
             progress: Progress::default(),
             report: progress,
         };
-        export.write_blocks()?;
+        self.write_blocks(header.hash(), &mut export.out)?;
         let mut next = Some(B256::ZERO);
         while let Some(start) = next {
             let page = export.read(|state| state.accounts(start, PAGE))?;
@@ -48,6 +48,52 @@ impl<H: ChainHeader> Chain<H> {
         }
         export.out.finish::<H>()?;
         Ok(Summary { header, accounts: export.progress.accounts, slots: export.progress.slots })
+    }
+
+    /// Writes a block's [`Anchor`](super::Anchor), for a store that gets the block's state in another way.
+    pub fn export_anchor(&self, block: BlockId, out: impl Write) -> Result<(), SnapshotError> {
+        let mut out = Writer::new(out)?;
+        self.write_blocks(self.header(block)?.hash(), &mut out)?;
+        if let Some(genesis) = self.genesis_hash() {
+            out.write(&Item::Header(Box::new(self.header(BlockId::Hash(genesis))?.into_inner())))?;
+        }
+        out.finish::<H>()
+    }
+
+    /// Writes the start of the file, and the block `hash` after its ancestors.
+    fn write_blocks(&self, hash: B256, out: &mut Writer<impl Write>) -> Result<(), SnapshotError> {
+        let (view, mut listed) = (self.view(), Vec::new());
+        let mut block = view.blocks.linked_info(hash)?;
+        let (number, first) = (block.number(), first_listed(block.number()));
+        view.tip.oldest.check_header(first.min(number))?;
+        // The parent of the first may lie before the snapshot that this store came from, so it is not read.
+        while block.number() > first {
+            let parent = view.blocks.linked_info(block.header.parent_hash())?;
+            listed.push(std::mem::replace(&mut block, parent));
+        }
+        out.write(&Item::<H>::Start(Start {
+            genesis: view.manifest.genesis_hash().unwrap_or_default(),
+            chain_id: view.manifest.chain_id(),
+            number,
+            difficulty_before: block.difficulty_before(),
+            has_preimages: view.settings().fat_db(),
+        }))?;
+        listed.extend(Some(block).filter(|_| number > 0));
+        for block in listed.iter().rev() {
+            if view.manifest.is_state_only() || !is_whole(block.number(), number) {
+                out.write(&Item::Header(Box::new(block.header.inner().clone())))?;
+                continue;
+            }
+            out.write(&Item::<H>::Block(block_rlp(block.header.inner(), &view.body(block)?)))?;
+            if block.header.access_list_hash().is_some() {
+                let list = match view.access_list(block) {
+                    Err(Error::NoAccessList(_)) => None,
+                    list => list?,
+                };
+                out.write(&Item::<H>::AccessList(list.unwrap_or_default()))?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -63,36 +109,6 @@ struct Export<'a, H, W: Write, P> {
 impl<H: ChainHeader, W: Write, P: FnMut(&Progress)> Export<'_, H, W, P> {
     fn write(&mut self, item: &Item<H>) -> Result<(), SnapshotError> {
         self.out.write(item)
-    }
-
-    fn write_blocks(&mut self) -> Result<(), SnapshotError> {
-        let (view, manifest, mut listed) = (self.chain.view(), self.chain.manifest(), Vec::new());
-        let mut block = view.blocks.linked_info(self.block)?;
-        let (number, first) = (block.number(), first_listed(block.number()));
-        // The parent of the first may lie before the snapshot that this store came from, so it is not read.
-        while block.number() > first {
-            let parent = view.blocks.linked_info(block.header.parent_hash())?;
-            listed.push(std::mem::replace(&mut block, parent));
-        }
-        self.write(&Item::Start(Start {
-            genesis: manifest.genesis_hash(),
-            chain_id: manifest.chain_id(),
-            number,
-            difficulty_before: block.difficulty_before(),
-            has_preimages: manifest.settings().fat_db(),
-        }))?;
-        listed.extend(Some(block).filter(|_| number > 0));
-        for block in listed.iter().rev() {
-            if !is_whole(block.number(), number) {
-                self.write(&Item::Header(Box::new(block.header.inner().clone())))?;
-                continue;
-            }
-            self.write(&Item::Block(block_rlp(block.header.inner(), &view.blocks.body(block)?)))?;
-            if block.header.access_list_hash().is_some() {
-                self.write(&Item::AccessList(view.access_list(block)?.unwrap_or_default()))?;
-            }
-        }
-        Ok(())
     }
 
     fn write_account(&mut self, listed: &ListedAccount) -> Result<(), SnapshotError> {

@@ -9,7 +9,7 @@ use snap::{read::FrameDecoder, write::FrameEncoder};
 use super::error::{SnapshotError, damaged};
 use crate::ChainHeader;
 
-const MARK: &[u8] = b"erastate snapshot\n";
+pub(super) const MARK: &[u8] = b"erastate snapshot\n";
 const FORMAT: u32 = 1;
 
 /// No field of a real header comes near this, and 250 of them are held at once.
@@ -35,6 +35,7 @@ pub(super) enum Item<H> {
 
 #[derive(RlpEncodable, RlpDecodable)]
 pub(super) struct Start {
+    /// Zero if the store did not know it.
     pub(super) genesis: B256,
     pub(super) chain_id: u64,
     pub(super) number: u64,
@@ -113,6 +114,12 @@ impl<R: Read> Reader<R> {
             FORMAT => Ok(Self { input: FrameDecoder::new(input), buffer: Vec::new() }),
             found => Err(SnapshotError::UnsupportedFormat { found, supported: FORMAT }),
         }
+    }
+
+    /// Reads the first record.
+    pub(super) fn start<H: ChainHeader>(&mut self) -> Result<Start, SnapshotError> {
+        let Item::Start(start) = self.next::<H>()? else { return Err(damaged("it does not begin with its chain")) };
+        Ok(start)
     }
 
     pub(super) fn next<H: ChainHeader>(&mut self) -> Result<Item<H>, SnapshotError> {

@@ -18,11 +18,12 @@ impl<H: ChainHeader> Writer<'_, H> {
         rules.check()?;
         let view = self.chain.view();
         let old = view.manifest.rules().ok_or(Error::NoRules)?;
-        let genesis_time = view.block(BlockId::Number(0))?.header.timestamp().unwrap_or(0);
+        let genesis = view.block(BlockId::Number(0))?;
+        let genesis_time = genesis.header.timestamp().unwrap_or(0);
         let changes = old.changes_to(&rules, genesis_time);
         check_changes(&view, &changes)?;
         // Nodes also count a fork that changes no rule.
-        let fork_hash = |rules: &ChainRules| rules.fork_hash(view.manifest.genesis, genesis_time, u64::MAX);
+        let fork_hash = |rules: &ChainRules| rules.fork_hash(genesis.hash(), genesis_time, u64::MAX);
         if changes.is_empty() && fork_hash(old) == fork_hash(&rules) {
             return Ok(changes);
         }

@@ -15,7 +15,7 @@ fn pay(chain: &TestChain, amount: u64) -> B256 {
 #[test]
 fn a_header_must_fit_its_state() {
     let chain = new_chain();
-    let (state, header) = payment(&chain, chain.genesis_hash(), 5);
+    let (state, header) = payment(&chain, chain.genesis_hash().unwrap(), 5);
     let seal = |header| chain.writer().unwrap().seal(state.copy(), header, fork_choice::always);
     let other = B256::repeat_byte(9);
     assert!(matches!(seal(TestHeader { root: other, ..header }), Err(Error::WrongStateRoot { number: 1, .. })));
@@ -31,7 +31,7 @@ fn a_header_must_fit_its_state() {
 #[test]
 fn uncommitted_changes_are_not_dropped() {
     let chain = new_chain();
-    let (mut state, header) = payment(&chain, chain.genesis_hash(), 5);
+    let (mut state, header) = payment(&chain, chain.genesis_hash().unwrap(), 5);
     state.add_balance(ALICE, U256::ONE).unwrap();
     let sealed = chain.writer().unwrap().seal(state, header, fork_choice::always);
     assert!(matches!(sealed, Err(Error::State(erastate_account_state::Error::Uncommitted))));
@@ -40,7 +40,7 @@ fn uncommitted_changes_are_not_dropped() {
 #[test]
 fn changes_that_the_root_does_not_confirm_leave_no_trace() {
     let chain = new_chain();
-    let (_, header) = payment(&chain, chain.genesis_hash(), 5);
+    let (_, header) = payment(&chain, chain.genesis_hash().unwrap(), 5);
     let seal = |balance| {
         let changes = vec![Change::Balance(ALICE, U256::from(balance))];
         chain.writer().unwrap().seal_changes(changes, EmptyAccounts::Keep, header.clone(), fork_choice::always)
@@ -53,7 +53,7 @@ fn changes_that_the_root_does_not_confirm_leave_no_trace() {
 #[test]
 fn a_draft_is_sealed_only_where_its_parent_still_is() {
     let (chain, twin) = (new_chain(), new_chain());
-    let (state, header) = payment(&twin, twin.genesis_hash(), 5);
+    let (state, header) = payment(&twin, twin.genesis_hash().unwrap(), 5);
     assert!(matches!(chain.writer().unwrap().seal(state, header, fork_choice::always), Err(Error::ForeignDraft)));
 
     let (state, header) = payment(&chain, pay(&chain, 1), 2);
@@ -67,7 +67,7 @@ fn a_draft_is_sealed_only_where_its_parent_still_is() {
 fn records_go_only_to_the_callers_columns() {
     let chain = new_chain();
     let seal = |column| {
-        let ((state, header), mut records) = (payment(&chain, chain.genesis_hash(), 5), DBTransaction::new());
+        let ((state, header), mut records) = (payment(&chain, chain.genesis_hash().unwrap(), 5), DBTransaction::new());
         records.put(column, b"tip", b"mine");
         chain.writer().unwrap().seal(state, NewBlock::new(header).records(records), fork_choice::always)
     };
@@ -126,7 +126,7 @@ fn every_sealed_block_fills_the_shared_cache() {
 #[test]
 fn a_state_that_is_made_anew_around_a_draft_must_keep_the_stores_trie() {
     let chain = init(new_store(), Settings::default().with_fat_db(true), Options::default().start_nonce(1)).unwrap();
-    let (state, _) = payment(&chain, chain.genesis_hash(), 5);
+    let (state, _) = payment(&chain, chain.genesis_hash().unwrap(), 5);
     assert_eq!(state.nonce(ALICE).unwrap(), 1);
     let mut plain = erastate_chain::State::new(state.into_backend());
     plain.add_balance(Default::default(), U256::ONE).unwrap();
@@ -153,7 +153,7 @@ fn a_header_that_could_not_be_read_back_is_refused() {
     };
     assert!(matches!(init(gapped.clone()), Err(Error::UnreadableHeader(0))));
     let chain = init(Header::default()).unwrap();
-    let header = Header { number: 1, parent_hash: chain.genesis_hash(), ..gapped };
+    let header = Header { number: 1, parent_hash: chain.genesis_hash().unwrap(), ..gapped };
     let sealed = chain.writer().unwrap().seal_changes(vec![], EmptyAccounts::Keep, header, fork_choice::always);
     assert!(matches!(sealed, Err(Error::UnreadableHeader(1))));
 }

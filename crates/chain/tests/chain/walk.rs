@@ -96,7 +96,7 @@ impl Walk {
         let (disk, options) = (new_store(), Options::default().cache_bytes([0, 1 << 16, 1 << 22][rng.usize(..3)]));
         let faults = Arc::new(FailingStore::new(disk.clone()));
         let chain = init(faults.clone(), settings, options).unwrap();
-        let (follower, last_sealed) = (Chain::follow(disk.clone(), options).unwrap(), chain.genesis_hash());
+        let (follower, last_sealed) = (Chain::follow(disk.clone(), options).unwrap(), chain.genesis_hash().unwrap());
         let model = Model::new(settings, chain.head().into_inner());
         let (chain, seals, seen) = (Some(chain), Vec::new(), BTreeMap::new());
         Self { rng, disk, faults, options, chain, follower, model, last_sealed, seals, seen }

@@ -37,7 +37,7 @@ fn balances(chain: &Chain, block: BlockId) -> Result<[u64; 2]> {
 fn main() -> Result<()> {
     let (folder, second_folder) = (tempfile::tempdir()?, tempfile::tempdir()?);
     let chain = glue::open(folder.path())?;
-    let one = glue::seal(&chain, chain.genesis_hash(), &[deposit(1_000), pay_bob(1, 100)])?;
+    let one = glue::seal(&chain, chain.head().hash(), &[deposit(1_000), pay_bob(1, 100)])?;
     let lost = glue::seal(&chain, one, &[pay_bob(2, 50)])?;
     println!("after a deposit and two transfers, Alice and Bob have {:?}", balances(&chain, BlockId::Latest)?);
 

@@ -4,7 +4,7 @@ use std::io;
 
 use alloy_primitives::B256;
 use anyhow::{Context, Result};
-use erastate_client::{
+use erastate_chain::{
     Error,
     dump::{Form, Options},
 };
@@ -52,9 +52,9 @@ impl Dump {
 }
 
 pub(crate) fn run(database: Database, args: &Dump, format: Format) -> Result<()> {
-    let client = database.follow_for_scan()?;
+    let chain = database.follow_for_scan()?;
     let (mut meter, mut has_begun) = (Meter::new(), false);
-    let outcome = client.dump(args.at.block, &args.options(format), io::stdout().lock(), |written| {
+    let outcome = chain.dump(args.at.block, &args.options(format), io::stdout().lock(), |written| {
         has_begun = true;
         // Hashed keys are spread evenly, so the next one tells how much is done.
         let done = written.next.map_or(1.0, |key| f64::from(u16::from_be_bytes([key[0], key[1]])) / 65_536.0);
@@ -83,7 +83,7 @@ pub(crate) fn run(database: Database, args: &Dump, format: Format) -> Result<()>
     ));
     if written.without_preimage > 0 {
         let hint =
-            if client.settings().fat_db() { "" } else { "; a store made with --fat-db knows addresses and slots" };
+            if chain.settings().fat_db() { "" } else { "; a store made with --fat-db knows addresses and slots" };
         output::note(&format!(
             "Only the hashed key is known for {} of them{hint}.",
             units::count(written.without_preimage)

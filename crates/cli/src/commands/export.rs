@@ -30,8 +30,8 @@ pub(crate) struct Export {
 
 pub(crate) fn run(database: Database, Export { from, to, file }: &Export, format: Format) -> Result<()> {
     let client = database.follow()?;
-    let to = canonical_number(&client, *to)?;
-    let from = from.map_or(Ok(to.min(client.oldest_block().max(1))), |from| canonical_number(&client, from))?;
+    let to = canonical_number(client.chain(), *to)?;
+    let from = from.map_or(Ok(to.min(client.oldest_block().max(1))), |from| canonical_number(client.chain(), from))?;
     ensure!(from <= to, "--from names block {from}, which comes after block {to}");
 
     let blocks = to - from + 1;

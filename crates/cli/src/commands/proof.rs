@@ -18,8 +18,9 @@ pub(crate) fn prove(
     block: BlockId,
     format: Format,
 ) -> Result<()> {
-    format
-        .print_document(&database.follow()?.query(block, |_, state| Ok(state.prove(address, slots.iter().copied())?))?)
+    format.print_document(
+        &database.follow_chain()?.query(block, |_, state| Ok(state.prove(address, slots.iter().copied())?))?,
+    )
 }
 
 pub(crate) fn verify(root: B256, file: &Path, format: Format) -> Result<()> {

@@ -3,7 +3,7 @@
 use alloy_consensus::{Header, Sealed};
 use alloy_primitives::{Address, B256, U256};
 use anyhow::{Result, ensure};
-use erastate_client::{BlockId, Client};
+use erastate_client::{BlockId, Chain, Client};
 use serde_json::{Value, json};
 
 use crate::{output::Format, store::Database, units};
@@ -40,10 +40,9 @@ impl BlockSummary {
 }
 
 /// The number of a block, for commands to which a number always means the head's ancestor.
-pub(crate) fn canonical_number(client: &Client, block: BlockId) -> Result<u64> {
-    let header = client.header(block)?;
-    let is_canonical =
-        header.number <= client.head().number && client.header(BlockId::Number(header.number))? == header;
+pub(crate) fn canonical_number(chain: &Chain, block: BlockId) -> Result<u64> {
+    let header = chain.header(block)?;
+    let is_canonical = header.number <= chain.head().number && chain.header(BlockId::Number(header.number))? == header;
     ensure!(is_canonical, "block {} is on a side chain; give the head or one of its ancestors", header.hash());
     Ok(header.number)
 }
@@ -54,7 +53,7 @@ pub(crate) fn head(database: Database, block: BlockId, format: Format) -> Result
 }
 
 pub(crate) fn account(database: Database, address: Address, block: BlockId, format: Format) -> Result<()> {
-    let (number, info, code, storage_root) = database.follow()?.query(block, |header, state| {
+    let (number, info, code, storage_root) = database.follow_chain()?.query(block, |header, state| {
         Ok((header.number, state.account(address)?, state.code(address)?, state.storage_root(address)?))
     })?;
     let exists = info.is_some();
@@ -83,7 +82,7 @@ pub(crate) fn account(database: Database, address: Address, block: BlockId, form
 
 pub(crate) fn storage(database: Database, address: Address, slot: U256, block: BlockId, format: Format) -> Result<()> {
     let (number, value) =
-        database.follow()?.query(block, |header, state| Ok((header.number, state.storage(address, slot)?)))?;
+        database.follow_chain()?.query(block, |header, state| Ok((header.number, state.storage(address, slot)?)))?;
     let value = B256::from(value);
     let json = json!({ "address": address, "block": number, "slot": B256::from(slot), "value": value });
     format.print(&[value.to_string()], &json)

@@ -7,10 +7,10 @@ use super::query::{BlockSummary, canonical_number};
 use crate::{output::Format, store::Database, units};
 
 pub(crate) fn run(database: Database, block: BlockId, format: Format) -> Result<()> {
-    let (dropped, head) = database.write(|client| {
-        let (before, target) = (client.head().number, canonical_number(client, block)?);
-        client.importer()?.rewind(target)?;
-        Ok((before - target, BlockSummary::of(client, BlockId::Latest)?))
+    let (dropped, head) = database.write_chain(|chain| {
+        let (before, target) = (chain.head().number, canonical_number(chain, block)?);
+        chain.writer()?.rewind(target)?;
+        Ok((before - target, BlockSummary::new(&chain.head())))
     })?;
     let mut json = head.json();
     json["rewound"] = dropped.into();

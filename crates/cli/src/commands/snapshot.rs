@@ -56,9 +56,9 @@ pub(crate) fn run(database: Database, command: &Snapshot, format: Format) -> Res
 }
 
 fn export(database: Database, file: &Path, block: BlockId, format: Format) -> Result<()> {
-    let client = database.follow_for_scan()?;
+    let chain = database.follow_for_scan()?;
     let (summary, written) = out_file::write(file, |out| {
-        client.export_snapshot(block, out, progress()).map_err(|error| blame(error, database, file))
+        chain.export_snapshot(block, out, progress()).map_err(|error| blame(error.into(), database, file))
     })?;
     let (lines, json) = describe(&summary, |counts| format!("Wrote {counts} to {}. Their block is:", file.display()));
     written.report(format, &lines, &json)

@@ -8,10 +8,11 @@ use serde_json::{Map, json};
 use crate::{output::Format, store::Database};
 
 pub(crate) fn run(database: Database, format: Format) -> Result<()> {
-    let client = database.follow()?;
-    let (head, settings, sizes) = (client.head().number, client.settings(), client.column_sizes()?);
-    let (oldest_state, oldest_block, oldest_header) =
-        (client.oldest_state(), client.oldest_block(), client.oldest_header());
+    let chain = database.follow_chain()?;
+    let (head, settings, sizes) = (chain.head().number, chain.settings(), chain.column_sizes()?);
+    let (view, manifest) = (chain.view(), chain.manifest());
+    let (oldest_state, oldest_header) = (view.oldest_state(), view.oldest_header());
+    let oldest_block = (!manifest.is_state_only()).then(|| view.oldest_block());
     let total: Option<u64> = sizes.iter().map(|size| size.bytes).sum();
     let pruning = match settings.pruning() {
         Pruning::Archive => "archive".into(),
@@ -19,10 +20,13 @@ pub(crate) fn run(database: Database, format: Format) -> Result<()> {
     };
 
     let mut lines = vec![
-        format!("chain        {}", client.rules().chain_id()),
-        format!("genesis      {}", client.genesis_hash()),
+        format!("chain        {}", manifest.chain_id()),
+        format!("genesis      {}", manifest.genesis_hash().map_or("not known".into(), |hash| hash.to_string())),
         format!("states       {oldest_state} to {head}"),
-        format!("blocks       {oldest_block} to {head}"),
+        format!(
+            "blocks       {}",
+            oldest_block.map_or("none (state-only)".into(), |oldest| format!("{oldest} to {head}"))
+        ),
         format!("headers      {oldest_header} to {head}"),
         format!("pruning      {pruning}"),
         format!("reorg depth  {}", settings.reorg_depth()),
@@ -35,8 +39,8 @@ pub(crate) fn run(database: Database, format: Format) -> Result<()> {
 
     let columns: Map<_, _> = sizes.iter().map(|&ColumnSize { name, bytes, .. }| (name.into(), bytes.into())).collect();
     let json = json!({
-        "chainId": client.rules().chain_id(),
-        "genesis": client.genesis_hash(),
+        "chainId": manifest.chain_id(),
+        "genesis": manifest.genesis_hash(),
         "head": head,
         "oldestState": oldest_state,
         "oldestBlock": oldest_block,
@@ -45,6 +49,7 @@ pub(crate) fn run(database: Database, format: Format) -> Result<()> {
         "history": settings.history(),
         "reorgDepth": settings.reorg_depth(),
         "fatDb": settings.fat_db(),
+        "stateOnly": manifest.is_state_only(),
         "columns": columns,
         "bytes": total,
     });

@@ -54,6 +54,9 @@ pub enum SnapshotError {
     /// The store keeps preimages, and the snapshot has none.
     #[error("the store is a fat DB, and the snapshot has no preimages; export it from a store that has --fat-db too")]
     NoPreimages,
+    /// The snapshot is whole, and lacks something that this store needs.
+    #[error(transparent)]
+    Insufficient(Box<ChainError>),
     /// The caller's reader failed.
     #[error("cannot read the snapshot: {0}")]
     Read(io::Error),
@@ -79,7 +82,7 @@ impl From<ChainError> for SnapshotError {
             ChainError::Read(cause) => Self::Read(cause),
             ChainError::Write(cause) => Self::Write(cause),
             ChainError::Chain(fault) => Self::Client(fault.into()),
-            other => Self::Damaged(other.to_string()),
+            other => Self::Insufficient(Box::new(other)),
         }
     }
 }

@@ -17,13 +17,13 @@ pub(super) const MAX_MISSES: u32 = 3;
 const RATE_LIMITS_BEFORE_SHRINKING: u32 = 3;
 
 impl Node {
-    pub(super) fn call<T>(&self, call: Call, read: impl Fn(Answer<'_>) -> Result<T, Fault>) -> Result<T, Halt> {
+    pub(crate) fn call<T>(&self, call: Call, read: impl Fn(Answer<'_>) -> Result<T, Fault>) -> Result<T, Halt> {
         Ok(self.call_batch(&[call], |_, answer| read(answer))?.remove(0))
     }
 
     /// What `read` makes of the answers to the first of `calls`: at least one, and as many as one request yields.
     /// An error is always about the first call.
-    pub(super) fn call_batch<T>(
+    pub(crate) fn call_batch<T>(
         &self,
         calls: &[Call],
         read: impl Fn(usize, Answer<'_>) -> Result<T, Fault>,

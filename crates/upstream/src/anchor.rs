@@ -1,0 +1,1 @@
+//! Takes from a node the blocks that tie a state to its chain.

@@ -1,0 +1,1 @@
+//! Joins a chain by taking a state from another erastate.
