@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 
 use alloy_primitives::{B256, Bytes};
 use erastate_account_state::{AccountRange, Backend, EMPTY_CODE_HASH, StorageRanges};
-use erastate_chain::ChainHeader;
+use erastate_chain::{BlockId, ChainHeader, snapshot::SnapshotError};
 
 use super::Context;
-use crate::{BlockRef, Count, Limits, Methods, PageStart, failure::Result};
+use crate::{BlockRef, Count, Failure, Limits, Methods, PageStart, failure::Result};
 
 /// The largest budget of a call, as geth has it for snap/1.
 const MAX_BYTES: usize = 2 << 20;
@@ -19,6 +19,7 @@ pub(super) fn register<H: ChainHeader>(methods: &mut Methods<Context<H>>) {
     methods.add("erastate_getAccountRange", account_range);
     methods.add("erastate_getStorageRanges", storage_ranges);
     methods.add("erastate_getByteCodes", byte_codes);
+    methods.add("erastate_getAnchor", anchor);
 }
 
 fn account_range(
@@ -58,6 +59,16 @@ fn byte_codes(
         }
         Ok(codes)
     })
+}
+
+/// It fails unless the block's state is kept, so that a join is not begun in vain.
+fn anchor(context: &Context<impl ChainHeader>, (block,): (Option<BlockRef>,)) -> Result<Bytes> {
+    let (hash, mut anchor) = (context.query(block, |header, _| Ok(header.hash()))?, Vec::new());
+    match context.chain.export_anchor(BlockId::Hash(hash), &mut anchor) {
+        Ok(()) => Ok(anchor.into()),
+        Err(SnapshotError::Chain(error)) => Err(error.into()),
+        Err(error) => Err(Failure::internal(error)),
+    }
 }
 
 fn keys(start: Option<PageStart>, limit: Option<B256>) -> RangeInclusive<B256> {

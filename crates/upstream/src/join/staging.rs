@@ -1,0 +1,84 @@
+//! The staging folder: the anchor of the block that is being joined, and a file for each part of its state.
+
+use std::{
+    fs,
+    io::ErrorKind,
+    path::{Path, PathBuf},
+    sync::atomic::AtomicBool,
+};
+
+use alloy_primitives::B256;
+
+use super::{Error, Event, Progress, Stage, error::check_stop, part::Part, peer::RawAnchor};
+
+/// One for each first nibble of an account's key.
+const PARTS: u8 = 16;
+
+pub(super) struct Staging {
+    folder: PathBuf,
+}
+
+impl Staging {
+    pub(super) fn new(folder: PathBuf) -> Self {
+        Self { folder }
+    }
+
+    /// The anchor of an earlier join. One that was cut short by a kill is none.
+    pub(super) fn anchor(&self) -> Result<Option<RawAnchor>, Error> {
+        let path = self.anchor_path();
+        match fs::read(&path) {
+            Ok(bytes) => Ok(RawAnchor::read(bytes.into()).ok()),
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(Error::staging(&path)(error)),
+        }
+    }
+
+    /// Makes this the block that a later join resumes.
+    pub(super) fn set_anchor(&self, anchor: &RawAnchor) -> Result<(), Error> {
+        fs::create_dir_all(&self.folder).map_err(Error::staging(&self.folder))?;
+        let path = self.anchor_path();
+        fs::write(&path, &anchor.bytes).map_err(Error::staging(&path))
+    }
+
+    /// The parts of the state with `root`, in key order. What the files hold of any other state is dropped.
+    pub(super) fn parts(
+        &self,
+        root: B256,
+        stop: &AtomicBool,
+        observe: &mut dyn FnMut(Event),
+    ) -> Result<Vec<Part>, Error> {
+        // This only scales the progress. A file that cannot be read fails when it is opened.
+        let total: u64 = self.part_paths().filter_map(|path| fs::metadata(path).ok()).map(|file| file.len()).sum();
+        let (mut parts, mut before, mut read) = (Vec::new(), Progress::start(Stage::Resume), 0);
+        for (nibble, path) in (0..).zip(self.part_paths()) {
+            let part = Part::open(path, nibble, root, |cursor, bytes| {
+                read += bytes;
+                let done = read as f64 / total.max(read) as f64;
+                observe(Event::Progress(Progress { done, ..before.plus(&cursor.progress()) }));
+                check_stop(stop)
+            })?;
+            before = before.plus(&part.cursor.progress());
+            parts.push(part);
+        }
+        Ok(parts)
+    }
+
+    /// Removes the staged files, the anchor first, and then the folder unless it has others.
+    pub(super) fn remove(self) -> Result<(), Error> {
+        let left_behind = |path: &Path, cause| Err(Error::LeftBehind { path: path.into(), cause });
+        for path in [self.anchor_path()].into_iter().chain(self.part_paths()) {
+            fs::remove_file(&path).or_else(|cause| left_behind(&path, cause))?;
+        }
+        // The folder may have the caller's own files, or be a link or a mount point. It takes no space.
+        let _ = fs::remove_dir(&self.folder);
+        Ok(())
+    }
+
+    fn anchor_path(&self) -> PathBuf {
+        self.folder.join("anchor")
+    }
+
+    fn part_paths(&self) -> impl Iterator<Item = PathBuf> {
+        (0..PARTS).map(|nibble| self.folder.join(format!("ranges-{nibble:x}")))
+    }
+}
