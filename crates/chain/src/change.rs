@@ -60,7 +60,8 @@ impl Change {
         changes
     }
 
-    pub(crate) fn address(&self) -> Address {
+    /// The account that it writes to.
+    pub fn address(&self) -> Address {
         use Change::*;
         let (Balance(address, _)
         | Nonce(address, _)
@@ -71,7 +72,8 @@ impl Change {
         *address
     }
 
-    pub(crate) fn apply(self, state: &mut State<impl Backend>) -> Result<()> {
+    /// Writes it to `state`, for a block that has more to it than a list of changes.
+    pub fn apply(self, state: &mut State<impl Backend>) -> Result<()> {
         match self {
             Self::Balance(address, balance) => state.set_balance(address, balance),
             Self::Nonce(address, nonce) => state.set_nonce(address, nonce),

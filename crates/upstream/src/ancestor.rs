@@ -4,31 +4,31 @@ use std::ops::RangeInclusive;
 
 use alloy_eips::BlockNumHash;
 use alloy_primitives::B256;
-use erastate_client::{BlockId, Client};
+use erastate_chain::{BlockId, Chain};
 
 use crate::error::Halt;
 
 /// Whether the block has been imported, on any fork.
-pub(crate) fn is_known(client: &Client, hash: B256) -> Result<bool, erastate_client::Error> {
-    match client.header(BlockId::Hash(hash)) {
-        Err(erastate_client::Error::UnknownBlock(_)) => Ok(false),
+pub(crate) fn is_known(chain: &Chain, hash: B256) -> Result<bool, erastate_chain::Error> {
+    match chain.header(BlockId::Hash(hash)) {
+        Err(erastate_chain::Error::UnknownBlock(_)) => Ok(false),
         found => found.map(|_| true),
     }
 }
 
-pub(crate) fn is_canonical(client: &Client, block: BlockNumHash) -> Result<bool, erastate_client::Error> {
-    Ok(block.number <= client.head().number
-        && is_known(client, block.hash)?
-        && client.header(BlockId::Number(block.number))?.hash() == block.hash)
+pub(crate) fn is_canonical(chain: &Chain, block: BlockNumHash) -> Result<bool, erastate_chain::Error> {
+    Ok(block.number <= chain.head().number
+        && is_known(chain, block.hash)?
+        && chain.header(BlockId::Number(block.number))?.hash() == block.hash)
 }
 
 /// Whether the block is an ancestor of the head. A block older than the store's snapshot counts as one.
-pub(crate) fn is_behind_head(client: &Client, block: BlockNumHash) -> Result<bool, erastate_client::Error> {
-    if block.number >= client.head().number {
+pub(crate) fn is_behind_head(chain: &Chain, block: BlockNumHash) -> Result<bool, erastate_chain::Error> {
+    if block.number >= chain.head().number {
         return Ok(false);
     }
-    match client.header(BlockId::Number(block.number)) {
-        Err(erastate_client::Error::BeforeSnapshot { .. }) => Ok(true),
+    match chain.header(BlockId::Number(block.number)) {
+        Err(erastate_chain::Error::BeforeSnapshot { .. }) => Ok(true),
         ours => ours.map(|ours| ours.hash() == block.hash),
     }
 }
@@ -37,17 +37,17 @@ pub(crate) fn is_behind_head(client: &Client, block: BlockNumHash) -> Result<boo
 ///
 /// A store that began with a snapshot lacks old blocks, so only those whose state is kept can be bisected.
 pub(crate) fn newest_known(
-    client: &Client,
+    chain: &Chain,
     numbers: RangeInclusive<u64>,
     mut hash_at: impl FnMut(u64) -> Result<B256, Halt>,
 ) -> Result<Option<BlockNumHash>, Halt> {
     let mut probe = |number| -> Result<_, Halt> {
         let hash = hash_at(number)?;
-        Ok(is_known(client, hash)?.then_some(BlockNumHash::new(number, hash)))
+        Ok(is_known(chain, hash)?.then_some(BlockNumHash::new(number, hash)))
     };
     let (bottom, top) = numbers.into_inner();
-    let (head, oldest) = (client.head().number, client.oldest_state().max(bottom));
-    let deepest_reorg = head.saturating_sub(client.settings().reorg_depth()).max(bottom);
+    let (head, oldest) = (chain.head().number, chain.view().oldest_state().max(bottom));
+    let deepest_reorg = head.saturating_sub(chain.settings().reorg_depth()).max(bottom);
     for number in (deepest_reorg..=top.min(head)).rev() {
         if let Some(block) = probe(number)? {
             return Ok(Some(block));

@@ -4,13 +4,19 @@ use alloy_consensus::{
     Block, BlockBody, EMPTY_OMMER_ROOT_HASH, Header, Sealed,
     proofs::{calculate_ommers_root, calculate_transaction_root},
 };
-use alloy_eips::{BlockNumHash, eip4895::Withdrawals};
+use alloy_eips::{
+    BlockNumHash,
+    eip4895::{Withdrawal, Withdrawals},
+};
 use alloy_primitives::{B256, U64};
 use erastate_evm::Transaction;
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::{
+    Deserialize,
+    de::{DeserializeOwned, IgnoredAny},
+};
 use serde_json::value::RawValue;
 
-use crate::fault::Fault;
+use crate::{fault::Fault, node::Detail};
 
 const MAX_OMMERS: usize = 2;
 
@@ -77,6 +83,55 @@ fn with_hash(mut header: Header, hash: B256) -> Result<Sealed<Header>, Fault> {
     Ok(header.seal(hash))
 }
 
+/// What is read from one reply of `eth_getBlockByNumber`.
+pub(crate) trait Download: Sized {
+    /// What the call must ask for.
+    const DETAIL: Detail;
+
+    fn read(json: &RawValue) -> Result<Self, Fault>;
+
+    fn header(&self) -> &Sealed<Header>;
+
+    fn ommer_hashes(&self) -> &[B256];
+}
+
+/// A header, with what its reply lists of the body. Only the header is checked: some chains give their withdrawals
+/// root another meaning, and the state root will tell if a list is wrong.
+pub(crate) struct Outline {
+    pub(crate) header: Sealed<Header>,
+    pub(crate) transactions: usize,
+    pub(crate) withdrawals: Vec<Withdrawal>,
+    ommer_hashes: Vec<B256>,
+}
+
+impl Download for Outline {
+    const DETAIL: Detail = Detail::Header;
+
+    fn read(json: &RawValue) -> Result<Self, Fault> {
+        #[derive(Deserialize)]
+        struct Lists {
+            transactions: Option<Vec<IgnoredAny>>,
+            uncles: Option<Vec<B256>>,
+            withdrawals: Option<Vec<Withdrawal>>,
+        }
+        let Lists { transactions, uncles, withdrawals } = parse(json)?;
+        Ok(Self {
+            header: header(json)?,
+            transactions: transactions.map_or(0, |hashes| hashes.len()),
+            withdrawals: withdrawals.unwrap_or_default(),
+            ommer_hashes: uncles.unwrap_or_default(),
+        })
+    }
+
+    fn header(&self) -> &Sealed<Header> {
+        &self.header
+    }
+
+    fn ommer_hashes(&self) -> &[B256] {
+        &self.ommer_hashes
+    }
+}
+
 #[derive(Deserialize)]
 struct Contents {
     hash: B256,
@@ -92,8 +147,10 @@ pub(crate) struct PartialBlock {
     body: BlockBody<Transaction>,
 }
 
-impl PartialBlock {
-    pub(crate) fn read(json: &RawValue) -> Result<Self, Fault> {
+impl Download for PartialBlock {
+    const DETAIL: Detail = Detail::Whole;
+
+    fn read(json: &RawValue) -> Result<Self, Fault> {
         let Contents { hash, transactions, uncles, withdrawals } = parse(json)?;
         let (header, ommer_hashes) = (with_hash(parse(json)?, hash)?, uncles.unwrap_or_default());
         let withdrawals = header.withdrawals_root.map(|_| withdrawals.unwrap_or_default());
@@ -112,6 +169,16 @@ impl PartialBlock {
         Err(Fault::malformed(format_args!("the {wrong} do not match the header")))
     }
 
+    fn header(&self) -> &Sealed<Header> {
+        &self.header
+    }
+
+    fn ommer_hashes(&self) -> &[B256] {
+        &self.ommer_hashes
+    }
+}
+
+impl PartialBlock {
     /// The whole block, if these are the ommers that its header commits to.
     pub(crate) fn complete(self, ommers: Vec<Header>) -> Option<VerifiedBlock> {
         let (header, hash) = self.header.into_parts();

@@ -75,6 +75,49 @@ pub enum Error {
         /// How they differ.
         mismatch: ForkMismatch,
     },
+    /// The chain is not a state-only one, so its blocks must be executed.
+    #[error("the store is not state-only, so it needs whole blocks and an executor")]
+    NotStateOnly,
+    /// The node refuses every method that gives a block's changes.
+    #[error(
+        "the node does not give the changes of block {number}; enable its debug, trace or reth methods, or join at a \
+         newer block if it has pruned that state: {reasons}"
+    )]
+    #[non_exhaustive]
+    NoChanges {
+        /// The block's number.
+        number: u64,
+        /// What each method answered.
+        reasons: String,
+    },
+    /// The changes that the node gives for a block do not lead to the state root in its header.
+    #[error(
+        "block {number} has the state root {expected}, but its changes from {method} give {computed}{}; use a node \
+         that offers another source of changes, or join at a later block",
+        reread.as_ref().map_or_else(String::new, |outcome| format!(" ({outcome})"))
+    )]
+    #[non_exhaustive]
+    WrongStateRoot {
+        /// The JSON-RPC method that gave the changes.
+        method: &'static str,
+        /// The block's number.
+        number: u64,
+        /// The header's root.
+        expected: B256,
+        /// The root after the changes.
+        computed: B256,
+        /// For traces, what came of reading the block's accounts from the node instead.
+        reread: Option<Box<str>>,
+    },
+    /// The access list that the node gives for a block is not the one that its header commits to.
+    #[error("the header of block {number} does not have the hash of the access list from {method}; use another node")]
+    #[non_exhaustive]
+    WrongAccessList {
+        /// The JSON-RPC method that gave the list.
+        method: &'static str,
+        /// The block's number.
+        number: u64,
+    },
     /// An environment variable names a proxy or certificates that cannot be used.
     #[error("{0}")]
     Environment(String),
@@ -104,6 +147,12 @@ pub enum Error {
     /// The operating system gave no thread.
     #[error("cannot start a thread: {0}")]
     Thread(io::Error),
+}
+
+impl From<erastate_chain::Error> for Error {
+    fn from(error: erastate_chain::Error) -> Self {
+        Self::Client(error.into())
+    }
 }
 
 /// Why a round of work ended early.

@@ -36,11 +36,32 @@ impl Fault {
         Self::new(Kind::Transient, format_args!("bad reply: {cause}"))
     }
 
+    /// Whether the text may say that the node, or a proxy before it, does not offer the method.
+    pub(crate) fn may_refuse_method(&self) -> bool {
+        self.says(&REFUSAL_WORDS)
+    }
+
+    /// Whether the text says that the node no longer has the state that the call needs.
+    pub(crate) fn lacks_state(&self) -> bool {
+        self.says(&LOST_STATE_WORDS)
+    }
+
+    fn says(&self, phrases: &[&str]) -> bool {
+        let text = self.text.to_ascii_lowercase();
+        phrases.iter().any(|phrase| text.contains(phrase))
+    }
+
     /// The same fault, with a pause of at least `pause`.
     pub(crate) fn with_pause(self, pause: Duration) -> Self {
         Self { retry_after: self.retry_after.max(pause), ..self }
     }
 }
+
+/// An error with one of these in it refuses the method, and is no outage.
+const REFUSAL_WORDS: [&str; 7] = ["method", "whitelist", "not allowed", "support", "http 400", "http 403", "http 404"];
+
+/// How geth says that it has pruned a state.
+const LOST_STATE_WORDS: [&str; 2] = ["historical state", "missing trie node"];
 
 /// HTTP's code; EIP-1474's; QuickNode's for requests and for credits; Alchemy's, which is also Nethermind's timeout.
 const RATE_LIMIT_CODES: [i64; 5] = [429, -32005, -32007, -32012, -32016];

@@ -1,11 +1,14 @@
 //! Takes blocks from an Ethereum node's JSON-RPC and imports them into a [`Client`].
 //!
 //! An [`Upstream`] is a node at an [`Endpoint`]. It can [`sync`](Upstream::sync) a client to the node's head once, or
-//! [`follow`](Upstream::follow) the node until it is told to stop.
+//! [`follow`](Upstream::follow) the node until it is told to stop. [`sync_state`](Upstream::sync_state) and
+//! [`follow_state`](Upstream::follow_state) do the same for a state-only [`Chain`], with no EVM: they ask for each
+//! block's header and its changes.
 //!
 //! - The node chooses the chain and is trusted with nothing else. A block reaches the importer only if its header has
 //!   its hash, its body has the header's roots, and it follows the block before it. So a bad reply is never taken for
 //!   a bad block.
+//! - A block's changes are stored only if they lead to the state root in its header.
 //! - The head and the markers move back only to join another fork, never because the node is behind.
 //! - The import stops before a fork that the node's `eth_config` has and the store lacks.
 //! - An error from the node counts as "no such block" only if it says so.
@@ -36,13 +39,16 @@ mod anchor;
 mod backoff;
 mod batch_size;
 mod block;
+mod changes;
 mod connection;
 mod endpoint;
 mod environment;
 mod error;
 mod fault;
 mod forks;
+mod importer;
 pub mod join;
+mod link;
 mod node;
 mod options;
 mod reply;
@@ -52,7 +58,7 @@ mod task;
 mod upstream;
 
 pub use endpoint::Endpoint;
-pub use erastate_client::{B256, Client, ImportStats, Imported};
+pub use erastate_client::{B256, Chain, Client, ImportStats, Imported, Outcome};
 pub use error::Error;
 pub use forks::ForkMismatch;
 pub use options::Options;

@@ -1,7 +1,9 @@
 //! The JSON-RPC calls that an import makes.
 
+mod changes;
 mod history;
 mod retry;
+mod state;
 mod tip;
 
 use std::sync::Arc;
@@ -12,15 +14,20 @@ use alloy_primitives::{B256, U64};
 use parking_lot::Mutex;
 use serde_json::{json, value::RawValue};
 
-pub(crate) use self::tip::{Barrier, ConfigSupport, Tip};
+use self::retry::Need;
+pub(crate) use self::{
+    changes::SourceChoice,
+    tip::{Barrier, ConfigSupport, Tip},
+};
 use crate::{
     Error,
     backoff::Backoff,
     batch_size::BatchSize,
-    block::{self, PartialBlock},
+    block::{self, Download, PartialBlock, VerifiedBlock},
     connection::{Call, Connection},
     error::Halt,
     fault::{Fault, Kind},
+    link::Outbox,
     reply::Answer,
     task::TaskChannel,
 };
@@ -34,16 +41,33 @@ pub(crate) struct Node {
     pub(crate) channel: TaskChannel,
 }
 
+/// How much of a block to ask for.
+#[derive(Clone, Copy)]
+pub(crate) enum Detail {
+    Header,
+    Whole,
+}
+
+impl Detail {
+    fn call(self, number: u64) -> Call {
+        match self {
+            Self::Header => header_call(number.into()),
+            Self::Whole => block_call(number),
+        }
+    }
+}
+
 impl Node {
-    /// Checks the chain id, and the genesis if the node still has it. Either way, an import goes on only from a block
+    /// Checks the chain id, and the genesis if both sides have it. Either way, an import goes on only from a block
     /// whose hash the node and the store agree on.
-    pub(crate) fn check_chain(&self, chain_id: u64, genesis: B256) -> Result<(), Halt> {
+    pub(crate) fn check_chain(&self, chain_id: u64, genesis: Option<B256>) -> Result<(), Halt> {
         let call = Call { method: "eth_chainId", params: json!([]) };
         let found =
             self.call(call, |answer| block::parse::<U64>(answer?.ok_or_else(|| Fault::malformed("null"))?))?.to();
         if found != chain_id {
             return Err(Error::OtherChainId { found, expected: chain_id }.into());
         }
+        let Some(genesis) = genesis else { return Ok(()) };
         // Another chain's header may not be one that we can hash.
         match self.call(header_call(0.into()), |answer| unless_absent(answer)?.map(block::claimed_hash).transpose())? {
             Some(found) if found != genesis => Err(Error::OtherGenesis { found, expected: genesis }.into()),
@@ -58,31 +82,48 @@ impl Node {
         })
     }
 
-    /// Delivers the blocks that lead from `base` to `head`, for as long as the node's chain is that one.
-    pub(crate) fn download(&self, base: BlockNumHash, head: BlockNumHash) -> Result<(), Halt> {
+    /// Sends the whole blocks that lead from `base` to `head`.
+    pub(crate) fn download_blocks(
+        &self,
+        base: BlockNumHash,
+        head: BlockNumHash,
+        outbox: &Outbox<'_, VerifiedBlock>,
+    ) -> Result<(), Halt> {
+        self.download(base, head, |blocks| outbox.send(self.with_ommers(blocks)?))
+    }
+
+    /// Hands over the blocks that lead from `base` to `head`, for as long as the node's chain is that one.
+    fn download<B: Download>(
+        &self,
+        base: BlockNumHash,
+        head: BlockNumHash,
+        mut deliver: impl FnMut(Vec<B>) -> Result<(), Halt>,
+    ) -> Result<(), Halt> {
         let mut last = base;
         while last.number < head.number {
             let first = last.number + 1;
-            let calls: Vec<_> = (first..=head.number).take(self.batch_size.lock().get()).map(block_call).collect();
+            let calls: Vec<_> =
+                (first..=head.number).take(self.batch_size.lock().get()).map(|number| B::DETAIL.call(number)).collect();
             let read = self.call_batch(&calls, |index, answer| {
-                let block = PartialBlock::read(present(answer)?)?;
-                check_number(&block.header, first + index as u64).map(|()| block)
+                let block = B::read(present(answer)?)?;
+                check_number(block.header(), first + index as u64).map(|()| block)
             });
             let mut blocks = match read {
                 Ok(blocks) => blocks,
                 Err(halt) => {
-                    let oldest = self.oldest_after(first, head.number, halt)?.number;
+                    let oldest = self.oldest_after(first, head.number, B::DETAIL, halt)?.number;
                     return Err(Halt::Refused(Error::HistoryExpired { needed: first, oldest }));
                 }
             };
 
-            let off_chain = blocks.iter().position(|PartialBlock { header, .. }| {
+            let off_chain = blocks.iter().position(|block| {
+                let header = block.header();
                 let follows = header.parent_hash == last.hash;
                 last = id_of(header);
                 !follows || (last.number == head.number && last != head)
             });
             blocks.truncate(off_chain.unwrap_or(blocks.len()));
-            self.deliver(blocks)?;
+            deliver(blocks)?;
             if off_chain.is_some() {
                 return Err(Halt::Inconsistent(format!("the node's chain changed at or before block {}", last.number)));
             }
@@ -90,35 +131,30 @@ impl Node {
         Ok(())
     }
 
-    fn deliver(&self, blocks: Vec<PartialBlock>) -> Result<(), Halt> {
+    fn with_ommers(&self, blocks: Vec<PartialBlock>) -> Result<Vec<VerifiedBlock>, Halt> {
         let mut ommers = self.ommers(&blocks)?.into_iter();
         let complete = |block: PartialBlock| {
             let (number, own) = (block.header.number, ommers.by_ref().take(block.ommer_hashes.len()).collect());
             let wrong = || Halt::Inconsistent(format!("the ommers of block {number} do not match its header"));
             block.complete(own).ok_or_else(wrong)
         };
-        self.channel.deliver(blocks.into_iter().map(complete).collect::<Result<_, _>>()?)
+        blocks.into_iter().map(complete).collect()
     }
 
     /// The ommers of all these blocks, in order.
-    fn ommers(&self, blocks: &[PartialBlock]) -> Result<Vec<Header>, Halt> {
+    fn ommers(&self, blocks: &[impl Download]) -> Result<Vec<Header>, Halt> {
         let (mut calls, mut hashes) = (Vec::new(), Vec::new());
         for block in blocks {
-            for (index, &hash) in block.ommer_hashes.iter().enumerate() {
-                let params = json!([block.header.hash(), U64::from(index)]);
+            for (index, &hash) in block.ommer_hashes().iter().enumerate() {
+                let params = json!([block.header().hash(), U64::from(index)]);
                 calls.push(Call { method: "eth_getUncleByBlockHashAndIndex", params });
                 hashes.push(hash);
             }
         }
-        let mut ommers = Vec::new();
-        while ommers.len() < calls.len() {
-            let done = ommers.len();
-            ommers.extend(self.call_batch(&calls[done..], |index, answer| match block::header(present(answer)?)? {
-                ommer if ommer.hash() == hashes[done + index] => Ok(ommer.into_inner()),
-                _ => Err(Fault::malformed("it is another ommer")),
-            })?);
-        }
-        Ok(ommers)
+        self.call_all(&calls, Need::Required, |index, answer| match block::header(present(answer)?)? {
+            ommer if ommer.hash() == hashes[index] => Ok(ommer.into_inner()),
+            _ => Err(Fault::malformed("it is another ommer")),
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use alloy_primitives::B256;
-use erastate_client::{ImportStats, Imported};
+use erastate_client::{ImportStats, Imported, Outcome};
 
 use crate::ForkMismatch;
 
@@ -22,6 +22,26 @@ pub enum Event<'a> {
     Block {
         /// What became of the block.
         block: &'a Imported,
+        /// The figures so far, with this block.
+        stats: &'a ImportStats,
+    },
+    /// A state-only chain takes its changes from another method than before, or from its first.
+    #[non_exhaustive]
+    Source {
+        /// The JSON-RPC method.
+        method: &'static str,
+        /// The number of the first block whose changes come from it.
+        number: u64,
+    },
+    /// A state-only chain has taken a block by its changes. It is told in place of [`Block`](Self::Block).
+    #[non_exhaustive]
+    Applied {
+        /// The block's number.
+        number: u64,
+        /// Its hash.
+        hash: B256,
+        /// What it did to the chain.
+        outcome: Outcome,
         /// The figures so far, with this block.
         stats: &'a ImportStats,
     },

@@ -1,27 +1,21 @@
 //! The importing thread's loop. Each round asks for the node's tip, imports the blocks up to it, and raises the markers.
 
-mod forks;
-
-use std::{
-    sync::{Arc, atomic::AtomicBool},
-    time::Duration,
-};
+use std::time::Duration;
 
 use alloy_consensus::{Header, Sealed};
 use alloy_eips::BlockNumHash;
 use alloy_primitives::B256;
-use erastate_client::{BlockId, Client, Importer, Outcome};
+use erastate_chain::{BlockId, Chain};
 
-use self::forks::Comparison;
 use crate::{
-    Error, Event, Report, Upstream,
+    Error, Event, Report,
     ancestor::{is_behind_head, is_canonical, is_known, newest_known},
     backoff::Backoff,
-    block::VerifiedBlock,
-    connection::Connection,
     error::Halt,
-    node::{Node, Tip, id_of},
-    task::{self, BackgroundTask, Message},
+    importer::Importer,
+    link::Link,
+    node::{Tip, id_of},
+    task,
 };
 
 /// How a round left the store, compared with the node.
@@ -44,54 +38,31 @@ impl RefusalsLeft {
     }
 }
 
-pub(crate) struct Session<'a> {
-    upstream: &'a Upstream,
-    connection: Arc<Connection>,
-    client: &'a Client,
-    importer: Importer<'a>,
-    /// With no failure counted.
-    backoff: Backoff,
-    stop: &'a AtomicBool,
-    observe: &'a mut dyn FnMut(Event<'_>),
+pub(crate) struct Session<'a, I> {
+    link: Link<'a>,
+    chain: &'a Chain,
+    importer: I,
     /// `None` until a round has been completed, and after one that was not.
     position: Option<Position>,
     /// Reorgs that no import caused, and that the importer therefore has not counted.
     uncounted_reorgs: u64,
-    comparison: Comparison,
 }
 
-impl<'a> Session<'a> {
-    pub(crate) fn new(
-        upstream: &'a Upstream,
-        client: &'a Client,
-        backoff: Backoff,
-        stop: &'a AtomicBool,
-        observe: &'a mut dyn FnMut(Event<'_>),
-    ) -> Result<Self, Error> {
-        Ok(Self {
-            upstream,
-            connection: upstream.connection.clone().map_err(Error::Environment)?,
-            client,
-            importer: client.importer()?,
-            backoff,
-            stop,
-            observe,
-            position: None,
-            uncounted_reorgs: 0,
-            comparison: Comparison::default(),
-        })
+impl<'a, I: Importer> Session<'a, I> {
+    /// `importer` must write to `chain`.
+    pub(crate) fn new(link: Link<'a>, chain: &'a Chain, importer: I) -> Self {
+        Self { link, chain, importer, position: None, uncounted_reorgs: 0 }
     }
 
-    /// Completes one round, or with a `poll_interval` one after another.
-    pub(crate) fn run(mut self, poll_interval: Option<Duration>) -> Result<Report, Error> {
-        // A refusal ends a sync at once. A follower asks again, in case it came from one node of several.
-        let allowed = RefusalsLeft(if poll_interval.is_some() { self.upstream.options.retries } else { 0 });
-        let (mut backoff, mut refusals) = (self.backoff, allowed);
+    /// Completes one round, or with a `poll_interval` one after another. It outlasts so many `refusals` in a row.
+    pub(crate) fn run(mut self, poll_interval: Option<Duration>, refusals: u32) -> Result<Report, Error> {
+        let allowed = RefusalsLeft(refusals);
+        let (mut backoff, mut refusals) = (self.link.backoff, allowed);
         let stopped = loop {
             let imported = self.importer.stats().imported;
             let outcome = self.round();
             if outcome.is_ok() || self.importer.stats().imported > imported {
-                (backoff, refusals) = (self.backoff, allowed);
+                (backoff, refusals) = (self.link.backoff, allowed);
             }
             let pause = match (outcome, poll_interval) {
                 (Ok(()), None) => break false,
@@ -106,7 +77,7 @@ impl<'a> Session<'a> {
                 (Err(Halt::Refused(error)), _) => self.plan_retry(&mut backoff, refusals.count(error)?)?,
                 (Err(Halt::Failed(error)), _) => return Err(error),
             };
-            if task::sleep(pause, self.stop).is_err() {
+            if task::sleep(pause, self.link.stop).is_err() {
                 break true;
             }
         };
@@ -118,7 +89,7 @@ impl<'a> Session<'a> {
     /// Counts and reports a failed round, and returns the pause before the next.
     fn plan_retry(&mut self, backoff: &mut Backoff, reason: String) -> Result<Duration, Error> {
         let retry = backoff.fail(reason, Duration::ZERO)?;
-        (self.observe)(Event::Retry(&retry));
+        self.link.tell(Event::Retry(&retry));
         Ok(retry.pause)
     }
 
@@ -127,55 +98,53 @@ impl<'a> Session<'a> {
         if before.is_none() {
             self.check_chain()?;
         }
-        let tip = self.tip()?;
-        let (theirs, ours) = (id_of(&tip.head), self.client.head().number);
-        let (position, event) = if is_behind_head(self.client, theirs)? {
+        let tip = self.importer.tip(&mut self.link)?;
+        let (theirs, ours) = (id_of(&tip.head), self.chain.head().number);
+        let (position, event) = if is_behind_head(self.chain, theirs)? {
             (Position::Ahead, Event::Behind { node: theirs.number, head: ours })
         } else {
             self.reach(&tip.head)?;
             (Position::Level(theirs.hash), Event::Reached { number: theirs.number, hash: theirs.hash })
         };
         self.raise_markers(&tip)?;
-        if let Some(first) = tip.excluded {
-            return Err(self.stopped_before(first));
-        }
+        self.importer.check_can_go_on(&tip)?;
         self.position = Some(position);
         if self.position != before {
-            (self.observe)(event);
+            self.link.tell(event);
         }
         Ok(())
     }
 
     fn check_chain(&mut self) -> Result<(), Halt> {
-        let (chain_id, genesis) = (self.client.rules().chain_id(), self.client.genesis_hash());
-        self.ask(move |node| node.check_chain(chain_id, genesis))
+        let (chain_id, genesis) = (self.chain.manifest().chain_id(), self.chain.genesis_hash());
+        self.link.ask(move |node| node.check_chain(chain_id, genesis))
     }
 
     /// Makes the node's head ours, whatever the total difficulty says.
     fn reach(&mut self, head: &Sealed<Header>) -> Result<(), Halt> {
         let target = id_of(head);
-        if !is_known(self.client, target.hash)? {
+        if !is_known(self.chain, target.hash)? {
             let base = self.base_of(head)?;
-            (self.observe)(Event::Fetching { last: target.number });
-            self.ask(move |node| node.download(base, target))?;
+            self.link.tell(Event::Fetching { last: target.number });
+            self.importer.import(&mut self.link, base, target)?;
         }
-        let ours = self.client.head();
+        let ours = self.chain.head();
         if ours.hash() != target.hash {
             self.importer.set_head(target.hash)?;
             self.uncounted_reorgs += 1;
-            (self.observe)(Event::Reorg { from: ours.number, to: target.number });
+            self.link.tell(Event::Reorg { from: ours.number, to: target.number });
         }
         Ok(())
     }
 
     /// The block after which to fetch: the node's newest that the store has.
     fn base_of(&mut self, head: &Sealed<Header>) -> Result<BlockNumHash, Halt> {
-        let (client, head_number) = (self.client, head.number);
+        let (chain, head_number) = (self.chain, head.number);
         let Some(parent) = head_number.checked_sub(1).map(|number| BlockNumHash::new(number, head.parent_hash)) else {
-            return Err(Error::OtherGenesis { found: head.hash(), expected: client.genesis_hash() }.into());
+            return Err(self.other_chain(id_of(head)));
         };
         let mut asked = parent.number;
-        let found = newest_known(client, 0..=parent.number, |number| {
+        let found = newest_known(chain, 0..=parent.number, |number| {
             asked = number;
             self.hash_at(number, &[parent])
         });
@@ -183,7 +152,7 @@ impl<'a> Session<'a> {
             Ok(Some(base)) => Ok(base),
             Ok(None) => Err(self.diverged()),
             Err(halt @ (Halt::Missing(_) | Halt::Expired(_))) => {
-                let oldest = self.ask(move |node| node.oldest_after(asked, head_number, halt))?;
+                let oldest = self.link.ask(move |node| node.oldest_after(asked, head_number, I::DETAIL, halt))?;
                 self.base_after_expired(BlockNumHash::new(oldest.number - 1, oldest.parent_hash), parent)
             }
             Err(halt) => Err(halt),
@@ -192,16 +161,23 @@ impl<'a> Session<'a> {
 
     /// The same for a node that has no block up to `last_expired`. `parent` is the parent of its head.
     fn base_after_expired(&mut self, last_expired: BlockNumHash, parent: BlockNumHash) -> Result<BlockNumHash, Halt> {
-        let (client, BlockNumHash { number, hash }) = (self.client, last_expired);
-        let needed = client.head().number + 1;
+        let (chain, BlockNumHash { number, hash }) = (self.chain, last_expired);
+        let needed = chain.head().number + 1;
         if number >= needed {
             return Err(Halt::Refused(Error::HistoryExpired { needed, oldest: number + 1 }));
         }
-        match newest_known(client, number..=parent.number, |number| self.hash_at(number, &[parent, last_expired]))? {
+        match newest_known(chain, number..=parent.number, |number| self.hash_at(number, &[parent, last_expired]))? {
             Some(base) => Ok(base),
-            None if is_known(client, hash)? => Err(self.diverged()),
-            None if number == 0 => Err(Error::OtherGenesis { found: hash, expected: client.genesis_hash() }.into()),
-            None => Err(Halt::Refused(Error::NoCommonBlock { number, found: hash })),
+            None if is_known(chain, hash)? => Err(self.diverged()),
+            None => Err(self.other_chain(last_expired)),
+        }
+    }
+
+    /// The error for a node whose oldest block with a known hash is not one of ours.
+    fn other_chain(&self, BlockNumHash { number, hash: found }: BlockNumHash) -> Halt {
+        match self.chain.genesis_hash() {
+            Some(expected) if number == 0 => Error::OtherGenesis { found, expected }.into(),
+            _ => Halt::Refused(Error::NoCommonBlock { number, found }),
         }
     }
 
@@ -209,32 +185,14 @@ impl<'a> Session<'a> {
     fn hash_at(&mut self, number: u64, known: &[BlockNumHash]) -> Result<B256, Halt> {
         match known.iter().find(|block| block.number == number) {
             Some(block) => Ok(block.hash),
-            None => self.ask(move |node| node.hash_at(number)),
+            None => self.link.hash_at(number),
         }
     }
 
     /// The error for a node that has none of the blocks whose state the store keeps.
     fn diverged(&mut self) -> Halt {
         // The URL may lead to a node of another chain by now.
-        self.check_chain().err().unwrap_or_else(|| Error::Diverged { oldest: self.client.oldest_state() }.into())
-    }
-
-    fn import(&mut self, VerifiedBlock { id, rlp }: VerifiedBlock) -> Result<(), Halt> {
-        task::check_stop(self.stop)?;
-        let from = self.client.head().number;
-        let block = match self.importer.import(&rlp) {
-            Ok(block) => block,
-            // A bad block ends the import only if the node confirms that it is on its chain.
-            Err(error) if error.is_bad_block() && self.hash_at(id.number, &[])? != id.hash => {
-                return Err(Halt::Inconsistent(format!("the node sent a block that is not on its chain: {error}")));
-            }
-            Err(error) => return Err(error.into()),
-        };
-        if matches!(block.outcome, Outcome::Reorganized { .. }) {
-            (self.observe)(Event::Reorg { from, to: block.number });
-        }
-        (self.observe)(Event::Block { block: &block, stats: self.importer.stats() });
-        Ok(())
+        self.check_chain().err().unwrap_or_else(|| Error::Diverged { oldest: self.chain.view().oldest_state() }.into())
     }
 
     /// A node's markers never lower ours, because the nodes behind a load balancer learn of them at different times.
@@ -252,24 +210,7 @@ impl<'a> Session<'a> {
     /// The hash of the node's marker, if it is above ours and on our chain.
     fn higher_marker(&self, ours: BlockId, theirs: Option<BlockNumHash>) -> Result<Option<B256>, Halt> {
         let Some(theirs) = theirs else { return Ok(None) };
-        let is_higher = theirs.number > self.client.header(ours)?.number;
-        Ok((is_higher && is_canonical(self.client, theirs)?).then_some(theirs.hash))
-    }
-
-    /// Runs `work` on a background thread, and imports the blocks that it delivers.
-    fn ask<T: Send + 'static>(
-        &mut self,
-        work: impl FnOnce(&Node) -> Result<T, Halt> + Send + 'static,
-    ) -> Result<T, Halt> {
-        let (connection, batch_size, backoff) =
-            (self.connection.clone(), self.upstream.batch_size.clone(), self.backoff);
-        let task = BackgroundTask::start(move |channel| work(&Node { connection, batch_size, backoff, channel }))?;
-        task.finish(self.stop, |message| match message {
-            Message::Blocks(blocks) => blocks.into_iter().try_for_each(|block| self.import(block)),
-            Message::Retry(retry) => {
-                (self.observe)(Event::Retry(&retry));
-                Ok(())
-            }
-        })
+        let is_higher = theirs.number > self.chain.header(ours)?.number;
+        Ok((is_higher && is_canonical(self.chain, theirs)?).then_some(theirs.hash))
     }
 }

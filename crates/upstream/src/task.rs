@@ -11,7 +11,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::{Error, Retry, block::VerifiedBlock, error::Halt};
+use crate::{Error, Retry, error::Halt};
 
 /// How many messages, and so batches of blocks, may wait for the importer.
 const MESSAGES_AHEAD: usize = 2;
@@ -20,7 +20,8 @@ const MESSAGES_AHEAD: usize = 2;
 const STOP_CHECK_INTERVAL: Duration = Duration::from_millis(20);
 
 pub(crate) enum Message {
-    Blocks(Vec<VerifiedBlock>),
+    /// A batch of blocks waits in the [`Outbox`](crate::link::Outbox).
+    Blocks,
     Retry(Retry),
 }
 
@@ -68,8 +69,9 @@ impl TaskChannel {
         if self.cancelled.try_recv() == Err(TryRecvError::Empty) { Ok(()) } else { Err(Halt::Stopped) }
     }
 
-    pub(crate) fn deliver(&self, blocks: Vec<VerifiedBlock>) -> Result<(), Halt> {
-        self.sender.send(Message::Blocks(blocks)).map_err(|_| Halt::Stopped)
+    /// Waits while the importer is too far behind.
+    pub(crate) fn announce_blocks(&self) -> Result<(), Halt> {
+        self.sender.send(Message::Blocks).map_err(|_| Halt::Stopped)
     }
 
     /// Reports a retry, and sleeps for its pause.

@@ -1,21 +1,27 @@
-//! The two ways to take a node's blocks.
+//! The ways to take a node's blocks.
 
 use std::{
     fmt,
     sync::{Arc, atomic::AtomicBool},
+    time::Duration,
 };
 
-use erastate_client::Client;
+use erastate_client::{Chain, Client};
 use parking_lot::Mutex;
 
 use crate::{
-    Endpoint, Error, Event, Options, Report, backoff::Backoff, batch_size::BatchSize, connection::Connection,
+    Endpoint, Error, Event, Options, Report,
+    backoff::Backoff,
+    batch_size::BatchSize,
+    connection::Connection,
+    importer::{Applying, Executing, Importer},
+    link::Link,
     session::Session,
 };
 
 /// A node to take blocks from.
 ///
-/// Its methods hold the client's [`Importer`](erastate_client::Importer) while they run. Setting `stop` ends them after
+/// Its methods hold the chain's [`Writer`](erastate_chain::Writer) while they run. Setting `stop` ends them after
 /// the present block; a request that is under way is left to end on another thread.
 pub struct Upstream {
     endpoint: Endpoint,
@@ -40,8 +46,7 @@ impl Upstream {
         stop: &AtomicBool,
         mut observe: impl FnMut(Event<'_>),
     ) -> Result<Report, Error> {
-        let backoff = Backoff::new(self.options.first_pause, Some(self.options.retries));
-        Session::new(self, client, backoff, stop, &mut observe)?.run(None)
+        self.run(client.chain(), Executing::new(client)?, None, stop, &mut observe)
     }
 
     /// Keeps the client at the node's head and markers until `stop` is set. It retries transient failures without end.
@@ -51,8 +56,46 @@ impl Upstream {
         stop: &AtomicBool,
         mut observe: impl FnMut(Event<'_>),
     ) -> Result<Report, Error> {
-        let backoff = Backoff::new(self.options.first_pause, None);
-        Session::new(self, client, backoff, stop, &mut observe)?.run(Some(self.options.poll_interval))
+        self.run(client.chain(), Executing::new(client)?, Some(self.options.poll_interval), stop, &mut observe)
+    }
+
+    /// As [`sync`](Self::sync), for a [state-only](erastate_chain::Genesis::state_only) chain. No block is executed: its
+    /// changes come from the best [source](Event::Source) that the node offers, and its state root must confirm them.
+    pub fn sync_state(
+        &self,
+        chain: &Chain,
+        stop: &AtomicBool,
+        mut observe: impl FnMut(Event<'_>),
+    ) -> Result<Report, Error> {
+        self.run(chain, Applying::new(chain)?, None, stop, &mut observe)
+    }
+
+    /// As [`follow`](Self::follow), for a state-only chain; see [`sync_state`](Self::sync_state).
+    pub fn follow_state(
+        &self,
+        chain: &Chain,
+        stop: &AtomicBool,
+        mut observe: impl FnMut(Event<'_>),
+    ) -> Result<Report, Error> {
+        self.run(chain, Applying::new(chain)?, Some(self.options.poll_interval), stop, &mut observe)
+    }
+
+    /// Completes one round, or with a `poll_interval` one after another.
+    fn run(
+        &self,
+        chain: &Chain,
+        importer: impl Importer,
+        poll_interval: Option<Duration>,
+        stop: &AtomicBool,
+        observe: &mut dyn FnMut(Event<'_>),
+    ) -> Result<Report, Error> {
+        // A refusal ends a sync at once. A follower asks again, in case it came from one node of several.
+        let (retries, refusals) = match poll_interval {
+            None => (Some(self.options.retries), 0),
+            Some(_) => (None, self.options.retries),
+        };
+        let link = Link::new(self, Backoff::new(self.options.first_pause, retries), stop, observe)?;
+        Session::new(link, chain, importer).run(poll_interval, refusals)
     }
 }
 

@@ -10,7 +10,8 @@ use std::{
 
 use anyhow::{Result, anyhow, bail};
 use clap::ValueHint;
-use erastate_client::{BlockId, Client, ImportStats, Imported, StreamError, block_file::BlockFile};
+use erastate_client::{Chain, Client, ImportStats, Imported, StreamError, block_file::BlockFile};
+use erastate_kv_rocksdb::Access;
 
 use self::progress::Progress;
 use super::query::BlockSummary;
@@ -39,13 +40,22 @@ pub(crate) fn run(database: Database, Import { files, node }: &Import, format: F
         bail!("a URL is not a file; to take blocks from a node, use --rpc URL");
     }
     let interrupt = Interrupt::catch()?;
-    let (report, head, oldest) = database.write(|client| {
-        let report = match &node.rpc {
-            Some(endpoint) => node.import(endpoint, client, &interrupt)?,
-            None => import(client, files, &interrupt, |_| {})?,
-        };
-        Ok((report, BlockSummary::of(client, BlockId::Latest)?, client.oldest_block()))
-    })?;
+    let with_head = |report, chain: &Chain| (report, BlockSummary::new(&chain.head()), chain.view().oldest_block());
+    let (report, head, oldest) = match (&node.rpc, is_state_only(database)) {
+        (None, true) => bail!(
+            "{} is state-only, so it cannot execute the blocks in a file; take their changes from a node with --rpc URL",
+            database.name()
+        ),
+        (None, false) => {
+            database.write(|client| Ok(with_head(import(client, files, &interrupt, |_| {})?, client.chain())))?
+        }
+        (Some(endpoint), true) => {
+            database.write_chain(|chain| Ok(with_head(node.apply(endpoint, chain, &interrupt)?, chain)))?
+        }
+        (Some(endpoint), false) => {
+            database.write(|client| Ok(with_head(node.execute(endpoint, client, &interrupt)?, client.chain())))?
+        }
+    };
     let Report { stats, time, interrupted } = report;
     // A signal is how following ends.
     if interrupted && !node.follow {
@@ -79,6 +89,12 @@ pub(crate) fn run(database: Database, Import { files, node }: &Import, format: F
     format.print(&head.lines_under(format!("{done}. The head is:")), &json)
 }
 
+/// A store whose manifest cannot be read counts as an ordinary one. Opening it for writing then tells what is wrong.
+fn is_state_only(database: Database) -> bool {
+    let manifest = database.open(Access::Follow).and_then(|store| database.manifest(&*store));
+    manifest.is_ok_and(|manifest| manifest.is_state_only())
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Report {
     pub(crate) stats: ImportStats,
@@ -95,7 +111,10 @@ impl Report {
     /// Each phase's share of the time.
     pub(crate) fn shares(&self) -> String {
         let share = |(name, time): (&str, Duration)| format!("{name} {:.0}%", 100.0 * time.div_duration_f64(self.time));
-        format!("{} for blocks and their senders", self.phases().map(share).join(", "))
+        match self.phases().map(share) {
+            [_evm, rest @ ..] if self.stats.evm_time.is_zero() => format!("{} for the node", rest.join(", ")),
+            all => format!("{} for blocks and their senders", all.join(", ")),
+        }
     }
 }
 

@@ -1,8 +1,11 @@
 //! Retries failed requests, with pauses and smaller batches.
 
+use parking_lot::Mutex;
+
 use super::Node;
 use crate::{
     Error,
+    batch_size::BatchSize,
     connection::{Call, Reply},
     error::Halt,
     fault::{Fault, Kind},
@@ -16,6 +19,18 @@ pub(super) const MAX_MISSES: u32 = 3;
 /// node allows in a second, so it shrinks.
 const RATE_LIMITS_BEFORE_SHRINKING: u32 = 3;
 
+/// A call that the node need not answer is given up after this many transient faults.
+const OPTIONAL_ATTEMPTS: u32 = 3;
+
+/// Whether an import can go on without the answer to a call.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Need {
+    Required,
+    /// The call may be one that this node always fails. An error that may say so is a refusal, and other faults end in
+    /// [`Halt::Inconsistent`] after a few attempts.
+    Optional,
+}
+
 impl Node {
     pub(crate) fn call<T>(&self, call: Call, read: impl Fn(Answer<'_>) -> Result<T, Fault>) -> Result<T, Halt> {
         Ok(self.call_batch(&[call], |_, answer| read(answer))?.remove(0))
@@ -28,15 +43,45 @@ impl Node {
         calls: &[Call],
         read: impl Fn(usize, Answer<'_>) -> Result<T, Fault>,
     ) -> Result<Vec<T>, Halt> {
-        let (mut backoff, mut misses, mut rate_limits, mut values) = (self.backoff, 0, 0, Vec::new());
+        self.call_sized(calls, &self.batch_size, Need::Required, read)
+    }
+
+    /// What `read` makes of the answers to all of `calls`, in as many requests as that takes.
+    pub(super) fn call_all<T>(
+        &self,
+        calls: &[Call],
+        need: Need,
+        read: impl Fn(usize, Answer<'_>) -> Result<T, Fault>,
+    ) -> Result<Vec<T>, Halt> {
+        let mut values = Vec::new();
+        while values.len() < calls.len() {
+            let done = values.len();
+            values.extend(
+                self.call_sized(&calls[done..], &self.batch_size, need, |index, answer| read(done + index, answer))?,
+            );
+        }
+        Ok(values)
+    }
+
+    /// As [`call_batch`](Self::call_batch), for a kind of call that has a batch size of its own.
+    pub(super) fn call_sized<T>(
+        &self,
+        calls: &[Call],
+        size: &Mutex<BatchSize>,
+        need: Need,
+        read: impl Fn(usize, Answer<'_>) -> Result<T, Fault>,
+    ) -> Result<Vec<T>, Halt> {
+        let (mut backoff, mut values) = (self.backoff, Vec::new());
+        let (mut misses, mut rate_limits, mut lone_failures) = (0, 0, 0);
         while values.is_empty() {
             self.channel.check()?;
-            let batch = &calls[..calls.len().min(self.batch_size.lock().get())];
-            let Err(fault) = self.attempt(batch, &read, &mut values) else { break };
+            let batch = &calls[..calls.len().min(size.lock().get())];
+            let Err(fault) = self.attempt(batch, size, &read, &mut values) else { break };
 
             let Call { method, params } = &batch[values.len()];
             let reason = format!("{method}{params}: {}", self.connection.endpoint.quote(&fault.text));
-            match fault.kind {
+            let is_refusal = need == Need::Optional && (fault.may_refuse_method() || fault.lacks_state());
+            match if is_refusal && fault.kind == Kind::Transient { Kind::Refused } else { fault.kind } {
                 // The caller asks for the rest next, and meets the fault at its first call.
                 Kind::Expired if !values.is_empty() => break,
                 Kind::Expired => return Err(Halt::Expired(reason)),
@@ -49,13 +94,19 @@ impl Node {
                 Kind::RateLimited => {
                     rate_limits += 1;
                     if rate_limits > RATE_LIMITS_BEFORE_SHRINKING || !values.is_empty() {
-                        self.batch_size.lock().halve(batch.len());
+                        size.lock().halve(batch.len());
                     }
                 }
-                Kind::Transient => self.batch_size.lock().failed(batch.len()),
+                Kind::Transient => {
+                    size.lock().failed(batch.len());
+                    lone_failures += u32::from(need == Need::Optional && batch.len() == 1);
+                    if lone_failures == OPTIONAL_ATTEMPTS {
+                        return Err(Halt::Inconsistent(reason));
+                    }
+                }
                 // Nodes refuse large batches with all kinds of errors, so only the refusal of a single call is final.
                 Kind::Unsupported | Kind::Refused if batch.len() > 1 => {
-                    self.batch_size.lock().failed(batch.len());
+                    size.lock().failed(batch.len());
                     continue;
                 }
                 Kind::Unsupported | Kind::Refused => return Err(Halt::Refused(Error::Refused(reason))),
@@ -70,6 +121,7 @@ impl Node {
     fn attempt<T>(
         &self,
         batch: &[Call],
+        size: &Mutex<BatchSize>,
         read: impl Fn(usize, Answer<'_>) -> Result<T, Fault>,
         values: &mut Vec<T>,
     ) -> Result<(), Fault> {
@@ -87,7 +139,7 @@ impl Node {
         for (index, answer) in answers(&body, batch.len()).map_err(with_pause)?.into_iter().enumerate() {
             values.push(read(index, answer).map_err(with_pause)?);
         }
-        self.batch_size.lock().answered(batch.len(), body.len());
+        size.lock().answered(batch.len(), body.len());
         Ok(())
     }
 }

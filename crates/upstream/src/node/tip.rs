@@ -19,10 +19,8 @@ use crate::{
 /// How often `eth_config` is asked of a node that has never answered it, before it counts as having no such method.
 const CONFIG_ATTEMPTS: u32 = 5;
 
-/// An error with one of these in it refuses the method, and is no outage.
-const REFUSAL_WORDS: [&str; 7] = ["method", "whitelist", "not allowed", "support", "http 400", "http 403", "http 404"];
-
 /// The forks whose blocks are not to be imported. Their headers may have fields that we cannot hash.
+#[derive(Default)]
 pub(crate) struct Barrier(pub(crate) Vec<Activation>);
 
 impl Barrier {
@@ -54,9 +52,8 @@ pub(crate) struct Tip {
 }
 
 /// Whether a node is known to have `eth_config`.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum ConfigSupport {
-    #[default]
     Unknown,
     Answered,
     Absent,
@@ -114,10 +111,7 @@ impl Node {
     /// list, so an error is retried without limit only if the node has answered before.
     pub(crate) fn forks(&self, support: ConfigSupport) -> Result<Option<NodeForks>, Halt> {
         let (mut backoff, call) = (self.backoff, || Call { method: "eth_config", params: json!([]) });
-        let is_outage = |fault: &Fault| {
-            let text = fault.text.to_ascii_lowercase();
-            fault.kind == Kind::Transient && !REFUSAL_WORDS.iter().any(|word| text.contains(word))
-        };
+        let is_outage = |fault: &Fault| fault.kind == Kind::Transient && !fault.may_refuse_method();
         for attempt in 1.. {
             let outcome = self.call(call(), |answer| match answer {
                 Err(fault) if fault.kind == Kind::RateLimited => Err(fault),

@@ -7,8 +7,8 @@ use std::{
 
 use anyhow::{Result, anyhow};
 use clap::{Arg, Command, builder::TypedValueParser, error::ErrorKind};
-use erastate_client::{Client, ImportStats};
-use erastate_upstream::{Endpoint, Event, Options, Upstream};
+use erastate_client::{Chain, Client, ImportStats};
+use erastate_upstream::{Endpoint, Error, Event, Options, Upstream};
 
 use super::{Report, progress::Progress};
 use crate::{interrupt::Interrupt, output, typed, units};
@@ -45,16 +45,33 @@ impl TypedValueParser for UrlParser {
 }
 
 impl Node {
-    pub(super) fn import(&self, endpoint: &Endpoint, client: &Client, interrupt: &Interrupt) -> Result<Report> {
+    /// Takes whole blocks, and executes them.
+    pub(super) fn execute(&self, endpoint: &Endpoint, client: &Client, interrupt: &Interrupt) -> Result<Report> {
+        self.import(endpoint, client.chain(), |upstream, printer| match self.follow {
+            true => upstream.follow(client, interrupt.flag(), |event| printer.print(event)),
+            false => upstream.sync(client, interrupt.flag(), |event| printer.print(event)),
+        })
+    }
+
+    /// Takes headers and their blocks' changes, for a state-only chain.
+    pub(super) fn apply(&self, endpoint: &Endpoint, chain: &Chain, interrupt: &Interrupt) -> Result<Report> {
+        self.import(endpoint, chain, |upstream, printer| match self.follow {
+            true => upstream.follow_state(chain, interrupt.flag(), |event| printer.print(event)),
+            false => upstream.sync_state(chain, interrupt.flag(), |event| printer.print(event)),
+        })
+    }
+
+    fn import(
+        &self,
+        endpoint: &Endpoint,
+        chain: &Chain,
+        run: impl FnOnce(&Upstream, &mut EventPrinter) -> Result<erastate_upstream::Report, Error>,
+    ) -> Result<Report> {
         let (start, upstream) = (Instant::now(), Upstream::new(endpoint.clone(), self.options()));
         let mut printer =
             EventPrinter { endpoint, follows: self.follow, stats: ImportStats::default(), progress: None };
-        let outcome = match self.follow {
-            true => upstream.follow(client, interrupt.flag(), |event| printer.print(event)),
-            false => upstream.sync(client, interrupt.flag(), |event| printer.print(event)),
-        };
-        let done =
-            outcome.map_err(|error| anyhow!("{endpoint}: {error} (the head is block {})", client.head().number))?;
+        let done = run(&upstream, &mut printer)
+            .map_err(|error| anyhow!("{endpoint}: {error} (the head is block {})", chain.head().number))?;
         let (mut stats, time) = (done.stats, start.elapsed());
         stats.wait_time = time.saturating_sub(stats.evm_time + stats.read_time + stats.root_time + stats.write_time);
         Ok(Report { stats, time, interrupted: done.stopped })
@@ -82,11 +99,10 @@ impl EventPrinter<'_> {
     fn print(&mut self, event: Event<'_>) {
         match event {
             Event::Fetching { last, .. } => self.progress = Some(Progress::new(Some(last), self.stats)),
-            Event::Block { block, stats, .. } => {
-                self.stats = *stats;
-                if let Some(progress) = &mut self.progress {
-                    progress.update(block.number, block.number, stats);
-                }
+            Event::Block { block, stats, .. } => self.advance(block.number, stats),
+            Event::Applied { number, stats, .. } => self.advance(number, stats),
+            Event::Source { method, number, .. } => {
+                self.note(&format!("block {}: taking changes from {method}", units::count(number)));
             }
             Event::Reorg { from, to, .. } => {
                 let [from, to] = [from, to].map(units::count);
@@ -112,6 +128,13 @@ impl EventPrinter<'_> {
                 self.note(&format!("warning: {}: {}; trying again in {pause}", self.endpoint, retry.reason));
             }
             _ => {}
+        }
+    }
+
+    fn advance(&mut self, number: u64, stats: &ImportStats) {
+        self.stats = *stats;
+        if let Some(progress) = &mut self.progress {
+            progress.update(number, number, stats);
         }
     }
 

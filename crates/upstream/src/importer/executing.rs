@@ -1,0 +1,78 @@
+//! Importing whole blocks, which a client validates and executes.
+
+use alloy_eips::BlockNumHash;
+use alloy_primitives::B256;
+use erastate_client::{Client, ImportStats, Outcome};
+
+use super::{Importer, forks::ForkWatch};
+use crate::{
+    Error, Event,
+    block::VerifiedBlock,
+    error::Halt,
+    link::Link,
+    node::{Detail, Tip},
+};
+
+pub(crate) struct Executing<'a> {
+    client: &'a Client,
+    importer: erastate_client::Importer<'a>,
+    forks: ForkWatch<'a>,
+}
+
+impl<'a> Executing<'a> {
+    pub(crate) fn new(client: &'a Client) -> Result<Self, Error> {
+        Ok(Self { client, importer: client.importer()?, forks: ForkWatch::new(client) })
+    }
+
+    fn execute(&mut self, link: &mut Link<'_>, VerifiedBlock { id, rlp }: VerifiedBlock) -> Result<(), Halt> {
+        let from = self.client.head().number;
+        let block = match self.importer.import(&rlp) {
+            Ok(block) => block,
+            // A bad block ends the import only if the node confirms that it is on its chain.
+            Err(error) if error.is_bad_block() && link.hash_at(id.number)? != id.hash => {
+                return Err(Halt::Inconsistent(format!("the node sent a block that is not on its chain: {error}")));
+            }
+            Err(error) => return Err(error.into()),
+        };
+        if matches!(block.outcome, Outcome::Reorganized { .. }) {
+            link.tell(Event::Reorg { from, to: block.number });
+        }
+        link.tell(Event::Block { block: &block, stats: self.importer.stats() });
+        Ok(())
+    }
+}
+
+impl Importer for Executing<'_> {
+    const DETAIL: Detail = Detail::Whole;
+
+    fn stats(&self) -> &ImportStats {
+        self.importer.stats()
+    }
+
+    fn tip(&mut self, link: &mut Link<'_>) -> Result<Tip, Halt> {
+        self.forks.tip(link)
+    }
+
+    fn check_can_go_on(&self, tip: &Tip) -> Result<(), Halt> {
+        tip.excluded.map_or(Ok(()), |first| Err(self.forks.stopped_before(first)))
+    }
+
+    fn import(&mut self, link: &mut Link<'_>, base: BlockNumHash, head: BlockNumHash) -> Result<(), Halt> {
+        link.stream(
+            move |node, outbox| node.download_blocks(base, head, outbox),
+            |link, block| self.execute(link, block),
+        )
+    }
+
+    fn set_head(&mut self, hash: B256) -> Result<(), Error> {
+        Ok(self.importer.set_head(hash)?)
+    }
+
+    fn set_safe(&mut self, hash: B256) -> Result<(), Error> {
+        Ok(self.importer.set_safe(hash)?)
+    }
+
+    fn set_finalized(&mut self, hash: B256) -> Result<(), Error> {
+        Ok(self.importer.set_finalized(hash)?)
+    }
+}
