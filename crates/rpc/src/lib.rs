@@ -2,7 +2,7 @@
 //! Prometheus `/metrics` beside it. This is [`erastate_server`] with the methods that need Ethereum's blocks or its EVM.
 //!
 //! A [`Server`] runs on threads of its own, so its caller needs no async code. If the client follows another process,
-//! the server keeps it up to date.
+//! the server keeps it up to date. A [`Chain`] with no rules is served [without an EVM](Server::start_without_evm).
 //!
 //! - A call reads the state of one block, also while the chain grows or reorganizes.
 //! - A fault of the store is an error, never `null` or zero.
@@ -29,6 +29,6 @@ mod context;
 mod methods;
 mod server;
 
-pub use erastate_client::Client;
+pub use erastate_client::{Chain, Client};
 pub use erastate_server::{BlockRef, Config, Error, Failure, Limits, Methods};
 pub use server::Server;

@@ -4,6 +4,7 @@ mod access_lists;
 mod blocks;
 mod call;
 mod fees;
+pub(crate) mod headers;
 mod receipts;
 mod replay;
 mod storage_range;

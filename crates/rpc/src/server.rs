@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, sync::Arc};
 
-use erastate_client::Client;
+use erastate_client::{Chain, Client};
 use erastate_server::{Config, Error, Methods};
 
 use crate::{context::Context, methods};
@@ -23,6 +23,12 @@ impl Server {
         let mut methods = methods::all(Context { client, limits: config.current_limits() });
         methods.extend(more);
         erastate_server::Server::start_with(chain, config, methods).map(Self)
+    }
+
+    /// Serves a chain that has Ethereum's headers and not its rules, such as a state-only one: its states, its proofs
+    /// and its headers. A method that needs an EVM or block bodies says so in its error.
+    pub fn start_without_evm(chain: Chain, config: Config) -> Result<Self, Error> {
+        erastate_server::Server::start_with(chain.clone(), config, methods::headers::all(chain)).map(Self)
     }
 
     /// The address that the server listens on, with the port that the system chose if it was given port 0.

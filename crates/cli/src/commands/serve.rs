@@ -7,8 +7,9 @@ use std::{
     time::Duration,
 };
 
-use anyhow::Result;
-use erastate_rpc::{Config, Limits, Server};
+use anyhow::{Context, Result};
+use erastate_kv_rocksdb::Access;
+use erastate_rpc::{Chain, Client, Config, Limits, Server};
 use serde_json::json;
 
 use crate::{
@@ -84,18 +85,27 @@ impl LimitFlags {
 }
 
 pub(crate) fn run(database: Database, args: &Serve, format: Format) -> Result<()> {
-    let client = Arc::new(database.follow()?);
+    let store = database.open(Access::Follow)?;
+    let (chain, client) = if database.manifest(&*store)?.rules().is_some() {
+        let client = Client::follow(store, database.options()).with_context(|| database.name())?;
+        (client.chain().clone(), Some(client))
+    } else {
+        (database.named(Chain::follow(store, database.options()))?, None)
+    };
     let interrupt = Interrupt::catch()?;
     let config = Config::default().listen(args.listen).cors(&args.cors).limits(args.limits.limits());
-    let server = Server::start(client.clone(), config)?;
+    let server = match client {
+        Some(client) => Server::start(Arc::new(client), config)?,
+        None => Server::start_without_evm(chain.clone(), config)?,
+    };
 
     let (address, url) = (server.local_addr(), server.url());
     if !address.ip().is_loopback() {
         output::warning(&format!("whoever can reach {address} can call it: there is no authentication or TLS"));
     }
-    let (chain, head) = (client.rules().chain_id(), client.head().number);
-    let line = format!("Serving chain {chain}, now at block {head}, on {url}");
-    format.print(&[line], &json!({ "listen": address, "url": url, "chainId": chain, "head": head }))?;
+    let (id, head) = (chain.manifest().chain_id(), chain.head().number);
+    let line = format!("Serving chain {id}, now at block {head}, on {url}");
+    format.print(&[line], &json!({ "listen": address, "url": url, "chainId": id, "head": head }))?;
 
     while !interrupt.is_requested() {
         thread::sleep(POLL);
