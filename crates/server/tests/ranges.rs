@@ -51,7 +51,7 @@ fn serve(set: impl FnOnce(&mut Limits)) -> Server {
     let genesis = Genesis::new(7, |state_root| Header { state_root, ..Header::default() });
     let chain = Chain::init(in_memory(COLUMNS), genesis, alloc, Options::default()).unwrap();
     let changed = (0..ACCOUNTS).map(|number| (address(number), TrieAccount { balance: U256::MAX, ..account(number) }));
-    let (state_root, parent_hash) = (state_root_unhashed(changed), chain.genesis_hash());
+    let (state_root, parent_hash) = (state_root_unhashed(changed), chain.head().hash());
     let header = Header { number: 1, parent_hash, state_root, ..Header::default() };
     let changes = (0..ACCOUNTS).map(|number| Change::Balance(address(number), U256::MAX)).collect();
     chain.writer().unwrap().seal_changes(changes, EmptyAccounts::Keep, header, fork_choice::always).unwrap();

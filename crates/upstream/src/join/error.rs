@@ -72,7 +72,7 @@ pub enum Error {
     },
     /// The store does not take the block, or has failed.
     #[error(transparent)]
-    Store(SnapshotError),
+    Store(Box<SnapshotError>),
 }
 
 impl Error {
@@ -91,14 +91,14 @@ impl From<SnapshotError> for Error {
             SnapshotError::OtherChain { snapshot: found, store: expected } => {
                 crate::Error::OtherChainId { found, expected }.into()
             }
-            other => Self::Store(other),
+            other => Self::Store(other.into()),
         }
     }
 }
 
 impl From<LoadError> for Error {
     fn from(error: LoadError) -> Self {
-        Self::Store(error.into())
+        SnapshotError::from(error).into()
     }
 }
 
