@@ -209,6 +209,14 @@ impl Forest {
         }
     }
 
+    /// The encoding of the hashed node that has `hash`.
+    pub(super) fn find(&self, hash: &Hash) -> Option<&[u8]> {
+        self.levels.iter().find_map(|level| {
+            let index = level.hashes.iter().position(|own| own == hash)?;
+            Some(&level.bytes[level.nodes[index].clone()])
+        })
+    }
+
     #[inline]
     fn reference_len(&self, node: Node) -> usize {
         match node {

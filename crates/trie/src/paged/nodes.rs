@@ -14,22 +14,25 @@ use std::fmt;
 pub struct PageNodes<'a, S> {
     source: &'a S,
     owner: Owner,
-    /// A walk asks for several nodes of one bucket in a row.
-    last_bucket: Mutex<Option<(PageId, PageBytes)>>,
+    /// The nodes that were last rebuilt, and their place. A walk asks for those of one bucket in a row, from its top.
+    rebuilt: Mutex<(Path, Forest)>,
 }
 
 impl<'a, S: PageSource> PageNodes<'a, S> {
     /// The nodes of `owner`'s trie in `source`.
     pub fn new(source: &'a S, owner: Owner) -> Self {
-        Self { source, owner, last_bucket: Mutex::new(None) }
+        Self { source, owner, rebuilt: Mutex::default() }
+    }
+
+    /// The node at `path` with `hash`, if it is among those that were last rebuilt.
+    fn rebuilt_node(&self, path: Path, hash: B256) -> Option<Vec<u8>> {
+        let (top, forest) = &*self.rebuilt.lock();
+        let is_under = top.len() <= path.len() && top.leads_to(path.packed());
+        is_under.then(|| forest.find(&hash.0))?.map(<[u8]>::to_vec)
     }
 
     /// The page at `path`, or the nearest above it.
     fn page_over(&self, path: Path) -> Result<Option<(PageId, PageBytes)>, S::Error> {
-        let covers = |id: &PageId| id.path.len() <= path.len() && id.path.leads_to(path.packed());
-        if let Some(last) = self.last_bucket.lock().as_ref().filter(|(id, _)| covers(id)) {
-            return Ok(Some(last.clone()));
-        }
         for path in std::iter::successors(Some(path), Path::parent) {
             let id = PageId { owner: self.owner, path };
             if let Some(bytes) = self.source.page(&id)? {
@@ -51,11 +54,14 @@ impl<S: PageSource> NodeSource for PageNodes<'_, S> {
 
     fn node(&self, hash: B256, prefix: Prefix) -> Result<Option<Vec<u8>>, S::Error> {
         let Some(path) = Path::of_prefix(prefix) else { return Ok(None) };
+        if let Some(node) = self.rebuilt_node(path, hash) {
+            return Ok(Some(node));
+        }
         let Some((id, bytes)) = self.page_over(path)? else { return Ok(None) };
-        let mut forest = Forest::default();
+        let (_, mut forest) = std::mem::take(&mut *self.rebuilt.lock());
+        forest.clear();
         let node = match Page::parse(id, &bytes)? {
             Page::Bucket(bucket) => {
-                *self.last_bucket.lock() = Some((id, bytes.clone()));
                 let mut leaves = Leaves::new();
                 bucket.read_into(&mut leaves)?;
                 leaves.retain(|leaf| path.leads_to(leaf.key));
@@ -70,12 +76,13 @@ impl<S: PageSource> NodeSource for PageNodes<'_, S> {
             Page::Index(index) => forest.index_branch(index, std::iter::empty()),
         };
         forest.hash();
-        let encoding = forest.encoding(node);
+        let encoding = forest.encoding(node).to_vec();
         let hashed = forest.reference(node).and_then(|node| node.as_hash().copied());
-        if hashed.unwrap_or_else(|| erastate_keccak::keccak256(encoding)) != hash {
+        if hashed.unwrap_or_else(|| erastate_keccak::keccak256(&encoding)) != hash {
             return Err(Error::HashMismatch { page: PageId { path, ..id }, expected: hash }.into());
         }
-        Ok(Some(encoding.to_vec()))
+        *self.rebuilt.lock() = (path, forest);
+        Ok(Some(encoding))
     }
 }
 
