@@ -1,16 +1,15 @@
 //! The accounts of a first state, and their way into a store.
 
-use std::{fmt, io, sync::Arc};
+use std::{collections::BTreeMap, fmt, iter, sync::Arc};
 
-use alloy_primitives::{Address, B256, Bytes, U256};
-use alloy_rlp::{RlpDecodable, RlpEncodable};
-use erastate_account_state::{AccountInfo, GenesisAccount};
+use alloy_primitives::{Address, B256, U256, keccak256, map::B256Map};
+use erastate_account_state::{AccountInfo, EMPTY_CODE_HASH, EMPTY_ROOT, GenesisAccount};
 use erastate_state_db::{LoadError, LoadStats, Loader, Name};
 
 use crate::{
     GenesisError, Result,
     fields::{join, refusal},
-    spool::{Place, Spool, SpoolWriter},
+    records::{AccountRecord, Mention, REPEATED, Record, Recorder, Records, SlotRecord, slot_key},
 };
 
 /// How many accounts and slots are loaded between two reports of progress.
@@ -19,7 +18,7 @@ const REPORT_INTERVAL: u64 = 1 << 12;
 /// The first state of a chain. Collect it from accounts in memory, or read it from a genesis file or a
 /// [dump](crate::StateDump).
 ///
-/// What is read from a file waits in a temporary one, so memory does not grow with it. An address or
+/// What is read from a file is sorted in a temporary one, so memory does not grow with it. An address or
 /// slot may be given again with the same contents; with others, [`load`](Self::load) refuses it.
 #[derive(Clone)]
 pub struct Alloc {
@@ -40,94 +39,28 @@ pub enum AllocError {
 
 enum Source {
     Memory(Vec<(Address, GenesisAccount)>),
-    File(Recorded),
+    File(Records, Origin),
 }
 
-struct Recorded {
+/// What a file says around its accounts.
+#[derive(Default)]
+pub(crate) struct Origin {
     /// That of the object that holds the accounts.
-    path: String,
-    accounts: Spool<AccountRecord>,
-    /// Kept apart, because in JSON Lines an account's name comes only after its slots.
-    slots: Spool<SlotRecord>,
-    /// What the file says that the state root is.
-    root: Option<B256>,
+    pub(crate) path: String,
+    /// The state root.
+    pub(crate) root: Option<B256>,
 }
-
-#[derive(RlpEncodable, RlpDecodable)]
-#[rlp(trailing)]
-pub(crate) struct AccountRecord {
-    pub(crate) name: NameRecord,
-    pub(crate) nonce: u64,
-    pub(crate) balance: U256,
-    pub(crate) code: Bytes,
-    /// How many of the next slots are its own.
-    pub(crate) slots: u64,
-    pub(crate) storage_root: Option<B256>,
-}
-
-#[derive(RlpEncodable, RlpDecodable)]
-pub(crate) struct SlotRecord {
-    pub(crate) name: NameRecord,
-    pub(crate) value: U256,
-}
-
-/// An address or a slot, or the hash of one.
-#[derive(Clone, Copy, RlpEncodable, RlpDecodable)]
-pub(crate) struct NameRecord {
-    is_hashed: bool,
-    word: U256,
-}
-
-impl NameRecord {
-    pub(crate) fn of_account(name: Name<Address>) -> Self {
-        Self::of_slot(match name {
-            Name::Plain(address) => Name::Plain(address.into_word().into()),
-            Name::Hashed(key) => Name::Hashed(key),
-        })
-    }
-
-    pub(crate) fn of_slot(name: Name<U256>) -> Self {
-        match name {
-            Name::Plain(word) => Self { is_hashed: false, word },
-            Name::Hashed(key) => Self { is_hashed: true, word: key.into() },
-        }
-    }
-
-    fn account(self) -> Name<Address> {
-        if self.is_hashed { Name::Hashed(self.word.into()) } else { Name::Plain(Address::from_word(self.word.into())) }
-    }
-
-    fn slot(self) -> Name<U256> {
-        if self.is_hashed { Name::Hashed(self.word.into()) } else { Name::Plain(self.word) }
-    }
-}
-
-/// Takes each account after its slots.
-pub(crate) struct Recorder {
-    pub(crate) accounts: SpoolWriter<AccountRecord>,
-    pub(crate) slots: SpoolWriter<SlotRecord>,
-}
-
-impl Recorder {
-    pub(crate) fn new(place: Place<'_>) -> Self {
-        Self { accounts: SpoolWriter::new(place), slots: SpoolWriter::new(place) }
-    }
-
-    pub(crate) fn finish(self, path: String, root: Option<B256>) -> Result<Alloc> {
-        let accounts = self.accounts.finish().map_err(GenesisError::TemporaryFile)?;
-        let slots = self.slots.finish().map_err(GenesisError::TemporaryFile)?;
-        Ok(Alloc { source: Arc::new(Source::File(Recorded { path, accounts, slots, root })), report: None })
-    }
-}
-
-type Slots<'a> = &'a mut dyn Iterator<Item = io::Result<SlotRecord>>;
 
 impl Alloc {
+    pub(crate) fn recorded(recorder: Recorder, origin: Origin) -> Result<Self> {
+        Ok(Self { source: Arc::new(Source::File(recorder.finish()?, origin)), report: None })
+    }
+
     /// How many accounts are given, repeats included.
     pub fn len(&self) -> u64 {
         match &*self.source {
             Source::Memory(accounts) => accounts.len() as u64,
-            Source::File(recorded) => recorded.accounts.len(),
+            Source::File(records, _) => records.counts.accounts,
         }
     }
 
@@ -140,7 +73,7 @@ impl Alloc {
     pub fn slots(&self) -> u64 {
         match &*self.source {
             Source::Memory(accounts) => accounts.iter().map(|(_, account)| account.storage.len() as u64).sum(),
-            Source::File(recorded) => recorded.slots.len(),
+            Source::File(records, _) => records.counts.slots,
         }
     }
 
@@ -154,51 +87,74 @@ impl Alloc {
         if let Source::Memory(accounts) = &*self.source {
             return Ok(accounts.clone());
         }
-        let mut accounts = Vec::new();
-        self.for_each(|AccountRecord { name, nonce, balance, code, .. }, slots| {
-            let hashed = || refusal(self.path_of(name.account()), "only the hash of its address or of a slot is given");
-            let Name::Plain(address) = name.account() else { return Err(hashed()) };
-            let storage = slots.map(|slot| match slot.map_err(GenesisError::TemporaryFile)? {
-                SlotRecord { name, .. } if name.is_hashed => Err(hashed()),
-                SlotRecord { name, value } => Ok((name.word, value)),
-            });
-            let storage = storage.collect::<Result<_>>()?;
-            accounts.push((address, GenesisAccount { nonce, balance, code, code_hash: None, storage }));
-            Ok(())
-        })?;
-        Ok(accounts)
+        let (mut codes, mut accounts) = (B256Map::default(), BTreeMap::<u64, (Address, GenesisAccount, Vec<_>)>::new());
+        let hashed = |account| refusal(self.path_of(account), "only the hash of its address or of a slot is given");
+        for record in self.records()? {
+            match record? {
+                Record::Code(code) => _ = codes.insert(keccak256(&code), code),
+                Record::Account(AccountRecord { mention, address, info, .. }) => {
+                    let address = address.ok_or_else(|| hashed(Name::Hashed(mention.key)))?;
+                    let (code, hash) = (codes.get(&info.code_hash).cloned(), info.code_hash);
+                    let missing = || refusal(join(&self.path_of(Name::Plain(address)), "code"), "missing");
+                    let code = code.or((hash == EMPTY_CODE_HASH).then(Default::default)).ok_or_else(missing)?;
+                    let account =
+                        GenesisAccount { nonce: info.nonce, balance: info.balance, code, ..Default::default() };
+                    accounts.insert(mention.occurrence, (address, account, Vec::new()));
+                }
+                Record::Slot(SlotRecord { owner, name, place, value }) => {
+                    match (accounts.get_mut(&owner.occurrence), name) {
+                        (Some((.., slots)), Name::Plain(slot)) => slots.push((place, slot, value)),
+                        (Some((address, ..)), _) => return Err(hashed(Name::Plain(*address))),
+                        (None, _) => return Err(hashed(Name::Hashed(owner.key))),
+                    }
+                }
+            }
+        }
+        let in_order = accounts.into_values().map(|(address, account, mut slots)| {
+            slots.sort_unstable();
+            let storage = slots.into_iter().map(|(_, slot, value)| (slot, value)).collect();
+            (address, GenesisAccount { storage, ..account })
+        });
+        Ok(in_order.collect())
     }
 
     /// Gives every account to `loader`, checks all that the file says of them, and returns the state root.
     pub fn load(&self, loader: &mut Loader) -> Result<B256, AllocError> {
         let report = |stats| self.report.iter().for_each(|report| report(stats));
-        let explain = |error| self.explain(error);
-        let mut accounts = 0;
-        self.for_each(
-            |AccountRecord { name, nonce, balance, code, storage_root, .. }, slots| -> Result<(), AllocError> {
-                let code_hash = loader.code(&code).map_err(explain)?;
-                let mut stats = loader.stats();
-                let mut account = loader.account(name.account()).map_err(explain)?;
-                for slot in slots {
-                    let SlotRecord { name, value } = slot.map_err(GenesisError::TemporaryFile)?;
-                    account.slot(name.slot(), value).map_err(explain)?;
-                    stats.slots += 1;
-                    if stats.slots.is_multiple_of(REPORT_INTERVAL) {
-                        report(stats);
-                    }
+        let (explain, mut records, mut accounts) = (|error| self.explain(error), self.records()?.peekable(), 0_u64);
+        while let Some(record) = records.next() {
+            let record = match record? {
+                Record::Account(account) => account,
+                Record::Code(code) => {
+                    loader.code(&code).map_err(explain)?;
+                    continue;
                 }
-                account.finish(AccountInfo { nonce, balance, code_hash }, storage_root).map_err(explain)?;
-                accounts += 1_u64;
-                if accounts.is_multiple_of(REPORT_INTERVAL) {
-                    report(loader.stats());
+                // geth's snapshot may keep the slots of an account that is gone. The state root shows if it is not.
+                Record::Slot(_) => continue,
+            };
+            let mut stats = loader.stats();
+            let mut account = loader.account(record.name()).map_err(explain)?;
+            // It may also keep those of an account that has come back without any.
+            let has_slots = record.mention.occurrence > 0 || record.storage_root != Some(EMPTY_ROOT);
+            let is_own = |next: &Result<_>| matches!(next, Ok(Record::Slot(slot)) if slot.owner == record.mention);
+            while has_slots && let Some(Ok(Record::Slot(slot))) = records.next_if(is_own) {
+                account.slot(slot.name, slot.value).map_err(explain)?;
+                stats.slots += 1;
+                if stats.slots.is_multiple_of(REPORT_INTERVAL) {
+                    report(stats);
                 }
-                Ok(())
-            },
-        )?;
+            }
+            records.next_if(Result::is_err).transpose()?;
+            account.finish(record.info, record.storage_root).map_err(explain)?;
+            accounts += 1;
+            if accounts.is_multiple_of(REPORT_INTERVAL) {
+                report(loader.stats());
+            }
+        }
         let root = loader.root().map_err(explain)?;
         report(loader.stats());
         match &*self.source {
-            Source::File(Recorded { root: Some(given), .. }) if *given != root => {
+            Source::File(_, Origin { root: Some(given), .. }) if *given != root => {
                 let reason = format!(
                     "the accounts have the root {root}, not {given}; so the dump is partial or was changed. \
                      To load it as it is, remove this field"
@@ -209,39 +165,38 @@ impl Alloc {
         }
     }
 
-    /// `visit` must use up the slots that it is given.
-    fn for_each<E: From<GenesisError>>(
-        &self,
-        mut visit: impl FnMut(AccountRecord, Slots<'_>) -> Result<(), E>,
-    ) -> Result<(), E> {
-        match &*self.source {
-            Source::Memory(accounts) => accounts.iter().try_for_each(|(address, account)| {
-                let GenesisAccount { nonce, balance, ref code, code_hash, ref storage } = *account;
-                let name = Name::Plain(*address);
-                if code_hash.is_some_and(|given| given != alloy_primitives::keccak256(code)) {
-                    return Err(refusal(join(&self.path_of(name), "codeHash"), "not the hash of its code").into());
+    /// Accounts and their slots come in the order of their hashed keys, and code before the accounts that have it.
+    fn records(&self) -> Result<Box<dyn Iterator<Item = Result<Record>> + '_>> {
+        let accounts = match &*self.source {
+            Source::File(records, _) => return Ok(Box::new(records.iter()?)),
+            Source::Memory(accounts) => accounts,
+        };
+        let mentions = accounts.iter().zip(1..).map(|((address, account), occurrence)| {
+            (Mention { key: keccak256(address), occurrence }, *address, account)
+        });
+        let mut mentions = Vec::from_iter(mentions);
+        mentions.sort_by_key(|(mention, ..)| mention.key);
+        Ok(Box::new(mentions.into_iter().flat_map(|(mention, address, account)| {
+            let info =
+                AccountInfo { nonce: account.nonce, balance: account.balance, code_hash: keccak256(&account.code) };
+            let code = match account.code_hash {
+                Some(given) if given != info.code_hash => {
+                    Err(refusal(join(&self.path_of(Name::Plain(address)), "codeHash"), "not the hash of its code"))
                 }
-                let (name, code, slots) = (NameRecord::of_account(name), code.clone(), storage.len() as u64);
-                let slot = |&(slot, value)| Ok(SlotRecord { name: NameRecord::of_slot(Name::Plain(slot)), value });
-                visit(
-                    AccountRecord { name, nonce, balance, code, slots, storage_root: None },
-                    &mut storage.iter().map(slot),
-                )
-            }),
-            Source::File(recorded) => {
-                let mut slots = recorded.slots.iter();
-                recorded.accounts.iter().try_for_each(|account| {
-                    let account = account.map_err(GenesisError::TemporaryFile)?;
-                    let mut own = (0..account.slots).map_while(|_| slots.next());
-                    visit(account, &mut own)
-                })
-            }
-        }
+                _ => Ok(Record::Code(account.code.clone())),
+            };
+            let mut slots = account.storage.clone();
+            slots.sort_by_cached_key(|&(slot, _)| slot_key(Name::Plain(slot)));
+            let slot = move |(slot, value)| {
+                Record::Slot(SlotRecord { owner: mention, name: Name::Plain(slot), place: 0, value })
+            };
+            let account = Record::Account(AccountRecord { mention, address: Some(address), info, storage_root: None });
+            iter::once(code).chain(iter::once(account).chain(slots.into_iter().map(slot)).map(Ok))
+        })))
     }
 
     /// Names the field that is at fault, if one is.
     fn explain(&self, error: LoadError) -> AllocError {
-        const REPEATED: &str = "given twice, with different contents";
         match error {
             LoadError::RepeatedAccount(account) => refusal(self.path_of(account), REPEATED),
             LoadError::RepeatedSlot { account, slot } => {
@@ -251,8 +206,12 @@ impl Alloc {
                 join(&self.path_of(account), "root"),
                 format!(
                     "its slots have the root {found}, not {given}; so some are missing or were changed. \
-                     geth leaves out the slots whose preimages it lacks"
+                     The file may be cut short, and `geth dump` leaves out the slots whose preimages it lacks"
                 ),
+            ),
+            LoadError::MissingCode { account, hash } => refusal(
+                join(&self.path_of(account), "code"),
+                format!("missing: no file has the code with hash {hash}. geth writes it with `geth db export code`"),
             ),
             LoadError::MissingPreimage(key) => refusal(
                 key_text(Name::<U256>::Hashed(key)),
@@ -266,12 +225,12 @@ impl Alloc {
     fn path_of(&self, account: Name<Address>) -> String {
         match &*self.source {
             Source::Memory(_) => join("alloc", &key_text(account)),
-            Source::File(recorded) => join(&recorded.path, &key_text(account)),
+            Source::File(_, origin) => join(&origin.path, &key_text(account)),
         }
     }
 }
 
-fn key_text(name: Name<impl fmt::LowerHex>) -> String {
+pub(crate) fn key_text(name: Name<impl fmt::LowerHex>) -> String {
     match name {
         Name::Plain(name) => format!("{name:#x}"),
         Name::Hashed(key) => format!("pre({key})"),

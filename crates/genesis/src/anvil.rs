@@ -8,7 +8,7 @@ use std::{
 use serde::de::{DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use crate::objects::Notes;
-use erastate_text::{GZIP_MAGIC, HexText, Start, unzipped_utf8};
+use erastate_text::{GZIP_MAGIC, HexText, Start, peek, unzipped_utf8};
 
 /// Members that describe anvil's head. The genesis file gives the header.
 pub(crate) const HEAD: [&str; 2] = ["block", "best_block_number"];
@@ -20,12 +20,10 @@ pub(crate) const HISTORY: [&str; 3] = ["blocks", "transactions", "historical_sta
 const OPENING_BYTES: u64 = 1 << 16;
 
 /// The dump inside what `anvil_dumpState` returns, bare or in its reply. Any other file is given back as it is.
-pub(crate) fn unwrapped<'a>(mut file: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
-    let mut opening = Vec::new();
-    file.by_ref().take(OPENING_BYTES).read_to_end(&mut opening)?;
+pub(crate) fn unwrapped<'a>(file: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    let (opening, file) = peek(file, OPENING_BYTES)?;
     // The result is the hex of gzipped JSON or, from early versions of anvil, of plain JSON.
     let is_wrapped = first_bytes(&opening).is_ok_and(|bytes| bytes == GZIP_MAGIC || bytes == *b"{\"");
-    let file = io::Cursor::new(opening).chain(file);
     Ok(if is_wrapped { Box::new(OneValue::open(file)?) } else { Box::new(file) })
 }
 

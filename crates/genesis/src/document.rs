@@ -7,30 +7,30 @@ use serde::de::MapAccess;
 
 use crate::{
     Alloc, Result, Warnings,
-    accounts::Accounts,
-    alloc::Recorder,
+    accounts::{Accounts, Intake},
+    alloc::Origin,
     fields::{Fields, same_name},
     objects::{Notes, Object, Objects},
-    spool::Place,
 };
 
-pub(crate) struct Document<'a> {
+pub(crate) struct Document {
     /// Every member of the outermost object but the accounts.
     pub(crate) fields: Fields,
     pub(crate) alloc: Option<Alloc>,
-    place: Place<'a>,
+    /// `None` once the accounts have been read.
+    intake: Option<Intake>,
 }
 
-impl<'a> Document<'a> {
-    pub(crate) fn read(reader: impl Read, place: Place<'a>, warnings: &mut Warnings) -> Result<Self> {
+impl Document {
+    pub(crate) fn read(reader: impl Read, intake: Intake, warnings: &mut Warnings) -> Result<Self> {
         let mut objects = Objects::new(reader, "genesis file")?;
-        let mut document = Self { fields: Fields::new(String::new()), alloc: None, place };
+        let mut document = Self { fields: Fields::new(String::new()), alloc: None, intake: Some(intake) };
         objects.read(&mut document, warnings)?;
         objects.require_end().map(|()| document)
     }
 }
 
-impl Object for Document<'_> {
+impl Object for Document {
     fn path(&self) -> String {
         "the whole file".into()
     }
@@ -40,12 +40,11 @@ impl Object for Document<'_> {
             self.fields.insert(key, map.next_value()?);
             return Ok(());
         };
-        if self.alloc.is_some() {
+        let Some(mut intake) = self.intake.take() else {
             return notes.check(Err(self.fields.refuse(path, "the accounts are given twice; keep one list")));
-        }
-        let mut recorder = Recorder::new(self.place);
-        notes.descend(map, &mut Accounts { path, recorder: &mut recorder })?;
-        self.alloc = Some(notes.check(recorder.finish(path.into(), None))?);
+        };
+        notes.descend(map, &mut Accounts { path, intake: &mut intake })?;
+        self.alloc = Some(notes.check(Alloc::recorded(intake.recorder, Origin { path: path.into(), root: None }))?);
         Ok(())
     }
 }

@@ -1,5 +1,5 @@
 //! Reads a chain's rules and first state from a genesis file, as geth, Besu, Parity or Nethermind
-//! spell it. The state may also come from a [`StateDump`].
+//! spell it. The state may also come from a [`StateDump`], and that of any later block from a [`StateExport`].
 //!
 //! Keys and hex digits may be in any letter case, and the text in UTF-8 or UTF-16, plain or gzipped.
 //! Whatever has two readings or cannot be run is refused with the path of its field; whatever is
@@ -22,6 +22,7 @@
 mod accounts;
 mod alloc;
 mod anvil;
+mod db_export;
 mod document;
 mod fields;
 mod geth;
@@ -29,9 +30,13 @@ mod header;
 mod network;
 mod objects;
 mod parity;
+mod records;
 mod schedule;
-mod spool;
+mod slots;
+mod sort;
 mod state_dump;
+mod state_export;
+mod temporary;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -49,13 +54,17 @@ pub use erastate_account_state::GenesisAccount;
 use erastate_rules::ChainRules;
 pub use erastate_state_db::LoadStats;
 
+use crate::{
+    accounts::{CodePlace, Intake},
+    document::Document,
+};
 pub use crate::{
     alloc::{Alloc, AllocError},
     header::with_fork_fields,
     network::Network,
     state_dump::StateDump,
+    state_export::StateExport,
 };
-use crate::{document::Document, spool::Place};
 
 const NO_ALLOC: &str = "alloc: missing, so the chain starts with no accounts";
 
@@ -107,17 +116,17 @@ impl ChainSpec {
     /// Reads a genesis file in one pass, in memory that does not grow with its [accounts](Alloc). If they are many,
     /// they go to a temporary file in `folder`.
     pub fn from_reader_in(reader: impl Read, folder: impl AsRef<Path>) -> Result<Self> {
-        Self::read(reader, Place::Folder(folder.as_ref()))
+        Self::read(reader, Intake::new(folder.as_ref(), CodePlace::InAccount))
     }
 
     /// Reads a genesis file for its rules and header. Its accounts are dropped, so no temporary file is needed.
     pub fn without_accounts(reader: impl Read) -> Result<Self> {
-        Self::read(reader, Place::Nowhere)
+        Self::read(reader, Intake::dropping_all())
     }
 
-    fn read(reader: impl Read, place: Place<'_>) -> Result<Self> {
+    fn read(reader: impl Read, intake: Intake) -> Result<Self> {
         let mut warnings = Warnings::default();
-        let Document { mut fields, alloc, .. } = Document::read(reader, place, &mut warnings)?;
+        let Document { mut fields, alloc, .. } = Document::read(reader, intake, &mut warnings)?;
         let (rules, mut header) = match fields.object("config")? {
             Some(config) => geth::read(config, &mut fields, &mut warnings)?,
             None if fields.has("engine") && fields.has("params") => parity::read(&mut fields, &mut warnings)?,

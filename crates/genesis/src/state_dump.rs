@@ -7,21 +7,20 @@ use serde::de::{MapAccess, SeqAccess};
 
 use crate::{
     Alloc, Result, Warnings,
-    accounts::{Account, Accounts},
-    alloc::Recorder,
+    accounts::{Account, Accounts, CodePlace, Intake},
+    alloc::Origin,
     anvil::{self, PassOver},
     fields::{refusal, same_name, unexpected},
     objects::{Notes, Object, Objects},
-    spool::Place,
     value,
 };
 
 const MIXED: &str = "given beside the fields of one account";
 
-/// A state as `geth dump`, anvil or erastate wrote it, to start a chain from.
+/// A state as `geth dump`, `geth snapshot dump`, reth, anvil or erastate wrote it, to start a chain from.
 ///
 /// The file holds one object with `root` and `accounts`, or JSON Lines, or such pages of one state one after another.
-/// A reply to `debug_dumpBlock` and a bare object or array of accounts are read too. So are the file of
+/// A reply to `debug_dumpBlock`, a genesis file and a bare object or array of accounts are read too. So are the file of
 /// `anvil --dump-state` and the hex that `anvil_dumpState` returns, bare or in its reply, of which only the accounts are
 /// used. Each `codeHash`, `address` and `key` is checked here, and each `root` by [`Alloc::load`].
 ///
@@ -56,39 +55,47 @@ impl StateDump {
 
     /// Reads a dump in one pass, in memory that does not grow with it. Many accounts go to a temporary file in `folder`.
     pub fn from_reader_in(reader: impl Read, folder: impl AsRef<Path>) -> Result<Self> {
-        let mut objects = Objects::new(anvil::unwrapped(reader)?, "state dump")?;
-        let (mut recorder, mut warnings) = (Recorder::new(Place::Folder(folder.as_ref())), Warnings::default());
-        let mut whole = Whole::default();
-        loop {
-            let mut record = OuterObject::new(&mut whole, &mut recorder);
-            objects.read(&mut record, &mut warnings)?;
-            objects.made_progress();
-            record.finish(&mut warnings)?;
-            if objects.is_at_end()? {
-                break;
-            }
-        }
+        let (mut intake, mut warnings) = (Intake::new(folder.as_ref(), CodePlace::InAccount), Warnings::default());
+        let whole = read(reader, &mut intake, &mut warnings)?;
         match whole.root {
-            None if recorder.accounts.len() == 0 && whole.path.is_none() => {
-                return Err(refusal("accounts".into(), "missing"));
-            }
             None if whole.goes_on => return Err(refusal("next".into(), "given, so accounts are missing")),
             None => warnings.add("root", "missing, so nothing shows that the state is whole"),
             Some(_) => {}
         }
-        Ok(Self { alloc: recorder.finish(whole.path.unwrap_or_default(), whole.root)?, warnings: warnings.0 })
+        let origin = Origin { path: whole.path.unwrap_or_default(), root: whole.root };
+        Ok(Self { alloc: Alloc::recorded(intake.recorder, origin)?, warnings: warnings.0 })
     }
+}
+
+/// Gives the accounts of one file to `intake`.
+pub(crate) fn read(reader: impl Read, intake: &mut Intake, warnings: &mut Warnings) -> Result<Whole> {
+    let mut objects = Objects::new(anvil::unwrapped(reader)?, "state dump")?;
+    let (mut whole, accounts_before) = (Whole::default(), intake.recorder.counts.accounts);
+    intake.reading = None;
+    loop {
+        let mut record = OuterObject::new(&mut whole, intake);
+        objects.read(&mut record, warnings)?;
+        objects.made_progress();
+        record.finish(warnings)?;
+        if objects.is_at_end()? {
+            break;
+        }
+    }
+    if whole.root.is_none() && whole.path.is_none() && intake.recorder.counts.accounts == accounts_before {
+        return Err(refusal("accounts".into(), "missing"));
+    }
+    Ok(whole)
 }
 
 /// What the records so far say of the whole state.
 #[derive(Default)]
-struct Whole {
+pub(crate) struct Whole {
     records: u64,
-    root: Option<B256>,
+    pub(crate) root: Option<B256>,
     /// Whether the last page names a next one.
     goes_on: bool,
     /// That of the object that holds the accounts, unless they are records.
-    path: Option<String>,
+    pub(crate) path: Option<String>,
 }
 
 /// An outermost object. Only its end shows whether it is one account, or says something of the whole state.
@@ -101,14 +108,22 @@ struct OuterObject<'a> {
 }
 
 impl<'a> OuterObject<'a> {
-    fn new(whole: &'a mut Whole, recorder: &'a mut Recorder) -> Self {
+    fn new(whole: &'a mut Whole, intake: &'a mut Intake) -> Self {
         let path = if whole.records == 0 { String::new() } else { format!("record {}", whole.records + 1) };
-        Self { whole, account: Account::new(path, recorder), accounts: None, is_reply: false }
+        Self { whole, account: Account::new(path, intake), accounts: None, is_reply: false }
     }
 
     fn finish(self, warnings: &mut Warnings) -> Result<()> {
         let Self { whole, account, accounts, .. } = self;
         whole.records += 1;
+        // The other fields of a genesis file describe its header and its rules.
+        if accounts.is_some()
+            && !account.has_storage()
+            && ["config", "engine"].iter().any(|name| account.fields.has(name))
+        {
+            whole.path = whole.path.take().or(accounts);
+            return Ok(());
+        }
         let is_account = ["address", "key", "balance", "nonce", "code"].iter().any(|name| account.fields.has(name));
         if is_account || account.has_storage() {
             return match accounts {
@@ -152,7 +167,7 @@ impl Object for OuterObject<'_> {
             return notes.check(Err(self.account.fields.refuse(&key, MIXED)));
         }
         let path = if is_list { self.account.fields.path_of(&key) } else { self.account.path() };
-        let mut accounts = Accounts { path: self.accounts.insert(path), recorder: self.account.recorder };
+        let mut accounts = Accounts { path: self.accounts.insert(path), intake: self.account.intake };
         if is_list { notes.descend(map, &mut accounts) } else { accounts.member(key, map, notes) }
     }
 
@@ -162,7 +177,7 @@ impl Object for OuterObject<'_> {
             return notes.check(Err(self.account.fields.refuse("result", MIXED)));
         }
         loop {
-            let mut record = OuterObject::new(self.whole, self.account.recorder);
+            let mut record = OuterObject::new(self.whole, self.account.intake);
             let Some(()) = notes.element(&mut array, &mut record)? else { return Ok(()) };
             notes.made_progress();
             let outcome = record.finish(notes.warnings);

@@ -12,6 +12,8 @@ use crate::fields::shorten;
 /// A value, or what was expected in its place.
 pub(crate) type Parsed<T> = Result<T, &'static str>;
 
+pub(crate) const EXPECTED_WORD: &str = "expected at most 32 bytes of hex";
+
 /// A 64-bit float holds every whole number of this many bits,
 const FLOAT_BITS: usize = 53;
 /// and this many decimal digits of any larger one.
@@ -46,7 +48,13 @@ pub(crate) fn word(json: &str) -> Parsed<U256> {
 
 pub(crate) fn word_text(text: &str) -> Parsed<U256> {
     let text = text.trim();
-    digits(strip_0x(text).unwrap_or(text), 16).filter(|_| !text.is_empty()).ok_or("expected at most 32 bytes of hex")
+    digits(strip_0x(text).unwrap_or(text), 16).filter(|_| !text.is_empty()).ok_or(EXPECTED_WORD)
+}
+
+/// A word of a full 32 bytes, given as its RLP in bare hex.
+pub(crate) fn word_in_rlp(json: &str) -> Option<U256> {
+    let text = string(json).ok().filter(|text| text.len() == 66)?;
+    alloy_rlp::decode_exact(hex::decode(&*text).ok()?).ok().filter(|word: &U256| word.byte_len() == 32)
 }
 
 pub(crate) fn hash(json: &str) -> Parsed<B256> {

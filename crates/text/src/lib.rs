@@ -29,26 +29,33 @@ pub use crate::{
 /// The first bytes of a gzipped file.
 pub const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
-/// The text of a file that may be gzipped.
-pub fn unzipped_utf8<'a>(mut reader: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+/// The first `length` bytes of a file, or all if it is shorter, and the whole file to be read from its start.
+pub fn peek(mut reader: impl Read, length: u64) -> io::Result<(Vec<u8>, impl Read)> {
     let mut opening = Vec::new();
-    reader.by_ref().take(2).read_to_end(&mut opening)?;
-    let is_gzipped = opening == GZIP_MAGIC;
-    let bytes = io::Cursor::new(opening).chain(reader);
-    Ok(if is_gzipped { Box::new(as_utf8(MultiGzDecoder::new(bytes))?) } else { Box::new(as_utf8(bytes)?) })
+    reader.by_ref().take(length).read_to_end(&mut opening)?;
+    Ok((opening.clone(), io::Cursor::new(opening).chain(reader)))
+}
+
+/// The bytes of a file that may be gzipped.
+pub fn unzipped<'a>(reader: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    let (opening, bytes) = peek(reader, 2)?;
+    Ok(if opening == GZIP_MAGIC { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) })
+}
+
+/// The text of a file that may be gzipped.
+pub fn unzipped_utf8<'a>(reader: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    Ok(Box::new(as_utf8(unzipped(reader)?)?))
 }
 
 /// The text of a file in UTF-8 or UTF-16, without its byte order mark.
 ///
 /// JSON and hex open with an ASCII character, so UTF-16 shows itself even without that mark.
-pub fn as_utf8(mut reader: impl Read) -> io::Result<impl Read> {
-    let mut opening = Vec::new();
-    reader.by_ref().take(2).read_to_end(&mut opening)?;
+pub fn as_utf8(reader: impl Read) -> io::Result<impl Read> {
+    let (opening, bytes) = peek(reader, 2)?;
     let encoding = match opening[..] {
         [0, _] => UTF_16BE,
         [_, 0] => UTF_16LE,
         _ => UTF_8,
     };
-    let bytes = io::Cursor::new(opening).chain(reader);
     Ok(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).bom_override(true).strip_bom(true).build(bytes))
 }

@@ -2,16 +2,19 @@
 
 use std::fs;
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, hex};
 use erastate_client::{BlockTemplate, genesis::ChainSpec};
 use serde_json::{Value, json};
 
 use crate::{Chain, geth, sandbox::Sandbox, with};
 
-/// Its code alone is more than is kept in memory.
+/// Its code alone, which does not compress, is more than is kept in memory.
 fn large_genesis() -> Value {
-    let account =
-        |byte: u8| (Address::repeat_byte(byte).to_string(), json!({ "code": format!("{byte:02x}").repeat(20_000) }));
+    let account = |byte: u8| {
+        let mut code = vec![0; 20_000];
+        fastrand::Rng::with_seed(byte.into()).fill(&mut code[1..]);
+        (Address::repeat_byte(byte).to_string(), json!({ "code": hex::encode(code) }))
+    };
     with(geth(json!({ "berlinBlock": 0 })), json!({ "alloc": (1..=100).map(account).collect::<Value>() }))
 }
 
