@@ -158,3 +158,10 @@ pub fn block_rlp(header: &impl ChainHeader, body: &[u8]) -> Bytes {
     block.extend_from_slice(body);
     block.into()
 }
+
+/// The header and the body that [`block_rlp`] has joined.
+pub fn split_block<H: ChainHeader>(mut rlp: &[u8]) -> alloy_rlp::Result<(H, &[u8])> {
+    let mut contents = alloy_rlp::Header::decode_bytes(&mut rlp, true)?;
+    let header = H::decode(&mut contents)?;
+    if rlp.is_empty() { Ok((header, contents)) } else { Err(alloy_rlp::Error::UnexpectedLength) }
+}

@@ -60,7 +60,7 @@ pub use alloy_consensus::Header;
 pub use alloy_primitives::{Address, B256, Bytes, Sealed, U256};
 pub use alloy_rlp;
 pub use ancestors::Ancestors;
-pub use block::{BlockId, BlockInfo, BodyCheck, NewBlock, Outcome, SealedBlock, block_rlp};
+pub use block::{BlockId, BlockInfo, BodyCheck, NewBlock, Outcome, SealedBlock, block_rlp, split_block};
 pub use chain::Chain;
 pub use change::Change;
 pub use columns::{COLUMNS, ColumnSize, Columns};

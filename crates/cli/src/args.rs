@@ -45,6 +45,7 @@ impl Args {
         let args = Self::parse_from(words);
         match &args.command {
             Command::Init(init) => check_standard_input(init.inputs()),
+            Command::Snapshot(Snapshot::Import(import)) => check_standard_input(import.inputs()),
             Command::VerifyBlock(verify) => check_standard_input(verify.inputs()),
             _ => {}
         }
@@ -62,6 +63,7 @@ pub(crate) enum Command {
     },
     /// Create a store from a genesis file, or give a store the forks that come after its head
     ///
+    /// With --state-only, or with --chain and no file, the store waits for `erastate snapshot import`.
     /// On a store that exists, the options that are left out keep the store's values.
     Init(Init),
     /// Execute and store blocks, skipping those that are already there
@@ -134,7 +136,7 @@ pub(crate) enum Command {
     VerifyBlock(VerifyBlock),
     /// Write canonical blocks to a file, as RLP
     Export(Export),
-    /// Move a state between stores, in one file
+    /// Write a state to a file, or join a chain at any block
     #[command(subcommand)]
     Snapshot(Snapshot),
     /// Check everything that the store holds, and name what is wrong

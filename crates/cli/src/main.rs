@@ -6,9 +6,11 @@
 mod args;
 mod at;
 mod commands;
+mod in_file;
 mod interrupt;
 mod location;
 mod meter;
+mod node_url;
 mod out_file;
 mod output;
 mod store;
@@ -40,7 +42,7 @@ fn main() -> ExitCode {
 
 fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
     let format = global.format();
-    if matches!(command, Command::Demo { .. } | Command::Init(_) | Command::Import(_)) {
+    if matches!(command, Command::Demo { .. } | Command::Init(_) | Command::Import(_) | Command::Snapshot(_)) {
         join_thread_pool();
     }
     match command {

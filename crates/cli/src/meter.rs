@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::output;
+use crate::{output, units};
 
 const BAR_INTERVAL: Duration = Duration::from_millis(100);
 const FIRST_LINE: Duration = Duration::from_secs(1);
@@ -13,6 +13,7 @@ const BAR_STEPS: u64 = 1000;
 
 pub(crate) struct Meter {
     bar: ProgressBar,
+    start: Instant,
     next_report: Instant,
 }
 
@@ -20,7 +21,7 @@ impl Meter {
     pub(crate) fn new() -> Self {
         let bar = ProgressBar::new(BAR_STEPS);
         let next_report = Instant::now() + if bar.is_hidden() { FIRST_LINE } else { BAR_INTERVAL };
-        Self { bar, next_report }
+        Self { bar, start: Instant::now(), next_report }
     }
 
     pub(crate) fn is_due(&self) -> bool {
@@ -41,6 +42,18 @@ impl Meter {
         self.bar.set_position((done.unwrap_or_default() * BAR_STEPS as f64) as u64);
         self.bar.set_message(line());
         self.next_report = now + BAR_INTERVAL;
+    }
+
+    /// As [`update`](Self::update), for work that began with this meter. It adds the share and the time left.
+    pub(crate) fn estimate(&mut self, done: Option<f64>, line: impl FnOnce() -> String) {
+        let start = self.start;
+        self.update(done, || {
+            let left = |done: f64| Duration::try_from_secs_f64(start.elapsed().as_secs_f64() * (1.0 - done) / done);
+            match done.map(|done| (done, left(done))) {
+                Some((done, Ok(left))) => format!("{} ({:.0}%), {} left", line(), done * 100.0, units::duration(left)),
+                _ => line(),
+            }
+        });
     }
 
     /// Prints a line above the bar.

@@ -3,7 +3,7 @@
 use std::{fs, path::Path, sync::Arc, time::Duration};
 
 use alloy_consensus::{Header, Sealed};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use clap::ValueEnum;
 use erastate_chain::{Chain, Columns, Manifest};
 use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Error, Options, SyncPolicy, column};
@@ -89,11 +89,6 @@ impl Stack {
     }
 }
 
-/// There is no store at the location with this name.
-#[derive(Debug, thiserror::Error)]
-#[error("there is no store at {0}; `erastate init` creates one")]
-pub(crate) struct NoStore(String);
-
 #[derive(Clone, Copy)]
 pub(crate) struct Database<'a> {
     pub(crate) location: &'a Location,
@@ -168,7 +163,11 @@ impl Database<'_> {
         Client::peek_header(self.open(Access::Follow)?, block).with_context(|| self.name())
     }
 
-    fn use_and_close<T>(self, client: Result<Client, Error>, work: impl FnOnce(&Client) -> Result<T>) -> Result<T> {
+    pub(crate) fn use_and_close<T>(
+        self,
+        client: Result<Client, Error>,
+        work: impl FnOnce(&Client) -> Result<T>,
+    ) -> Result<T> {
         let client = client.with_context(|| self.name())?;
         let outcome = work(&client);
         let closed = client.close().with_context(|| format!("cannot close {}", self.name()));
@@ -222,7 +221,7 @@ impl Database<'_> {
     }
 
     fn missing(self) -> anyhow::Error {
-        NoStore(self.name()).into()
+        anyhow!("there is no store at {}; `erastate init` creates one", self.name())
     }
 
     pub(crate) fn name(self) -> String {

@@ -57,6 +57,7 @@ mod session;
 mod task;
 mod upstream;
 
+pub use anchor::{AnchorError, Wanted};
 pub use endpoint::Endpoint;
 pub use erastate_client::{B256, Chain, Client, ImportStats, Imported, Outcome};
 pub use error::Error;

@@ -13,6 +13,7 @@ use super::{
 use crate::{
     BlockInfo, BodyCheck, ChainHeader,
     block_store::{check_readable, is_access_list_of},
+    split_block,
 };
 
 /// The highest block that a state may be of. No chain gets there, and the blocks after it must have numbers too.
@@ -209,11 +210,4 @@ pub(super) fn first_listed(number: u64) -> u64 {
 /// Whether the anchor of block `newest` has the body of block `number`, if it has any.
 pub(super) fn is_whole(number: u64, newest: u64) -> bool {
     newest - number < WHOLE_BLOCKS
-}
-
-/// The header and the body that [`block_rlp`](crate::block_rlp) has joined.
-fn split_block<H: ChainHeader>(mut rlp: &[u8]) -> alloy_rlp::Result<(H, &[u8])> {
-    let mut contents = alloy_rlp::Header::decode_bytes(&mut rlp, true)?;
-    let header = H::decode(&mut contents)?;
-    if rlp.is_empty() { Ok((header, contents)) } else { Err(alloy_rlp::Error::UnexpectedLength) }
 }

@@ -3,7 +3,7 @@
 use std::{fmt, sync::Arc};
 
 use alloy_consensus::Header;
-use alloy_primitives::Sealed;
+use alloy_primitives::{B256, Sealed, U256};
 use erastate_kv::Store;
 use erastate_state_db::Loader;
 
@@ -51,6 +51,11 @@ impl<H: ChainHeader> Join<H> {
     /// What the store says about its chain.
     pub fn manifest(&self) -> &Manifest {
         &self.manifest
+    }
+
+    /// The total difficulty of a block that the store has had, from which a source can count that of later ones.
+    pub fn total_difficulty(&self, block: B256) -> Result<Option<U256>, Error> {
+        Ok(self.blocks.info(block)?.map(|block| block.total_difficulty))
     }
 
     /// Takes the accounts. It is fastest if they, and each one's slots, come in the order of their hashed keys.

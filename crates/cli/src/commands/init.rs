@@ -1,44 +1,50 @@
 //! `init`.
 
-mod files;
-
 use std::{
     path::{Path, PathBuf},
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, atomic::AtomicBool},
 };
 
-use anyhow::{Result, anyhow, ensure};
+use alloy_consensus::{Header, Sealable};
+use anyhow::{Context, Result, anyhow};
 use clap::{
     ValueEnum, ValueHint,
     builder::{PossibleValuesParser, TypedValueParser},
 };
-use erastate_chain::{Columns, Manifest};
+use erastate_chain::{Columns, Manifest, WaitingStore};
 use erastate_client::{
     BlockId, ChainRules, Client, Error, Pruning, RuleChange, Settings, Store,
-    genesis::{ChainSpec, LoadStats, Network},
+    genesis::{ChainSpec, GenesisError, LoadStats, Network, StateDump},
 };
+use erastate_upstream::{Endpoint, Upstream};
 use serde_json::json;
 
-use self::files::warn;
 use super::query::BlockSummary;
 use crate::{
-    meter::Meter,
+    in_file::{self, Watched, warn},
+    node_url::{UrlParser, tell_retries},
     output::{self, Format},
-    store::{Database, NoStore},
+    store::Database,
     typed, units,
 };
 
 #[derive(clap::Args)]
 pub(crate) struct Init {
     /// A genesis file as geth, Besu, Parity or Nethermind spell it; - is standard input
-    #[arg(value_parser = typed::input(), value_hint = ValueHint::FilePath, required_unless_present = "chain")]
+    #[arg(value_parser = typed::input(), value_hint = ValueHint::FilePath, required_unless_present_any = ["chain", "state_only"])]
     genesis: Option<PathBuf>,
-    /// Take the forks that this release has for a public network; a new store needs its genesis file for the accounts
+    /// Take the forks that this release has for a public network; with no genesis file, a new store waits for a state
     #[arg(long, value_name = "NAME", ignore_case = true, value_parser = network())]
     chain: Option<Network>,
     /// Take the accounts from a dump, geth's or ours, in place of the genesis file's; - is standard input
     #[arg(long, value_name = "DUMP", requires = "genesis", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
     alloc: Option<PathBuf>,
+    /// Keep only headers and states, of any chain with Ethereum's; no genesis file is needed, and no block is executed
+    #[arg(long, requires = "rpc", conflicts_with_all = ["genesis", "chain"])]
+    state_only: bool,
+    /// The node whose chain a state-only store is for
+    #[arg(long, value_name = "URL", requires = "state_only", conflicts_with_all = ["genesis", "chain"], value_parser = UrlParser)]
+    rpc: Option<Endpoint>,
     /// Which old states to keep [default: fast]
     #[arg(long, ignore_case = true)]
     pruning: Option<Keep>,
@@ -75,25 +81,41 @@ fn network() -> impl TypedValueParser<Value = Network> {
 
 /// A store as `init` has left it.
 struct Outcome {
-    genesis: BlockSummary,
-    chain_id: u64,
-    settings: Settings,
+    manifest: Manifest,
+    /// `None` for a state-only store, which may never see it.
+    genesis: Option<BlockSummary>,
     changes: Vec<RuleChange>,
     /// `None` if no accounts were given.
     loaded: Option<LoadStats>,
 }
 
 pub(crate) fn run(database: Database, args: &Init, format: Format) -> Result<()> {
-    let outcome = match (&args.genesis, args.chain) {
-        (Some(file), _) => from_file(database, args, file)?,
-        (None, Some(network)) => from_network(database, args, network)?,
-        (None, None) => unreachable!("clap requires one of them"),
+    let outcome = match (&args.genesis, args.chain, &args.rpc) {
+        (Some(file), ..) => from_file(database, args, file)?,
+        (None, Some(network), _) => from_network(database, args, network)?,
+        (None, None, Some(endpoint)) => state_only(database, args, endpoint)?,
+        (None, None, None) => unreachable!("clap requires one of them"),
     };
     print(database, &outcome, format)
 }
 
+/// Reads a genesis file, with the accounts of the dump `alloc` if one is given.
+fn read_spec(database: Database, genesis: &Path, alloc: Option<&Path>) -> Result<ChainSpec> {
+    fn read<T>(path: &Path, parse: impl FnOnce(Watched) -> Result<T, GenesisError>) -> Result<T> {
+        Watched::open(path).map_err(GenesisError::Io).and_then(parse).with_context(|| path.display().to_string())
+    }
+    let folder = in_file::temporary_folder(database.location);
+    let mut spec = read(genesis, |file| ChainSpec::from_reader_in(file, &folder))?;
+    if let Some(file) = alloc {
+        let dump = read(file, |file| StateDump::from_reader_in(file, &folder))?;
+        warn(file, &dump.warnings);
+        spec.replace_alloc(dump.alloc);
+    }
+    Ok(spec)
+}
+
 fn from_file(database: Database, args: &Init, file: &Path) -> Result<Outcome> {
-    let mut spec = files::read_spec(database.location, file, args.alloc.as_deref())?;
+    let mut spec = read_spec(database, file, args.alloc.as_deref())?;
     if let Some(network) = args.chain {
         spec.use_network(network);
     }
@@ -103,60 +125,64 @@ fn from_file(database: Database, args: &Init, file: &Path) -> Result<Outcome> {
         Some(Error::Genesis(fault)) => anyhow!("{}: {fault}", source.display()),
         _ => error,
     })?;
-    if let Some(stated) = stated_root.filter(|&stated| stated != outcome.genesis.state_root) {
+    if let Some(stated) =
+        stated_root.filter(|&stated| outcome.genesis.as_ref().is_some_and(|it| it.state_root != stated))
+    {
         warn(file, &[format!("stateRoot: {stated} is not the root of the accounts, so it is ignored")]);
     }
     Ok(outcome)
 }
 
-/// Gives a network's forks to a store that exists.
+/// Creates a store that waits for a state of the network, or gives the network's forks to one that has a state.
 fn from_network(database: Database, args: &Init, network: Network) -> Result<Outcome> {
-    let outcome = database.write(|client| {
-        let (stored, given) = (client.genesis_hash(), network.genesis().hash_slow());
-        ensure!(stored == given, Error::OtherGenesis { stored, given });
-        ensure!(settings(args, *client.settings()) == *client.settings(), "what a store keeps cannot be changed");
-        change_rules(client, network.rules())
-    });
-    outcome.map_err(|error| match error.is::<NoStore>() {
-        true => anyhow!("there is no store at {}; to create one, also give {network}'s genesis file", database.name()),
-        false => error,
+    database.create_store(|store| {
+        let settings = settings(args, database.named(Manifest::read(&*store, Columns::DEFAULT))?.as_ref());
+        let manifest = Client::init_waiting(store.clone(), network, settings, database.options());
+        let manifest = manifest.with_context(|| database.name())?;
+        if !manifest.awaits_state() {
+            let client = Client::open(store, database.options());
+            return database.use_and_close(client, |client| change_rules(client, network.rules()));
+        }
+        let genesis = Some(BlockSummary::new(&network.genesis().seal_slow()));
+        Ok(Outcome { manifest, genesis, changes: Vec::new(), loaded: None })
+    })
+}
+
+fn state_only(database: Database, args: &Init, endpoint: &Endpoint) -> Result<Outcome> {
+    let upstream = Upstream::new(endpoint.clone(), Default::default());
+    let chain_id = upstream.chain_id(&AtomicBool::new(false), tell_retries(endpoint));
+    let waiting = WaitingStore::<Header>::state_only(chain_id.with_context(|| endpoint.to_string())?);
+    database.create_store(|store| {
+        let settings = settings(args, database.named(Manifest::read(&*store, Columns::DEFAULT))?.as_ref());
+        let manifest = database.named(waiting.settings(settings).create(store, database.options()))?;
+        Ok(Outcome { manifest, genesis: None, changes: Vec::new(), loaded: None })
     })
 }
 
 fn change_rules(client: &Client, rules: ChainRules) -> Result<Outcome> {
     let changes = client.importer()?.set_rules(rules)?;
-    let (genesis, chain_id) = (BlockSummary::of(client, BlockId::Number(0))?, client.rules().chain_id());
-    Ok(Outcome { genesis, chain_id, settings: *client.settings(), changes, loaded: None })
+    let genesis = Some(BlockSummary::of(client, BlockId::Number(0))?);
+    Ok(Outcome { manifest: Manifest::clone(&client.chain().manifest()), genesis, changes, loaded: None })
 }
 
 /// Creates the store, or checks that it has this genesis and gives it these rules.
 fn create(database: Database, args: &Init, mut spec: ChainSpec) -> Result<Outcome> {
-    let progress = Arc::new(Mutex::new((None, LoadStats::default())));
-    let (shared, total) = (progress.clone(), (spec.alloc.len() + spec.alloc.slots()).max(1));
-    spec.alloc.on_progress(move |stats| {
-        let (meter, loaded) = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let done = (stats.accounts + stats.slots) as f64 / total as f64;
-        meter
-            .get_or_insert_with(Meter::new)
-            .update(Some(done), || format!("loading: {}", units::accounts_and_slots(stats.accounts, stats.slots)));
-        *loaded = stats;
-    });
-    let rules = spec.rules.clone();
+    let (loaded, rules) = (in_file::watch_load(&mut spec.alloc), spec.rules.clone());
     let init = |store: Arc<dyn Store>| {
         let stored = Manifest::read(&*store, Columns::DEFAULT)?;
         // A store is opened under its own rules, so that their change can be told, or explained if it is refused.
         if let Some(own) = stored.as_ref().and_then(Manifest::rules) {
             spec.rules = own.clone();
         }
-        let settings = settings(args, stored.map_or_else(Settings::default, |stored| *stored.settings()));
-        Client::init(store, &spec, settings, database.options())
+        Client::init(store, &spec, settings(args, stored.as_ref()), database.options())
     };
     let outcome = database.create(init, |client| change_rules(client, rules))?;
-    Ok(Outcome { loaded: Some(progress.lock().unwrap_or_else(PoisonError::into_inner).1), ..outcome })
+    Ok(Outcome { loaded: Some(loaded()), ..outcome })
 }
 
-/// `base`, with the settings that the command line gives.
-fn settings(args: &Init, base: Settings) -> Settings {
+/// The settings of a store that exists, or the defaults, with those that the command line gives.
+fn settings(args: &Init, stored: Option<&Manifest>) -> Settings {
+    let base = stored.map_or_else(Settings::default, |stored| *stored.settings());
     let mut settings = base.with_fat_db(args.fat_db || base.fat_db());
     match args.pruning {
         Some(Keep::Archive) => settings = settings.with_pruning(Pruning::Archive),
@@ -173,25 +199,29 @@ fn settings(args: &Init, base: Settings) -> Settings {
     args.reorg_depth.map_or(settings, |depth| settings.with_reorg_depth(depth))
 }
 
-fn print(
-    database: Database,
-    Outcome { genesis, chain_id, settings, changes, loaded }: &Outcome,
-    format: Format,
-) -> Result<()> {
+fn print(database: Database, Outcome { manifest, genesis, changes, loaded }: &Outcome, format: Format) -> Result<()> {
+    let (chain_id, settings) = (manifest.chain_id(), manifest.settings());
     let kept = match settings.pruning() {
         Pruning::Archive => "every state".into(),
         _ => format!("{} of history", units::counted(settings.history(), "block")),
     };
-    let mut json = genesis.json();
-    json["chainId"] = (*chain_id).into();
+    let mut json = genesis.as_ref().map_or(json!({ "stateOnly": true }), BlockSummary::json);
+    json["chainId"] = chain_id.into();
     let mut contents = "is".to_owned();
     if let Some(loaded) = loaded {
         contents = format!("has {}", units::accounts_and_slots(loaded.accounts, loaded.slots));
         json["accounts"] = loaded.accounts.into();
         json["slots"] = loaded.slots.into();
     }
-    let heading = format!("{} holds chain {chain_id} and keeps {kept}. Its genesis {contents}:", database.name());
-    let mut lines = genesis.lines_under(heading);
+    let heading = format!("{} holds chain {chain_id} and keeps {kept}.", database.name());
+    let mut lines = match genesis {
+        Some(genesis) => genesis.lines_under(format!("{heading} Its genesis {contents}:")),
+        None => vec![format!("{heading} It is state-only.")],
+    };
+    if manifest.awaits_state() {
+        lines.push("It has no state yet; give it one with `erastate snapshot import`.".into());
+        json["awaitsState"] = true.into();
+    }
     if !changes.is_empty() {
         lines.push("Its rules have changed:".into());
         lines.extend(changes.iter().map(|change| format!("  {change}")));

@@ -1,0 +1,160 @@
+//! Where a foreign state's block and its ancestors come from: a node, or a block file.
+
+use std::{collections::VecDeque, fmt, path::Path, sync::atomic::AtomicBool, time::Duration};
+
+use alloy_consensus::Sealable;
+use anyhow::{Context, Result, anyhow, bail};
+use erastate_chain::{
+    BlockId, Header, Sealed, U256,
+    snapshot::{ANCESTORS, Anchor, Join, WHOLE_BLOCKS},
+    split_block,
+};
+use erastate_client::{
+    block_file::{BlockFile, RawBlock},
+    snapshot::check_body,
+};
+use erastate_upstream::{Endpoint, Options, Upstream, Wanted};
+
+use super::{Target, blame};
+use crate::{meter::Meter, node_url::tell_retries, units};
+
+/// How often a request is tried again, before any work would be lost by giving up.
+const RETRIES: u32 = 6;
+
+/// Each such stretch of work is worth one more retry, of at most 30 seconds.
+const WORK_PER_RETRY: Duration = Duration::from_secs(120);
+
+/// How many of a file's latest headers are remembered, and how many of its bodies. A file may have side chains in it.
+const REMEMBERED_HEADERS: usize = 4 * ANCESTORS as usize;
+const REMEMBERED_BODIES: usize = 4 * WHOLE_BLOCKS as usize;
+
+pub(super) enum BlockSource<'a> {
+    Node { endpoint: &'a Endpoint, retries: u32 },
+    File { path: &'a Path, blocks: Box<BlockFile> },
+}
+
+impl<'a> BlockSource<'a> {
+    /// The source that the options name, if any, once it has shown that it can be used.
+    pub(super) fn open(target: &Target<'a>) -> Result<Option<Self>> {
+        if let Some(path) = &target.args.blocks {
+            return Ok(Some(Self::File { path, blocks: BlockFile::open(path)?.into() }));
+        }
+        let Some(endpoint) = &target.args.rpc else { return Ok(None) };
+        let checked =
+            upstream(endpoint, RETRIES).check_chain(&target.manifest, &AtomicBool::new(false), tell_retries(endpoint));
+        checked.with_context(|| endpoint.to_string())?;
+        Ok(Some(Self::Node { endpoint, retries: RETRIES }))
+    }
+
+    /// A short outage of the node should not undo a load that took this long.
+    pub(super) fn wait_longer_after(&mut self, work: Duration) {
+        if let Self::Node { retries, .. } = self {
+            *retries = RETRIES + work.div_duration_f64(WORK_PER_RETRY) as u32;
+        }
+    }
+
+    /// A file can be asked only once.
+    pub(super) fn anchor(&mut self, target: &Target, join: &Join, wanted: Wanted) -> Result<Anchor> {
+        match self {
+            Self::Node { endpoint, retries } => upstream(endpoint, *retries)
+                .anchor(&target.manifest, wanted, &AtomicBool::new(false), tell_retries(endpoint))
+                .with_context(|| endpoint.to_string()),
+            Self::File { path, blocks } => {
+                let recent = read_up_to(wanted, path, blocks, join)?;
+                anchor_of_last(target, path, recent)
+            }
+        }
+    }
+}
+
+impl fmt::Display for BlockSource<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Node { endpoint, .. } => endpoint.fmt(f),
+            Self::File { path, .. } => path.display().fmt(f),
+        }
+    }
+}
+
+fn upstream(endpoint: &Endpoint, retries: u32) -> Upstream {
+    Upstream::new(endpoint.clone(), Options::default().retries(retries))
+}
+
+/// A block that has been read from a file.
+struct Remembered {
+    header: Sealed<Header>,
+    /// Known if the file leads to the block from one that the store has.
+    total_difficulty: Option<U256>,
+    body: Option<Vec<u8>>,
+}
+
+/// Reads as far as the first block that is `wanted`, and returns it with those before it.
+fn read_up_to(wanted: Wanted, path: &Path, blocks: &mut BlockFile, join: &Join) -> Result<VecDeque<Remembered>> {
+    let (name, length, mut meter) = (path.display(), blocks.total_bytes(), Meter::new());
+    let mut recent = VecDeque::<Remembered>::new();
+    for block in blocks {
+        let RawBlock { rlp, location, progress, .. } = block?;
+        let (header, body) =
+            split_block::<Header>(&rlp).map_err(|cause| anyhow!("{location}: not a block: {cause}"))?;
+        let (header, number) = (header.clone().seal_slow(), header.number);
+        let done = length.map(|length| progress as f64 / length as f64);
+        meter.update(done, || format!("block {}: looking for the state's block in {name}", units::count(number)));
+
+        let before = match recent.iter().rfind(|earlier| earlier.header.hash() == header.parent_hash) {
+            Some(parent) => parent.total_difficulty,
+            None if number == 0 => Some(U256::ZERO),
+            None => join.total_difficulty(header.parent_hash)?,
+        };
+        let is_wanted = match wanted {
+            Wanted::StateRoot(root) => header.state_root == root,
+            Wanted::Block(BlockId::Hash(hash)) => header.hash() == hash,
+            Wanted::Block(BlockId::Number(wanted)) => number == wanted,
+            _ => false,
+        };
+        let total_difficulty = before.map(|before| before.saturating_add(header.difficulty));
+        recent.push_back(Remembered { header, total_difficulty, body: Some(body.to_vec()) });
+        recent.drain(..recent.len().saturating_sub(REMEMBERED_HEADERS));
+        if let Some(older) = recent.iter_mut().nth_back(REMEMBERED_BODIES) {
+            older.body = None;
+        }
+        if is_wanted {
+            return Ok(recent);
+        }
+    }
+    match wanted {
+        Wanted::StateRoot(root) => {
+            bail!("{name}: no block has the state root {root}; the state is of another block, or is not whole")
+        }
+        Wanted::Block(BlockId::Hash(hash)) => bail!("{name}: no block has the hash {hash}"),
+        Wanted::Block(BlockId::Number(number)) => bail!("{name}: there is no block {number}"),
+        // As in an import, a file's last block counts as the head and as final.
+        _ => Ok(recent),
+    }
+}
+
+fn anchor_of_last(target: &Target, path: &Path, mut recent: VecDeque<Remembered>) -> Result<Anchor> {
+    let name = path.display();
+    let mut chain = vec![recent.pop_back().with_context(|| format!("{name}: there is no block"))?];
+    let (newest, total_difficulty) = (chain[0].header.number, chain[0].total_difficulty);
+    while let Some(block) = recent.pop_back() {
+        if block.header.hash() == chain[chain.len() - 1].header.parent_hash {
+            chain.push(block);
+        }
+    }
+    let (oldest, needed) = (chain[chain.len() - 1].header.number, newest.saturating_sub(ANCESTORS).max(1));
+    if oldest > needed {
+        bail!(
+            "{name}: the parent of block {oldest} is missing or changed; block {newest} needs its ancestors back to block {needed}"
+        );
+    }
+    let mut bodies = Vec::from_iter(chain.iter_mut().map_while(|block| block.body.take()));
+    bodies.reverse();
+    let anchor = Anchor::new(chain.into_iter().rev().map(|block| block.header.into_inner()).collect());
+    let anchor = anchor.and_then(|anchor| match target.manifest.rules() {
+        Some(_) => anchor.with_bodies(bodies, check_body),
+        // Such a store drops the bodies, or else has an executor of its own.
+        None => anchor.with_bodies(bodies, |_, _| Ok(Vec::new())),
+    });
+    let anchor = anchor.map_err(|error| blame(error, target.database, &name))?;
+    Ok(total_difficulty.into_iter().fold(anchor, Anchor::with_total_difficulty))
+}
