@@ -1,5 +1,7 @@
 //! Published chains and test suites, through the real binary.
 
+#[path = "conformance/peer.rs"]
+mod peer;
 mod published;
 #[allow(dead_code, reason = "the other test target uses the rest")]
 mod sandbox;

@@ -3,6 +3,7 @@
 mod bad_input;
 mod dumps;
 mod following;
+mod joining_a_peer;
 mod proofs;
 mod queries;
 mod running_import;
