@@ -53,10 +53,14 @@ pub enum SnapshotError {
     #[error("the store is a fat DB, and the snapshot has no preimages; export it from a store that is a fat DB too")]
     NoPreimages,
     /// The store keeps bodies, and those of the newest blocks are not given.
-    #[error("the snapshot is of a state-only store, and this store needs its newest blocks whole")]
+    #[error(
+        "the snapshot is of a state-only store, and this store needs its newest blocks whole; add --rpc URL or --blocks FILE"
+    )]
     NoBodies,
     /// The state is that of block 0, and neither the store nor the snapshot has that block's header.
-    #[error("the snapshot is of block 0, whose header is neither in it nor in the store")]
+    #[error(
+        "the snapshot is of block 0, whose header is neither in it nor in the store; add --rpc URL or --blocks FILE"
+    )]
     NoGenesis,
     /// The block with this number is before the merge, and nothing tells how far the merge is.
     #[error(

@@ -1,5 +1,6 @@
 //! A chain through its public interface, with a header of its own.
 
+mod joining;
 mod model;
 mod refusals;
 mod walk;
