@@ -45,7 +45,9 @@ fn chain(dir: &tempfile::TempDir, options: Options) -> Chain {
     let account = GenesisAccount { balance: U256::from(1_000), ..GenesisAccount::default() };
     let accounts = (0..ACCOUNTS).map(|number| (address(number), account.clone()));
     let chain = Chain::init(Arc::new(store), genesis, accounts, options.shared_cache_bytes(64 << 20)).unwrap();
-    seal(&chain, chain.genesis_hash().unwrap(), |state| state.prefetch(&Vec::from_iter((0..CACHED).map(address))).unwrap());
+    seal(&chain, chain.genesis_hash().unwrap(), |state| {
+        state.prefetch(&Vec::from_iter((0..CACHED).map(address))).unwrap()
+    });
     chain
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Context, ensure};
 use clap::{Args, value_parser};
@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use crate::engine::EngineOptions;
 use crate::runner::{LoadReport, RunReport};
 use crate::workload::Config;
-use crate::{engines, table};
+use crate::{engines, process, table};
 
 #[derive(Args)]
 pub struct Plan {
@@ -73,20 +73,13 @@ impl Plan {
     fn phase<T: DeserializeOwned>(&self, phase: &str, engine: &str, dir: &Path) -> anyhow::Result<T> {
         let Config { seed, percent, state_percent, blocks } = self.config;
         let EngineOptions { cache_mib } = self.options;
-        let output = Command::new(std::env::current_exe()?)
-            .args([phase, engine])
-            .arg(dir)
-            .args([
-                format!("--seed={seed}"),
-                format!("--percent={percent}"),
-                format!("--state-percent={state_percent}"),
-                format!("--blocks={blocks}"),
-                format!("--cache-mib={cache_mib}"),
-            ])
-            .stderr(Stdio::inherit())
-            .output()?;
-        ensure!(output.status.success(), "{engine} failed to {phase} ({})", output.status);
-        serde_json::from_slice(&output.stdout).with_context(|| format!("{engine} printed something besides its report"))
+        process::json_of(Command::new(std::env::current_exe()?).args([phase, engine]).arg(dir).args([
+            format!("--seed={seed}"),
+            format!("--percent={percent}"),
+            format!("--state-percent={state_percent}"),
+            format!("--blocks={blocks}"),
+            format!("--cache-mib={cache_mib}"),
+        ]))
     }
 
     fn table(&self, medians: &BTreeMap<&str, Measurement>) -> String {

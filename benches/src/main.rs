@@ -3,6 +3,7 @@
 mod compare;
 mod engine;
 mod engines;
+mod join;
 mod keccak;
 mod ledger;
 mod process;
@@ -18,7 +19,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser};
 
 use engine::EngineOptions;
-use workload::Config;
+use workload::{Config, Workload};
 
 /// Links the C++ runtime that a prebuilt RocksDB needs.
 use erastate_kv_rocksdb as _;
@@ -49,6 +50,13 @@ enum Command {
     Proofs(proofs::Plan),
     /// Time single, pinned, batched and ranged reads of a ledger on RocksDB, and listing its keys
     Ledger(ledger::Plan),
+    /// Join a chain at a tenth of mainnet's state, check it, export it, and run the blocks on it
+    #[command(override_usage = "benches/join [OPTIONS]")]
+    Join(join::Plan),
+    /// Write a generated state into a directory as `geth db export` would, and print its root as JSON
+    WriteExport(join::Step),
+    /// Run the blocks on a store that has joined at such a state, and print the figures as JSON
+    RunJoined(join::Step),
 }
 
 #[derive(Args)]
@@ -82,13 +90,16 @@ fn run(command: Command) -> anyhow::Result<()> {
     let output = match command {
         Command::Compare(plan) => return plan.execute(),
         Command::Load(phase) => serde_json::to_string_pretty(&phase.subject()?.load(phase.config)?)?,
-        Command::Run(phase) => serde_json::to_string_pretty(&phase.subject()?.run(phase.config)?)?,
+        Command::Run(phase) => serde_json::to_string_pretty(&phase.subject()?.run(Workload::new(phase.config))?)?,
         Command::Reopen(phase) => reopen::report(&phase.subject()?)?,
         Command::Doomed(phase) => return reopen::run_until_killed(&phase.subject()?, phase.config),
         Command::Reference(config) => serde_json::to_string_pretty(&reference::expected(config))?,
         Command::Keccak(config) => keccak::report(config)?,
         Command::Proofs(plan) => plan.report()?,
         Command::Ledger(plan) => plan.report()?,
+        Command::Join(plan) => plan.report()?,
+        Command::WriteExport(step) => serde_json::to_string(&step.write_export()?)?,
+        Command::RunJoined(step) => serde_json::to_string_pretty(&step.run()?)?,
     };
     println!("{output}");
     Ok(())

@@ -1,8 +1,18 @@
-//! Resource counters of this process (Linux).
+//! Child processes, and the resource counters of this one (Linux).
 
+use std::process::{Command, Stdio};
 use std::{fs, path::Path, thread, time::Duration};
 
+use anyhow::{Context, ensure};
 use rustix::time::{ClockId, clock_gettime};
+use serde::de::DeserializeOwned;
+
+/// Runs `command` to its end, and reads the JSON that it prints.
+pub fn json_of<T: DeserializeOwned>(command: &mut Command) -> anyhow::Result<T> {
+    let output = command.stderr(Stdio::inherit()).output().with_context(|| format!("cannot run {command:?}"))?;
+    ensure!(output.status.success(), "{command:?} failed ({})", output.status);
+    serde_json::from_slice(&output.stdout).with_context(|| format!("{command:?} printed something besides its report"))
+}
 
 /// User plus system time of all threads.
 pub fn cpu_time() -> Duration {
@@ -18,7 +28,7 @@ pub fn peak_resident_bytes() -> u64 {
     counter("/proc/self/status", "VmHWM:") * 1024
 }
 
-/// Bytes of file pages made dirty, through write calls or memory maps.
+/// Bytes of file pages made dirty, through write calls or memory maps, also by children that have ended.
 pub fn written_bytes() -> u64 {
     counter("/proc/self/io", "write_bytes:")
 }

@@ -57,9 +57,19 @@ impl Config {
         count * self.percent / 100
     }
 
-    fn in_genesis(&self, count: u64) -> u64 {
-        (count * self.percent * self.state_percent / 10_000).max(1)
+    fn sizes(&self) -> Sizes {
+        let scaled = |count: u64| (count * self.percent * self.state_percent / 10_000).max(1);
+        Sizes { accounts: scaled(ACCOUNTS), contracts: scaled(CONTRACTS), slots: scaled(SLOTS) }
     }
+}
+
+/// How large the first state is.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub accounts: u64,
+    /// How many of the accounts have slots.
+    pub contracts: u64,
+    pub slots: u64,
 }
 
 /// An account without its storage root, which is the engine's business.
@@ -191,6 +201,7 @@ struct Contract {
 /// Accounts are numbered from zero; the first ones are the contracts, largest first.
 pub struct Workload {
     config: Config,
+    sizes: Sizes,
     rng: SplitMix64,
     accounts: u64,
     contracts: Vec<Contract>,
@@ -200,12 +211,16 @@ pub struct Workload {
 
 impl Workload {
     pub fn new(config: Config) -> Self {
-        let scaled = |size| config.in_genesis(size);
+        Self::with_sizes(config, config.sizes())
+    }
+
+    /// The blocks of `config` on a first state of other sizes.
+    pub fn with_sizes(config: Config, first: Sizes) -> Self {
         // Contract k has a share proportional to 1 / (4k + 3).
-        let weights: Vec<u64> = (0..scaled(CONTRACTS)).map(|k| (1 << 32) / (4 * k + 3)).collect();
+        let weights: Vec<u64> = (0..first.contracts).map(|k| (1 << 32) / (4 * k + 3)).collect();
         let total: u64 = weights.iter().sum();
-        let mut sizes: Vec<u64> = weights.iter().map(|w| w * scaled(SLOTS) / total).collect();
-        sizes[0] += scaled(SLOTS) - sizes.iter().sum::<u64>();
+        let mut sizes: Vec<u64> = weights.iter().map(|w| w * first.slots / total).collect();
+        sizes[0] += first.slots - sizes.iter().sum::<u64>();
 
         let contract = |&size: &u64| Contract {
             live: (0..size as u32).collect(),
@@ -219,7 +234,8 @@ impl Workload {
         Self {
             config,
             rng: SplitMix64::new(config.seed, Stream::Blocks, 0),
-            accounts: scaled(ACCOUNTS),
+            sizes: first,
+            accounts: first.accounts,
             contracts: sizes.iter().map(contract).collect(),
             cumulative_sizes: sizes.iter().scan(0, running_total).collect(),
         }
@@ -240,6 +256,15 @@ impl Workload {
             genesis.accounts.push((address, account));
         }
         genesis
+    }
+
+    /// One account of a first state that is too large to hold, with its slots. Its keys are those of
+    /// [`genesis`](Self::genesis), and its values are not.
+    pub fn first_account(&self, id: u64) -> (Account, impl Iterator<Item = (Word, Word)>) {
+        let mut rng = SplitMix64::new(self.config.seed, Stream::Genesis, id);
+        let account = Account { nonce: 1 + rng.below(200), balance: rng.next().into(), code_hash: EMPTY_CODE_HASH };
+        let slots = self.contracts.get(id as usize).map_or(0, |contract| contract.live.len() as u64);
+        (account, (0..slots).map(move |slot| (self.slot_key(id, slot), rng.slot_value())))
     }
 
     pub fn into_blocks(mut self) -> Vec<Block> {
@@ -316,12 +341,12 @@ impl Workload {
     }
 
     fn pick_account(&mut self) -> u64 {
-        self.rng.hot_or_uniform(self.config.in_genesis(ACCOUNTS) * HOT_SET_PERCENT / 100, self.accounts)
+        self.rng.hot_or_uniform(self.sizes.accounts * HOT_SET_PERCENT / 100, self.accounts)
     }
 
     /// Picks a contract in proportion to its genesis size.
     fn pick_contract(&mut self) -> usize {
-        let point = self.rng.below(self.config.in_genesis(SLOTS));
+        let point = self.rng.below(self.sizes.slots);
         self.cumulative_sizes.partition_point(|&end| end <= point)
     }
 
@@ -336,7 +361,7 @@ impl Workload {
         }
     }
 
-    fn address(&self, id: u64) -> Address {
+    pub fn address(&self, id: u64) -> Address {
         SplitMix64::new(self.config.seed, Stream::Address, id).bytes()
     }
 

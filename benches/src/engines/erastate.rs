@@ -41,14 +41,31 @@ impl ChainHeader for Header {
     }
 }
 
-pub struct Erastate {
+/// A header that can be made from the fields that a chain needs.
+pub trait BareHeader: ChainHeader {
+    fn bare(number: u64, parent_hash: B256, state_root: B256) -> Self;
+}
+
+impl BareHeader for Header {
+    fn bare(number: u64, parent_hash: B256, state_root: B256) -> Self {
+        Self { number, parent_hash, state_root }
+    }
+}
+
+impl BareHeader for erastate_chain::Header {
+    fn bare(number: u64, parent_hash: B256, state_root: B256) -> Self {
+        Self { number, parent_hash, state_root, ..Self::default() }
+    }
+}
+
+pub struct Erastate<H: ChainHeader = Header> {
     store: Arc<dyn Store>,
     options: Options,
     pruning: Pruning,
     /// `None` until there is a genesis.
-    chain: Option<Chain<Header>>,
+    chain: Option<Chain<H>>,
     /// The next block's state, once that block has begun.
-    draft: Option<State<Draft<Header>>>,
+    draft: Option<State<Draft<H>>>,
 }
 
 /// A cache that can be turned off, to see what it buys.
@@ -60,7 +77,7 @@ pub enum Layer {
     Bloom,
 }
 
-impl Erastate {
+impl<H: BareHeader> Erastate<H> {
     pub fn open(dir: &Path, options: &EngineOptions, pruning: Pruning) -> Self {
         Self::open_without(dir, options, pruning, None)
     }
@@ -93,11 +110,11 @@ impl Erastate {
         Self { store, options, pruning, chain, draft: None }
     }
 
-    fn chain(&self) -> &Chain<Header> {
+    fn chain(&self) -> &Chain<H> {
         self.chain.as_ref().expect("a genesis is loaded")
     }
 
-    fn state(&mut self) -> &mut State<Draft<Header>> {
+    fn state(&mut self) -> &mut State<Draft<H>> {
         let chain = self.chain.as_ref().expect("a genesis is loaded");
         self.draft
             .get_or_insert_with(|| chain.writer().and_then(|writer| writer.draft(BlockId::Latest)).expect("draft"))
@@ -108,7 +125,7 @@ fn info(account: &Account) -> AccountInfo {
     AccountInfo { nonce: account.nonce, balance: U256::from(account.balance), code_hash: account.code_hash.into() }
 }
 
-impl Engine for Erastate {
+impl<H: BareHeader> Engine for Erastate<H> {
     fn load_genesis(&mut self, genesis: &Changes) -> Word {
         let slot = |(key, value): &(Word, Word)| (U256::from_be_bytes(*key), U256::from_be_bytes(*value));
         let storage = genesis.storage.par_iter().map(|(address, slots)| (*address, slots.iter().map(slot).collect()));
@@ -121,7 +138,7 @@ impl Engine for Erastate {
                 GenesisAccount { nonce, balance, code_hash: Some(code_hash), storage, ..Default::default() },
             )
         });
-        let genesis = Genesis::new(1, |state_root| Header { number: 0, parent_hash: B256::ZERO, state_root });
+        let genesis = Genesis::new(1, |state_root| H::bare(0, B256::ZERO, state_root));
         let genesis = genesis.settings(Settings::default().with_pruning(self.pruning));
         self.chain = Some(Chain::init(self.store.clone(), genesis, alloc, self.options).expect("create chain"));
         self.root()
@@ -149,13 +166,13 @@ impl Engine for Erastate {
         let state_root = self.state().commit(EmptyAccounts::Remove).expect("commit");
         let state = self.draft.take().expect("a block has begun");
         let parent = state.backend().parent();
-        let header = Header { number: parent.number() + 1, parent_hash: parent.hash(), state_root };
+        let header = H::bare(parent.number() + 1, parent.hash(), state_root);
         self.chain().writer().and_then(|mut writer| writer.seal(state, header, fork_choice::always)).expect("seal");
         self.root()
     }
 
     fn root(&self) -> Word {
-        self.chain().head().state_root.0
+        self.chain().head().state_root().0
     }
 
     fn finish(self: Box<Self>) {

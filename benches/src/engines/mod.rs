@@ -14,11 +14,11 @@ use erastate_chain::Pruning;
 
 use crate::engine::{Engine, EngineOptions, Open};
 pub use erastate::Header;
-use erastate::Layer;
+use erastate::{Erastate, Layer};
 
 const ENGINES: &[(&str, Open)] = &[
-    ("erastate", |dir, options| Box::new(erastate::Erastate::open(dir, options, Pruning::Fast))),
-    ("erastate-archive", |dir, options| Box::new(erastate::Erastate::open(dir, options, Pruning::Archive))),
+    ("erastate", |dir, options| Box::new(<Erastate>::open(dir, options, Pruning::Fast))),
+    ("erastate-archive", |dir, options| Box::new(<Erastate>::open(dir, options, Pruning::Archive))),
     ("erastate-no-local-cache", |dir, options| without(dir, options, Layer::Local)),
     ("erastate-no-shared-cache", |dir, options| without(dir, options, Layer::Shared)),
     ("erastate-no-page-cache", |dir, options| without(dir, options, Layer::Pages)),
@@ -35,8 +35,11 @@ const ENGINES: &[(&str, Open)] = &[
     ("parity-cached", |dir, _| Box::new(parity::Parity::open(dir, Some(parity::NodeCache::default())))),
 ];
 
+/// erastate on a store that the `erastate` command has made, which has Ethereum's headers.
+pub const JOINED: Open = |dir, options| Box::new(Erastate::<erastate_chain::Header>::open(dir, options, Pruning::Fast));
+
 fn without(dir: &std::path::Path, options: &EngineOptions, layer: Layer) -> Box<dyn Engine> {
-    Box::new(erastate::Erastate::open_without(dir, options, Pruning::Fast, Some(layer)))
+    Box::new(<Erastate>::open_without(dir, options, Pruning::Fast, Some(layer)))
 }
 
 /// The engines that are compared unless others are named, as far as this build has them.
