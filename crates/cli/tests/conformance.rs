@@ -1,10 +1,12 @@
 //! Published chains and test suites, through the real binary.
 
-#[path = "conformance/peer.rs"]
-mod peer;
+#[path = "conformance/joining.rs"]
+mod joining;
 mod published;
 #[allow(dead_code, reason = "the other test target uses the rest")]
 mod sandbox;
+#[path = "sandbox/served.rs"]
+mod served;
 
 use std::{collections::BTreeMap, fs, process::Command};
 

@@ -173,7 +173,7 @@ pub enum GenesisError {
     #[error("cannot read it: {0}")]
     Io(#[from] io::Error),
     /// The text is not JSON of the right shape. The message gives the line and column.
-    #[error("not a {kind} in JSON: {error}")]
+    #[error("not a {kind} in JSON: {}{error}", if error.is_eof() { "it is empty or cut short: " } else { "" })]
     Json {
         /// What the file was read as.
         kind: &'static str,

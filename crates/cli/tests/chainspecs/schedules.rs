@@ -174,7 +174,6 @@ fn blob_schedules_and_contracts_change_only_ahead_of_the_head() {
 #[test]
 fn a_network_needs_its_own_accounts() {
     let sandbox = Sandbox::new();
-    sandbox.refuses(&["init", "--chain", "sepolia"], &["no store", "sepolia's genesis file"]);
     let [init, file] = save(&sandbox, &geth(json!({ "londonBlock": 0 })));
     sandbox.refuses(&[init, file, "--chain", "Sepolia"], &["new.json", "not those of sepolia's genesis"]);
     assert!(!sandbox.path("db").exists());

@@ -3,12 +3,15 @@
 mod bad_input;
 mod dumps;
 mod following;
+mod joining;
 mod joining_a_peer;
 mod proofs;
 mod queries;
 mod running_import;
 #[path = "../sandbox/mod.rs"]
 mod sandbox;
+#[path = "../sandbox/served.rs"]
+mod served;
 mod serving;
 mod snapshots;
 mod upkeep;

@@ -5,7 +5,7 @@
 mod callers;
 
 use std::{
-    io::{BufRead, BufReader, Write},
+    io::Write,
     process::{Child, Stdio},
     thread,
     time::{Duration, Instant},
@@ -22,23 +22,11 @@ use self::callers::{Caller, Head};
 use crate::{
     encoded,
     sandbox::{STOCK, Sandbox, TUNED},
+    served::Served,
     with_files, with_store,
 };
 
-/// A running `serve`, which ends with the test.
-struct Served {
-    process: Child,
-    url: String,
-}
-
 impl Served {
-    fn start(sandbox: &Sandbox, flags: &[&str]) -> Self {
-        let args = [&["serve", "--listen", "127.0.0.1:0", "--json"], flags].concat();
-        let mut process = sandbox.command(&args).stderr(Stdio::inherit()).spawn().unwrap();
-        let line = BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Self { process, url: serde_json::from_str::<Value>(&line).unwrap()["url"].as_str().unwrap().into() }
-    }
-
     /// Gives blocks to an import, and waits until the last is the server's head.
     fn follows(&self, import: &Child, blocks: &[Sealed<Block<Transaction>>]) {
         import.stdin.as_ref().unwrap().write_all(&encoded(blocks)).unwrap();
@@ -55,12 +43,6 @@ impl Served {
         let params = json!([token::ADDRESS, [], format!("{:#x}", block.header.number)]);
         let proof: AccountProof = Caller::new(&self.url).call("eth_getProof", params).unwrap();
         proof.verify(block.header.state_root).unwrap();
-    }
-}
-
-impl Drop for Served {
-    fn drop(&mut self) {
-        let _ = self.process.kill().and_then(|()| self.process.wait());
     }
 }
 
