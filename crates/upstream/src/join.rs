@@ -32,6 +32,7 @@ mod peer;
 mod plan;
 mod record;
 mod staging;
+mod tally;
 
 pub use download::Download;
 pub use error::Error;

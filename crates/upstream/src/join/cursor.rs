@@ -6,9 +6,8 @@ use alloy_primitives::{B256, keccak256, map::B256Set};
 use lru::LruCache;
 
 use super::{
-    Progress, Stage,
-    event::share_before,
     record::{AccountEntry, Accounts, Record, Slots},
+    tally::{Tally, share_before},
 };
 
 /// How many codes a part remembers as staged. One that it has forgotten is only fetched again.
@@ -36,6 +35,8 @@ pub(super) struct Cursor {
     owners: VecDeque<AccountEntry>,
     /// Where the slots of the first of them go on.
     next_slot: B256,
+    /// How many slots of that account are staged.
+    open_slots: u64,
     codes: LruCache<B256, ()>,
     accounts: u64,
     slots: u64,
@@ -45,7 +46,16 @@ impl Cursor {
     /// At the start of the accounts with these `keys`.
     pub(super) fn new(keys: RangeInclusive<B256>) -> Self {
         let (next_account, codes) = (Some(*keys.start()), LruCache::sparse(REMEMBERED_CODES));
-        Self { keys, next_account, owners: VecDeque::new(), next_slot: B256::ZERO, codes, accounts: 0, slots: 0 }
+        Self {
+            keys,
+            next_account,
+            owners: VecDeque::new(),
+            next_slot: B256::ZERO,
+            open_slots: 0,
+            codes,
+            accounts: 0,
+            slots: 0,
+        }
     }
 
     /// `None` once the part is whole.
@@ -78,15 +88,18 @@ impl Cursor {
                 self.slots += lists.iter().map(|list| list.len() as u64).sum::<u64>();
                 let finished = lists.len().saturating_sub(next.is_some().into());
                 self.owners.drain(..finished.min(self.owners.len()));
+                let earlier = if finished == 0 { self.open_slots } else { 0 };
+                self.open_slots = lists.get(finished).map_or(0, |open| earlier + open.len() as u64);
                 self.next_slot = next.unwrap_or_default();
             }
         }
     }
 
-    /// Its share is one of the whole state.
-    pub(super) fn progress(&self) -> Progress {
+    pub(super) fn tally(&self) -> Tally {
+        let Self { accounts, slots, open_slots, .. } = *self;
         let reached = self.owners.front().map(|owner| owner.key).or(self.next_account).unwrap_or(*self.keys.end());
-        let done = share_before(reached) - share_before(*self.keys.start());
-        Progress { stage: Stage::Fetch, accounts: self.accounts, slots: self.slots, done }
+        let passed = share_before(reached) - share_before(*self.keys.start());
+        let expected_slots = open_slots as f64 / share_before(self.next_slot).max(f64::EPSILON);
+        Tally { accounts, slots, passed, open_slots, expected_slots }
     }
 }

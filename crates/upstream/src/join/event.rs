@@ -1,7 +1,5 @@
 //! What a join tells while it runs.
 
-use alloy_primitives::B256;
-
 use crate::Retry;
 
 /// Something that has happened. The observer hears of it on the calling thread.
@@ -42,23 +40,6 @@ pub struct Progress {
     pub accounts: u64,
     /// Slots so far.
     pub slots: u64,
-    /// The share of the stage that is done, from 0 to 1.
+    /// The share of the stage that is done, from 0 to 1. For a fetch it is an estimate, which can fall.
     pub done: f64,
-}
-
-impl Progress {
-    pub(super) fn start(stage: Stage) -> Self {
-        Self { stage, accounts: 0, slots: 0, done: 0.0 }
-    }
-
-    /// Adds the progress of another part of the state.
-    pub(super) fn plus(self, other: &Self) -> Self {
-        let (accounts, slots) = (self.accounts + other.accounts, self.slots + other.slots);
-        Self { accounts, slots, done: self.done + other.done, ..self }
-    }
-}
-
-/// The share of all keys that lie before `key`. Hashed keys spread evenly, so it is about that of the accounts too.
-pub(super) fn share_before(key: B256) -> f64 {
-    f64::from(u32::from_be_bytes([key[0], key[1], key[2], key[3]])) / 2_f64.powi(32)
 }

@@ -13,7 +13,7 @@ use std::{
 use alloy_consensus::{Header, Sealed};
 use parking_lot::Mutex;
 
-use super::{Error, Event, Progress, Stage, cursor::Need, error::check_stop, part::Part, peer::Peer, record::Record};
+use super::{Error, Event, cursor::Need, error::check_stop, part::Part, peer::Peer, record::Record, tally::Tally};
 use crate::{Options, connection::Connection};
 
 /// How many requests are under way at once.
@@ -25,7 +25,7 @@ const STOP_CHECK_INTERVAL: Duration = Duration::from_millis(20);
 /// From a worker to the calling thread.
 enum Note {
     /// The part at this position has got so far.
-    Progress(usize, Progress),
+    Reached(usize, Tally),
     Event(Event),
     Failed(Error),
 }
@@ -39,9 +39,9 @@ pub(super) fn all(
     stop: &AtomicBool,
     observe: &mut dyn FnMut(Event),
 ) -> Result<(), Error> {
-    let mut progress: Vec<_> = parts.iter().map(|part| part.cursor.progress()).collect();
-    let total = |parts: &[Progress]| Event::Progress(parts.iter().fold(Progress::start(Stage::Fetch), Progress::plus));
-    observe(total(&progress));
+    let mut tallies: Vec<_> = parts.iter().map(|part| part.cursor.tally()).collect();
+    let total = |tallies: &[Tally]| Event::Progress(tallies.iter().copied().sum::<Tally>().progress());
+    observe(total(&tallies));
 
     let (queue, is_over) = (Mutex::new(parts.iter_mut().enumerate()), AtomicBool::new(false));
     let work = |notes: Sender<Note>| {
@@ -49,7 +49,7 @@ pub(super) fn all(
         let tell = |note| _ = notes.send(note);
         let mut peer = Peer { connection, options, stop: &is_over, observe: &mut |event| tell(Note::Event(event)) };
         let outcome = std::iter::from_fn(|| queue.lock().next()).try_for_each(|(position, part)| {
-            fill(&mut peer, block, part, |progress| tell(Note::Progress(position, progress)))
+            fill(&mut peer, block, part, |tally| tell(Note::Reached(position, tally)))
         });
         outcome.unwrap_or_else(|error| tell(Note::Failed(error)));
     };
@@ -65,9 +65,9 @@ pub(super) fn all(
             loop {
                 check_stop(stop)?;
                 match notes.recv_timeout(STOP_CHECK_INTERVAL) {
-                    Ok(Note::Progress(position, reached)) => {
-                        progress[position] = reached;
-                        observe(total(&progress));
+                    Ok(Note::Reached(position, tally)) => {
+                        tallies[position] = tally;
+                        observe(total(&tallies));
                     }
                     Ok(Note::Event(event)) => observe(event),
                     Ok(Note::Failed(Error::NoState(_))) => return Err(Error::Pruned { number: block.number }),
@@ -84,7 +84,7 @@ pub(super) fn all(
 }
 
 /// Stages all that one part lacks.
-fn fill(peer: &mut Peer, block: &Sealed<Header>, part: &mut Part, report: impl Fn(Progress)) -> Result<(), Error> {
+fn fill(peer: &mut Peer, block: &Sealed<Header>, part: &mut Part, report: impl Fn(Tally)) -> Result<(), Error> {
     while let Some(need) = part.cursor.need() {
         let record = match need {
             Need::Slots { owners, start } => Record::Slots(peer.slots(block.hash(), &owners, start)?),
@@ -100,7 +100,7 @@ fn fill(peer: &mut Peer, block: &Sealed<Header>, part: &mut Part, report: impl F
             }
         };
         part.append(&record)?;
-        report(part.cursor.progress());
+        report(part.cursor.tally());
     }
     Ok(())
 }

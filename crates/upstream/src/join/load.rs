@@ -19,7 +19,8 @@ pub(super) fn all(
     observe: &mut dyn FnMut(Event),
 ) -> Result<(), Error> {
     let total_bytes = parts.iter().map(Part::bytes).sum();
-    let mut load = Load { progress: Progress::start(Stage::Load), read_bytes: 0, total_bytes, stop, observe };
+    let progress = Progress { stage: Stage::Load, accounts: 0, slots: 0, done: 0.0 };
+    let mut load = Load { progress, read_bytes: 0, total_bytes, stop, observe };
     for part in parts {
         let mut reader = part.reader()?;
         while reader.offset < part.bytes() {

@@ -9,7 +9,9 @@ use std::{
 
 use alloy_primitives::B256;
 
-use super::{Error, Event, Progress, Stage, error::check_stop, part::Part, peer::RawAnchor};
+use super::{
+    Error, Event, Progress, Stage, cursor::Cursor, error::check_stop, part::Part, peer::RawAnchor, tally::Tally,
+};
 
 /// One for each first nibble of an account's key.
 const PARTS: u8 = 16;
@@ -49,15 +51,16 @@ impl Staging {
     ) -> Result<Vec<Part>, Error> {
         // This only scales the progress. A file that cannot be read fails when it is opened.
         let total: u64 = self.part_paths().filter_map(|path| fs::metadata(path).ok()).map(|file| file.len()).sum();
-        let (mut parts, mut before, mut read) = (Vec::new(), Progress::start(Stage::Resume), 0);
+        let (mut parts, mut read) = (Vec::<Part>::new(), 0);
         for (nibble, path) in (0..).zip(self.part_paths()) {
             let part = Part::open(path, nibble, root, |cursor, bytes| {
                 read += bytes;
                 let done = read as f64 / total.max(read) as f64;
-                observe(Event::Progress(Progress { done, ..before.plus(&cursor.progress()) }));
+                let Tally { accounts, slots, .. } =
+                    parts.iter().map(|part| &part.cursor).chain([cursor]).map(Cursor::tally).sum();
+                observe(Event::Progress(Progress { stage: Stage::Resume, accounts, slots, done }));
                 check_stop(stop)
             })?;
-            before = before.plus(&part.cursor.progress());
             parts.push(part);
         }
         Ok(parts)

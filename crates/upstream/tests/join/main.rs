@@ -96,7 +96,8 @@ fn a_state_arrives_whole_and_leaves_no_folder() {
         assert!(!joiner.folder().exists());
 
         let (fetch, load) = reports.split_at(reports.partition_point(|report| report.stage == Stage::Fetch));
-        assert!([fetch, load].iter().all(|stage| stage[0].done == 0.0 && stage.is_sorted_by(|a, b| a.done <= b.done)));
+        assert!(reports.iter().all(|report| (0.0..=1.0).contains(&report.done)));
+        assert!(fetch[0].done == 0.0 && load[0].done == 0.0 && load.is_sorted_by(|a, b| a.done < b.done));
         let fetched = fetch.last().unwrap();
         assert!(fetched.done > 0.999 && (fetched.accounts, fetched.slots) == world.counts(), "{fetched:?}");
     }
@@ -114,6 +115,22 @@ fn a_large_storage_comes_in_pieces_and_shared_code_once_for_each_part() {
     // A reply has two codes at most. About 1,000 accounts have 60 codes between them, and a part has about 39 of those.
     let codes: usize = calls(CODE).map(|call| call.params[1].as_array().unwrap().len().min(2)).sum();
     assert!(codes < 750, "{codes}");
+}
+
+#[test]
+fn the_share_that_is_done_counts_the_rest_of_a_large_storage() {
+    let (world, joiner, mut halfway) = (World::new(4, 1, Settings::default()), Joiner::new(), Vec::new());
+    let note = |event: &Event| {
+        if let Event::Progress(at) = event
+            && at.stage == Stage::Fetch
+            && (700..800).contains(&at.slots)
+        {
+            halfway.push(at.done);
+        }
+        false
+    };
+    joiner.join_until(joiner.plan(&Relay::honest(&world.chain).url), note).unwrap();
+    assert!(!halfway.is_empty() && halfway.iter().all(|done| (0.35..0.6).contains(done)), "{halfway:?}");
 }
 
 #[test]

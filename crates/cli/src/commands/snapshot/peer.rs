@@ -81,9 +81,16 @@ impl EventPrinter<'_> {
                 Stage::Fetch => "fetched",
                 _ => "loaded",
             };
-            let left = Duration::try_from_secs_f64(start.elapsed().as_secs_f64() * (1.0 - done) / (done - first.done));
+            let left = time_left(first, progress, start.elapsed());
             let left = left.map_or(String::new(), |left| format!(", {} left", units::duration(left)));
             format!("{verb} {} ({:.0}%){left}", units::accounts_and_slots(accounts, slots), done * 100.0)
         });
     }
+}
+
+/// At the rate of the `time` from `first` to `now`. There is none until a thousandth is done.
+fn time_left(first: Progress, now: Progress, time: Duration) -> Option<Duration> {
+    let [before, so_far] = [first, now].map(|progress| (progress.accounts + progress.slots) as f64);
+    let left = so_far * (1.0 - now.done) / now.done;
+    Duration::try_from_secs_f64(time.as_secs_f64() * left / (so_far - before)).ok().filter(|_| now.done >= 0.001)
 }
