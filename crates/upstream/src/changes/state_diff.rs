@@ -13,7 +13,7 @@ use crate::{block::parse, fault::Fault};
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Replay {
-    state_diff: BTreeMap<Address, Account>,
+    state_diff: Option<BTreeMap<Address, Account>>,
 }
 
 #[derive(Deserialize)]
@@ -55,7 +55,7 @@ impl<T: Default> Delta<T> {
 
 pub(super) fn read(json: &RawValue) -> Result<Vec<Change>, Fault> {
     let mut changes = Vec::new();
-    let accounts = parse::<Vec<Replay>>(json)?.into_iter().flat_map(|replay| replay.state_diff);
+    let accounts = parse::<Vec<Replay>>(json)?.into_iter().flat_map(|replay| replay.state_diff.unwrap_or_default());
     for (address, Account { balance, nonce, code, storage }) in accounts {
         if balance.is_removal() {
             changes.push(Change::Delete(address));

@@ -98,7 +98,9 @@ impl Node {
 
     fn changes_from(&self, source: Source, blocks: &[Outline], choice: &SourceChoice) -> Result<Vec<Changes>, Halt> {
         let calls = Vec::from_iter(blocks.iter().map(|block| source.call(&block.header)));
-        self.call_sized(&calls, &choice.batch_size, Need::Optional, |index, answer| {
+        let has_answered = choice.last.lock().is_some_and(|last| last.source == source);
+        let need = if has_answered { Need::Optional } else { Need::Untried };
+        self.call_sized(&calls, &choice.batch_size, need, |index, answer| {
             source.read(&blocks[index].header, present(answer)?)
         })
     }

@@ -26,9 +26,22 @@ const OPTIONAL_ATTEMPTS: u32 = 3;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Need {
     Required,
-    /// The call may be one that this node always fails. An error that may say so is a refusal, and other faults end in
-    /// [`Halt::Inconsistent`] after a few attempts.
+    /// A few transient faults end it in [`Halt::Inconsistent`], so that the caller can try another way.
     Optional,
+    /// The same, for a method that the node has never answered. An error that may refuse the method counts as doing so.
+    Untried,
+}
+
+impl Need {
+    /// Nodes and their proxies refuse an optional call with errors that would otherwise count as transient.
+    fn kind_of(self, fault: &Fault) -> Kind {
+        let is_refusal = match self {
+            Self::Required => false,
+            Self::Optional => fault.lacks_state(),
+            Self::Untried => fault.lacks_state() || fault.may_refuse_method(),
+        };
+        if is_refusal && fault.kind == Kind::Transient { Kind::Refused } else { fault.kind }
+    }
 }
 
 impl Node {
@@ -80,8 +93,7 @@ impl Node {
 
             let Call { method, params } = &batch[values.len()];
             let reason = format!("{method}{params}: {}", self.connection.endpoint.quote(&fault.text));
-            let is_refusal = need == Need::Optional && (fault.may_refuse_method() || fault.lacks_state());
-            match if is_refusal && fault.kind == Kind::Transient { Kind::Refused } else { fault.kind } {
+            match need.kind_of(&fault) {
                 // The caller asks for the rest next, and meets the fault at its first call.
                 Kind::Expired if !values.is_empty() => break,
                 Kind::Expired => return Err(Halt::Expired(reason)),
@@ -99,7 +111,7 @@ impl Node {
                 }
                 Kind::Transient => {
                     size.lock().failed(batch.len());
-                    lone_failures += u32::from(need == Need::Optional && batch.len() == 1);
+                    lone_failures += u32::from(need != Need::Required && batch.len() == 1);
                     if lone_failures == OPTIONAL_ATTEMPTS {
                         return Err(Halt::Inconsistent(reason));
                     }

@@ -86,7 +86,7 @@ impl Node {
 
     fn values<T: DeserializeOwned>(&self, calls: impl Iterator<Item = Call>) -> Result<std::vec::IntoIter<T>, Halt> {
         let values =
-            self.call_all(&Vec::from_iter(calls), Need::Optional, |_, answer| block::parse(present(answer)?))?;
+            self.call_all(&Vec::from_iter(calls), Need::Untried, |_, answer| block::parse(present(answer)?))?;
         Ok(values.into_iter())
     }
 }
