@@ -1,7 +1,7 @@
 # Every target installs the tools that are missing, and all share one build of RocksDB.
 CARGO := scripts/with-rocksdb cargo
 
-.PHONY: build install demo test lint check-install
+.PHONY: build install demo test lint check-install check-state-only
 
 # Leaves the command line tool in target/release/erastate.
 build:
@@ -26,3 +26,7 @@ lint:
 # Installs the last commit from git and from its packages, and tries both as a new user would.
 check-install:
 	scripts/with-rocksdb scripts/check-install
+
+# Follows a real anvil with no EVM, and checks every proof against anvil's roots. It needs npm and jq.
+check-state-only:
+	scripts/check-state-only
