@@ -1,4 +1,14 @@
-//! Published chains, through our own server.
+//! Published chains and tests: through our own server, and with no EVM.
+
+#[allow(dead_code, reason = "the mock needs a part")]
+#[path = "upstream/chains.rs"]
+mod chains;
+#[allow(dead_code, reason = "the simulated node needs a part")]
+#[path = "upstream/mock.rs"]
+mod mock;
+mod simulated;
+#[path = "conformance/state_only.rs"]
+mod state_only;
 
 use std::{
     env, fs,

@@ -43,7 +43,7 @@ pub(crate) fn run(database: Database, Import { files, node }: &Import, format: F
     let with_head = |report, chain: &Chain| (report, BlockSummary::new(&chain.head()), chain.view().oldest_block());
     let (report, head, oldest) = match (&node.rpc, is_state_only(database)) {
         (None, true) => bail!(
-            "{} is state-only, so it cannot execute the blocks in a file; take their changes from a node with --rpc URL",
+            "{} is state-only, so it cannot execute blocks from a file; take their changes from a node with --rpc",
             database.name()
         ),
         (None, false) => {

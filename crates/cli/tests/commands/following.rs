@@ -3,6 +3,7 @@
 
 mod proxies;
 mod relays;
+mod state_only;
 
 use std::{
     fs,

@@ -106,24 +106,3 @@ fn block(chain: &Chain, (block, whole_transactions): (BlockRef, Option<bool>)) -
         header,
     }))
 }
-
-#[cfg(test)]
-mod tests {
-    use std::sync::Arc;
-
-    use erastate_client::{COLUMNS, Client, Options, Settings, genesis::ChainSpec, in_memory};
-
-    use crate::{Limits, context::Context};
-
-    #[test]
-    fn every_method_of_a_full_store_is_answered_or_explained() {
-        let spec =
-            ChainSpec::from_json(br#"{ "config": { "chainId": 7 }, "difficulty": 1, "gasLimit": 5000 }"#).unwrap();
-        let client =
-            Arc::new(Client::init(in_memory(COLUMNS), &spec, Settings::default(), Options::default()).unwrap());
-        let without_evm = super::all(client.chain().clone());
-        let full = crate::methods::all(Context { client, limits: Limits::DEFAULT });
-        // A table shows as the set of its names.
-        assert_eq!(format!("{without_evm:?}"), format!("{full:?}"));
-    }
-}

@@ -10,6 +10,7 @@ mod protocol;
 mod queries;
 mod ranges;
 mod reports;
+mod without_evm;
 
 use erastate_client::{Client, Settings};
 use erastate_testkit::generate::{Chain, Options};

@@ -19,12 +19,12 @@ use erastate_evm::{ChainRules, Engine, Fork, Transaction};
 
 pub(crate) type Block = Sealed<alloy_consensus::Block<Transaction>>;
 
-type Unsigned = EthereumTypedTransaction<TxEip4844>;
+pub(crate) type Unsigned = EthereumTypedTransaction<TxEip4844>;
 
 pub(crate) const CHAIN_ID: u64 = 7;
 
 /// The address of the secret key 1.
-const SENDER: Address = address!("0x7e5f4552091a69125d5dfcb7b8c2659029395bdf");
+pub(crate) const SENDER: Address = address!("0x7e5f4552091a69125d5dfcb7b8c2659029395bdf");
 
 pub(crate) struct Chains {
     fork: Fork,
@@ -125,7 +125,7 @@ impl Chains {
     }
 }
 
-fn sign(transaction: Unsigned) -> Recovered<Transaction> {
+pub(crate) fn sign(transaction: Unsigned) -> Recovered<Transaction> {
     let signature = sign_message(B256::with_last_byte(1), transaction.signature_hash()).unwrap();
     Recovered::new_unchecked(transaction.into_envelope(signature), SENDER)
 }

@@ -10,6 +10,9 @@ mod rate_limits;
 mod reorgs;
 mod replies;
 mod secrets;
+#[path = "../simulated/mod.rs"]
+mod simulated;
+mod state_only;
 
 use std::{
     sync::atomic::{AtomicBool, Ordering},
