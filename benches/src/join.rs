@@ -28,8 +28,8 @@ const CONTRACT_PERCENT: u64 = 7;
 
 const CACHE_MIB: usize = 4096;
 
-/// A chain that has merged, and has no accounts at block 0.
-const GENESIS: &str = r#"{ "config": { "chainId": 7, "terminalTotalDifficulty": 0 }, "difficulty": 0, "alloc": {} }"#;
+/// A chain that has no accounts at block 0.
+const GENESIS: &str = r#"{ "config": { "chainId": 7 }, "difficulty": 131072, "gasLimit": 5000, "alloc": {} }"#;
 
 #[derive(Args)]
 pub struct Plan {

@@ -1,24 +1,26 @@
 //! Building a whole state beside the journal's, and then making it the only one.
 
+mod buffer;
+
+use self::buffer::PageBuffer;
 use crate::block::BlockState;
 use crate::bloom::{Bloom, Covered, Fingerprint};
 use crate::columns::{HISTORY, JOURNAL};
 use crate::encoding::parse_stored;
 use crate::eras::{Summary, pages_column};
 use crate::flush::PageWriter;
-use crate::key::{page_key, value_of};
+use crate::key::{Key, page_key, value_of};
 use crate::recovery::{clear, remove_unfinished_start};
 use crate::{Error, Options, Pruning, Result};
 use alloy_primitives::B256;
 use erastate_kv::{DBTransaction, Store};
 use erastate_trie::paged::{self, Lookup, PageBytes, PageId, PageSource, PageWrite};
 use erastate_trie::{CommitMethod, EMPTY_ROOT, Owner, TrieRef, TrieUpdate};
-use rayon::prelude::*;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 
-/// Builds a state of any size in the memory of one [`update`](Self::update), by writing its pages straight to the store.
+/// Builds a state of any size in bounded memory, by writing its pages straight to the store, some megabytes at a time.
 ///
 /// Until [`finish`](Self::finish) the store's journal is as it was, and followers go on reading it. The pages of a
 /// loader that is dropped or killed are removed by the next opening. A loader is the store's one writer: no journal may
@@ -32,6 +34,7 @@ pub struct Loader {
     replaced: Option<Summary>,
     generation: u64,
     root: B256,
+    buffer: PageBuffer,
     depth_hint: AtomicU8,
     /// It has every key of the top trie so far.
     bloom: Option<Bloom>,
@@ -55,6 +58,7 @@ impl Loader {
             replaced,
             generation,
             root: EMPTY_ROOT,
+            buffer: PageBuffer::new(pages_column(generation)),
             depth_hint: AtomicU8::new(0),
             bloom: None,
         })
@@ -79,7 +83,7 @@ impl Loader {
         Lookup::new(trie, key).depth_hint(&self.depth_hint).run(self, <[u8]>::to_vec)
     }
 
-    /// Applies `updates`, each to a different trie, writes their pages, and returns their new roots.
+    /// Applies `updates`, each to a different trie, and returns their new roots.
     ///
     /// A trie under the top one must be given with the root that its last update returned, which is not checked.
     pub fn update(&mut self, updates: &[TrieUpdate], method: CommitMethod) -> Result<Vec<B256>> {
@@ -88,16 +92,9 @@ impl Loader {
             return Err(Error::WrongRoot(given));
         }
         let commit = paged::commit::<_, Vec<PageWrite>>(self, updates, method)?;
-        let mut writes: Vec<_> =
-            commit.writes.into_iter().flatten().map(|write| (page_key(&write.id), write.new)).collect();
-        // A cleared trie's pages are deleted and may then be written again, so the order within a key matters.
-        writes.par_sort_by(|(a, _), (b, _)| a[..].cmp(b));
-        let mut pages = PageWriter::new(&*self.store, pages_column(self.generation))?;
-        for of_one_page in writes.chunk_by(|(a, _), (b, _)| a == b) {
-            let (key, page) = &of_one_page[of_one_page.len() - 1];
-            pages.add(key, page)?;
-        }
-        pages.finish_unmarked()?;
+        // A cleared trie's pages are deleted and may then be written again, so their order matters.
+        commit.writes.into_iter().flatten().for_each(|write| self.buffer.insert(page_key(&write.id), write.new));
+        self.buffer.write_due(&*self.store)?;
         if let Some((bloom, top)) = self.bloom.as_mut().zip(top) {
             // Sorted, so that the bloom does not depend on the order within an update.
             let mut keys: Vec<_> = updates[top].inserted_keys().map(Fingerprint::of).collect();
@@ -110,7 +107,8 @@ impl Loader {
 
     /// Makes the state that of the block `id`, the journal's only block, atomically with `batch`, and syncs.
     pub fn finish(self, mut batch: DBTransaction, era: u64, id: B256) -> Result<()> {
-        let Self { store, pruning, replaced, generation, root, bloom, .. } = self;
+        let Self { store, pruning, replaced, generation, root, mut buffer, bloom, .. } = self;
+        buffer.write_all(&*store)?;
         let state = BlockState { era, id, root };
         PageWriter::new(&*store, pages_column(generation))?.finish(state)?;
         if let Some(replaced) = replaced {
@@ -137,14 +135,15 @@ impl PageSource for Loader {
 
     fn pages(&self, ids: &[PageId]) -> Result<Vec<Option<PageBytes>>> {
         let keys: Vec<_> = ids.iter().map(page_key).collect();
-        let keys: Vec<_> = keys.iter().map(|key| &key[..]).collect();
-        let stored = self.store.get_many(pages_column(self.generation), &keys)?;
-        let open = |(key, stored): (&[u8], Option<_>)| {
-            stored
-                .map(|stored: erastate_kv::Pinned| parse_stored("the page", key, &stored, |body| value_of(body.0)))
-                .transpose()
+        let unbuffered: Vec<_> = keys.iter().map(|key| &key[..]).filter(|key| self.buffer.get(key).is_none()).collect();
+        let mut stored = self.store.get_many(pages_column(self.generation), &unbuffered)?.into_iter();
+        let read = |key: &Key| match self.buffer.get(key) {
+            Some(page) => Ok(page.clone()),
+            None => (stored.next().flatten())
+                .map(|stored| parse_stored("the page", key, &stored, |body| value_of(body.0)))
+                .transpose(),
         };
-        keys.into_iter().zip(stored).map(open).collect()
+        keys.iter().map(read).collect()
     }
 }
 

@@ -16,6 +16,8 @@ use std::{fmt, io, mem};
 const BATCH_ENTRIES: usize = 1 << 16;
 /// Code counts as an entry for each so many bytes.
 const CODE_BYTES_PER_ENTRY: usize = 256;
+/// About how many codes are remembered, so that they need not be read and hashed for each account that has them.
+const KNOWN_CODES: usize = 1 << 19;
 
 type Result<T> = std::result::Result<T, LoadError>;
 
@@ -99,7 +101,7 @@ pub struct LoadStats {
 
 /// Builds a state from accounts in any order, and then makes it the store's only one.
 ///
-/// Its memory is one batch and the account bloom. The store's old state stays whole until [`finish`](Self::finish), and
+/// Its memory is bounded but for the account bloom. The store's old state stays whole until [`finish`](Self::finish), and
 /// no `StateDB` may be open on it meanwhile. After an error, drop the loader.
 ///
 /// ```
@@ -123,6 +125,8 @@ pub struct Loader {
     pages: erastate_journaldb::Loader,
     trie: TrieFactory,
     batch: Batch,
+    /// Hashes of code that is whole in the store or in the batch. All of the batch's are here.
+    known_code: B256Set,
     stats: LoadStats,
 }
 
@@ -133,7 +137,6 @@ struct Batch {
     accounts: B256Map<Waiting>,
     /// The slots of those accounts.
     storage: Vec<TrieUpdate>,
-    code_hashes: B256Set,
     code_and_preimages: DBTransaction,
 }
 
@@ -151,13 +154,20 @@ impl Loader {
             return Err(LoadError::GenericTrie);
         }
         let pages = erastate_journaldb::Loader::with_bloom(store.clone(), options, BLOOM)?;
-        Ok(Self { store, pages, trie, batch: Batch::default(), stats: LoadStats::default() })
+        Ok(Self {
+            store,
+            pages,
+            trie,
+            batch: Batch::default(),
+            known_code: B256Set::default(),
+            stats: LoadStats::default(),
+        })
     }
 
     /// Adds code, for the accounts that follow, and returns its hash.
     pub fn code(&mut self, code: &[u8]) -> Result<B256> {
         let hash = keccak256(code).into();
-        if !code.is_empty() && self.batch.code_hashes.insert(hash) {
+        if !code.is_empty() && self.known_code.insert(hash) {
             self.batch.code_and_preimages.put(CODE, &hash[..], code);
             self.add_entries(1 + code.len() / CODE_BYTES_PER_ENTRY)?;
         }
@@ -180,7 +190,7 @@ impl Loader {
         self.stats
     }
 
-    /// The root of the accounts so far. It writes all that waits, so ask once.
+    /// The root of the accounts so far. It hashes all that waits, so ask once.
     pub fn root(&mut self) -> Result<B256> {
         self.write_batch()?;
         Ok(self.pages.top_trie().root)
@@ -208,11 +218,13 @@ impl Loader {
         }
     }
 
-    fn has_code(&self, hash: B256) -> Result<bool> {
-        if hash == EMPTY_CODE_HASH || self.batch.code_hashes.contains(&hash) {
+    fn has_code(&mut self, hash: B256) -> Result<bool> {
+        if hash == EMPTY_CODE_HASH || self.known_code.contains(&hash) {
             return Ok(true);
         }
-        Ok(self.store.get_pinned(CODE, &hash[..])?.is_some_and(|code| keccak256(&code) == hash))
+        let is_stored = self.store.get_pinned(CODE, &hash[..])?.is_some_and(|code| keccak256(&code) == hash);
+        self.known_code.extend(is_stored.then_some(hash));
+        Ok(is_stored)
     }
 
     fn add_entries(&mut self, entries: usize) -> Result<()> {
@@ -224,6 +236,9 @@ impl Loader {
         let Batch { mut accounts, storage, code_and_preimages, .. } = mem::take(&mut self.batch);
         if !code_and_preimages.ops.is_empty() {
             self.store.write(code_and_preimages)?;
+        }
+        if self.known_code.len() >= KNOWN_CODES {
+            self.known_code.clear();
         }
         for (update, root) in storage.iter().zip(self.write_tries(&storage)?) {
             if let Owner::Sub(key) = update.trie().owner {
