@@ -65,7 +65,7 @@ pub enum Error {
     PastChange(Box<PastChange>),
     /// The chain was created without rules, so it has none to change.
     #[error(
-        "this needs an EVM, and the store's chain has no Ethereum rules: it is state-only, or another program executes it"
+        "this needs an EVM or Ethereum's bodies, and the store has no Ethereum rules: it is state-only, or another program executes its blocks"
     )]
     NoRules,
     /// A block is under a fork that this release cannot run. That says nothing of whether the block is valid.

@@ -5,7 +5,7 @@ use std::ffi::OsStr;
 use clap::{Arg, Command, builder::TypedValueParser, error::ErrorKind};
 use erastate_upstream::{Endpoint, Event};
 
-use crate::{output, units};
+use crate::{meter::Meter, units};
 
 /// clap's own parsers repeat a wrong value, which here may have a password in it.
 #[derive(Clone)]
@@ -19,11 +19,17 @@ impl TypedValueParser for UrlParser {
     }
 }
 
-/// An observer that prints each retry, and nothing else.
-pub(crate) fn tell_retries(endpoint: &Endpoint) -> impl FnMut(Event<'_>) {
-    move |event| {
-        if let Event::Retry(retry) = event {
-            output::warning(&format!("{endpoint}: {}; trying again in {}", retry.reason, units::duration(retry.pause)));
+/// An observer for requests that import no block. It shows retries, and how far a search has come.
+pub(crate) fn observer(endpoint: &Endpoint) -> impl FnMut(Event<'_>) {
+    let mut meter = Meter::new();
+    move |event| match event {
+        Event::Retry(retry) => {
+            let pause = units::duration(retry.pause);
+            meter.note(&format!("warning: {endpoint}: {}; trying again in {pause}", retry.reason));
         }
+        Event::Searched { number, .. } => {
+            meter.update(None, || format!("block {}: looking for the state's root", units::count(number)));
+        }
+        _ => {}
     }
 }

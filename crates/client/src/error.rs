@@ -61,7 +61,7 @@ pub enum Error {
     PastChange(Box<PastChange>),
     /// The store's chain was not made by a client, and has no rules to execute blocks under.
     #[error(
-        "this needs an EVM, and the store's chain has no Ethereum rules: it is state-only, or another program executes it"
+        "this needs an EVM or Ethereum's bodies, and the store has no Ethereum rules: it is state-only, or another program executes its blocks"
     )]
     NoRules,
     /// The options move the chain's columns, which only a bare [`Chain`](crate::Chain) allows.

@@ -156,8 +156,8 @@ impl Alloc {
         match &*self.source {
             Source::File(_, Origin { root: Some(given), .. }) if *given != root => {
                 let reason = format!(
-                    "the accounts have the root {root}, not {given}; so the dump is partial or was changed. \
-                     To load it as it is, remove this field"
+                    "the accounts have the root {root}, not {given}; so the dump is partial, cut short or changed. \
+                     To start a new chain from it as it is, remove this field"
                 );
                 Err(refusal("root".into(), reason).into())
             }

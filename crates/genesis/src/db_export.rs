@@ -41,29 +41,34 @@ pub(crate) fn is_export(opening: &[u8]) -> bool {
     matches!(opening, [EMPTY_LIST_CODE..0xf8, rest @ ..] if rest == MAGIC)
 }
 
+/// Reads one export, or several that have been concatenated.
 pub(crate) fn read(file: impl Read, recorder: &mut Recorder, warnings: &mut Warnings) -> Result<()> {
-    let mut file = BufReader::with_capacity(1 << 20, file);
+    let (mut file, mut is_needed) = (BufReader::with_capacity(1 << 20, file), false);
     let (mut operation, mut key, mut value) = (Vec::new(), Vec::new(), Vec::new());
-    let kind = read_item(&mut file, &mut value).and_then(|()| kind(&value)).map_err(|fault| fault.at("its header"))?;
-    if kind != "snapshot" && kind != "code" {
-        warnings.add("its header", format!("this is an export of \"{}\", which is not needed", shorten(&kind)));
-        return Ok(());
-    }
-    for number in 1_u64.. {
+    for number in 0_u64.. {
         let mut read_entry = || {
             if file.fill_buf()?.is_empty() {
                 return Ok(false);
             }
-            [&mut operation, &mut key, &mut value].into_iter().try_for_each(|item| read_item(&mut file, item))?;
+            read_item(&mut file, &mut operation)?;
+            if operation.get(..OPENING_BYTES as usize).is_some_and(is_export) {
+                let kind = kind(&operation)?;
+                is_needed = kind == "snapshot" || kind == "code";
+                if !is_needed {
+                    warnings.add("its header", format!("an export of \"{}\" is not needed", shorten(&kind)));
+                }
+                return Ok(true);
+            }
+            read_item(&mut file, &mut key).and_then(|()| read_item(&mut file, &mut value))?;
             match &operation[..] {
-                ADD => record(payload(&key)?, payload(&value)?, recorder)?,
-                // It only tells an importing geth to forget its own snapshot.
-                DELETE => {}
+                ADD if is_needed => record(payload(&key)?, payload(&value)?, recorder)?,
+                // A deletion only tells an importing geth to forget its own snapshot.
+                ADD | DELETE => {}
                 _ => return Err(Fault::Malformed("its operation is not known".into())),
             }
             Ok(true)
         };
-        if !read_entry().map_err(|fault| fault.at(&format!("entry {number}")))? {
+        if !read_entry().map_err(|fault| fault.at(format!("entry {number}")))? {
             break;
         }
     }
@@ -146,9 +151,9 @@ enum Fault {
 }
 
 impl Fault {
-    fn at(self, place: &str) -> GenesisError {
+    fn at(self, place: String) -> GenesisError {
         match self {
-            Self::Malformed(reason) => refusal(place.into(), reason),
+            Self::Malformed(reason) => refusal(place, reason),
             Self::Other(error) => error,
         }
     }

@@ -17,7 +17,8 @@ use crate::{
 /// The state of some block, as another client has exported it. Each file may be gzipped, and they may come in any order.
 ///
 /// It reads the files of `geth db export snapshot` and `geth db export code`, and all that a
-/// [`StateDump`](crate::StateDump) does. Memory does not grow with them: their contents are sorted in a temporary file.
+/// [`StateDump`](crate::StateDump) does. They are sorted in a temporary file, with under half a percent of their size in memory
+/// beyond a fixed 64 MiB.
 ///
 /// ```
 /// use erastate_genesis::StateExport;

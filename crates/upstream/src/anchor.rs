@@ -20,7 +20,7 @@ use crate::{
     connection::Call,
     error::Halt,
     fault::Fault,
-    link::Link,
+    link::{Link, Outbox},
     node::{Node, check_number, header_call, id_of, present, unless_absent},
     reply::Answer,
 };
@@ -127,7 +127,11 @@ impl Upstream {
         mut observe: impl FnMut(Event<'_>),
     ) -> Result<Anchor, AnchorError> {
         let mut link = self.link(stop, &mut observe)?;
-        let block = link.ask(move |node| node.find(wanted))??;
+        let tell = |link: &mut Link, number| {
+            link.tell(Event::Searched { number });
+            Ok(())
+        };
+        let block = link.stream(move |node, progress| node.find(wanted, progress), tell)??;
         let (newest, total_difficulty) = (id_of(&block.header), block.total_difficulty);
         let headers = link.ask(move |node| node.ancestry(newest.number))?;
         if headers.last().map(id_of) != Some(newest) {
@@ -158,7 +162,7 @@ impl Upstream {
 
 impl Node {
     /// The outer result is that of the requests, and the inner one what they have found.
-    fn find(&self, wanted: Wanted) -> Result<Result<Told, AnchorError>, Halt> {
+    fn find(&self, wanted: Wanted, progress: &Outbox<'_, u64>) -> Result<Result<Told, AnchorError>, Halt> {
         let call = match wanted {
             Wanted::Block(BlockId::Hash(hash)) => Call { method: "eth_getBlockByHash", params: json!([hash, false]) },
             Wanted::Block(BlockId::Number(number)) => header_call(number.into()),
@@ -176,13 +180,13 @@ impl Node {
             (found, _) => Ok(found),
         })?;
         match (found, wanted) {
-            (Some(head), Wanted::StateRoot(root)) => self.search(root, head.header.number),
+            (Some(head), Wanted::StateRoot(root)) => self.search(root, head.header.number, progress),
             (found, _) => Ok(found.ok_or(AnchorError::NoBlock)),
         }
     }
 
     /// The newest block up to `head` that has this state root. The search ends where the node's history does.
-    fn search(&self, root: B256, head: u64) -> Result<Result<Told, AnchorError>, Halt> {
+    fn search(&self, root: B256, head: u64, progress: &Outbox<'_, u64>) -> Result<Result<Told, AnchorError>, Halt> {
         let mut left = head.saturating_sub(SEARCHED_HEADERS - 1)..head.saturating_add(1);
         'searching: while !left.is_empty() {
             let numbers = Vec::from_iter(left.clone().rev().take(CALLS_AT_ONCE));
@@ -194,6 +198,7 @@ impl Node {
                     None => break 'searching,
                 }
             }
+            progress.send(vec![left.end])?;
         }
         Ok(Err(AnchorError::RootNotFound { root, oldest: left.end, head }))
     }

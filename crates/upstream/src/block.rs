@@ -77,7 +77,9 @@ fn with_hash(mut header: Header, hash: B256) -> Result<Sealed<Header>, Fault> {
             || header.withdrawals_root.take().is_some()
             || header.base_fee_per_gas.take().is_some();
         if !dropped_one {
-            return Err(Fault::malformed(format_args!("the header does not have the hash {hash}")));
+            return Err(Fault::malformed(format_args!(
+                "the header does not have the hash {hash}; if a fork has added a field to it, a newer erastate is needed"
+            )));
         }
     }
     Ok(header.seal(hash))

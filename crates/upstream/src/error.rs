@@ -124,7 +124,7 @@ pub enum Error {
     /// The node's chain leaves ours before the oldest kept state.
     #[error(
         "the node's chain forks before block {oldest}, too deep for a reorg, and `erastate rewind` reaches only back \
-         to that block; to take it, import it into a new store"
+         to that block; to take it, join it with `erastate snapshot import`, or import it into a new store"
     )]
     Diverged {
         /// The oldest block whose state is kept.

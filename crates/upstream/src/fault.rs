@@ -21,6 +21,8 @@ pub(crate) enum Kind {
 #[derive(Clone)]
 pub(crate) struct Fault {
     pub(crate) kind: Kind,
+    /// That of the node's JSON-RPC error, if it sent one.
+    pub(crate) code: Option<i64>,
     /// May have the node's words in it, so it is shown only through [`Endpoint::quote`](crate::Endpoint::quote).
     pub(crate) text: String,
     /// How long the node asked us to wait.
@@ -29,7 +31,7 @@ pub(crate) struct Fault {
 
 impl Fault {
     pub(crate) fn new(kind: Kind, text: impl Display) -> Self {
-        Self { kind, text: text.to_string(), retry_after: Duration::ZERO }
+        Self { kind, code: None, text: text.to_string(), retry_after: Duration::ZERO }
     }
 
     pub(crate) fn malformed(cause: impl Display) -> Self {

@@ -67,10 +67,11 @@ impl RpcError<'_> {
         };
         // Infura has sent the pause in both places.
         let seconds = |path| self.data?.pointer(path)?.as_f64();
-        match seconds("/rate/backoff_seconds").or_else(|| seconds("/backoff_seconds")) {
+        let fault = match seconds("/rate/backoff_seconds").or_else(|| seconds("/backoff_seconds")) {
             Some(seconds) => Fault::new(Kind::RateLimited, text).with_pause(duration(seconds)),
             None => Fault::new(Kind::of_error(self.code, self.message), text),
-        }
+        };
+        Fault { code: self.code, ..fault }
     }
 }
 

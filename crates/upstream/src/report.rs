@@ -71,6 +71,12 @@ pub enum Event<'a> {
     },
     /// The node's forks are not the store's. Each difference is told once, as soon as the node announces it.
     OtherForks(&'a ForkMismatch),
+    /// A search for a state root has gone back this far.
+    #[non_exhaustive]
+    Searched {
+        /// The number of the oldest header so far.
+        number: u64,
+    },
     /// Something failed, and will be tried again.
     Retry(&'a Retry),
 }

@@ -89,6 +89,12 @@ impl<'a, H: ChainHeader> ChainCheck<'a, H> {
         }
     }
 
+    /// Whether the total difficulties count from the genesis or from an estimate. A state-only store may learn of its
+    /// genesis after it has counted from zero, and makes no use of them.
+    pub(super) fn counts_difficulty(&self) -> bool {
+        !self.manifest.is_some_and(Manifest::is_state_only)
+    }
+
     /// Whether `block` has no state, though its parent has one and no rival has displaced it.
     pub(super) fn lacks_state(&self, block: &BlockInfo<H>) -> bool {
         let is_side_block =

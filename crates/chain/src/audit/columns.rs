@@ -36,6 +36,7 @@ pub(super) fn check_headers<H: ChainHeader>(
         // Each join may estimate the total difficulty anew, and counts as a rewind.
         let is_rewound = |block: &BlockInfo<H>| tip.is_some_and(|tip| tip.rewinds.removed(block.number(), block.epoch));
         let before = match number {
+            _ if !chain.counts_difficulty() => None,
             0 => Some(U256::ZERO),
             _ => (readable(blocks.info(block.header.parent_hash()))?.flatten())
                 .filter(|parent| is_rewound(parent) == is_rewound(&block))

@@ -42,7 +42,7 @@ impl<H: ChainHeader> Adoption<H> {
         let tip = if manifest.awaits_state { None } else { Some(Tip::read(blocks)?) };
         let old = OldChain { blocks, genesis: genesis.clone(), tip };
         let shared = old.newest_shared(&anchor.blocks)?;
-        let mut listed = with_difficulty(anchor, shared.as_deref(), manifest.rules())?.blocks;
+        let mut listed = old.with_difficulty(anchor, shared.as_deref(), manifest.rules())?.blocks;
         manifest.rules().map(|rules| check_forks(rules, &listed)).transpose()?;
         if manifest.state_only {
             listed.iter_mut().for_each(|block| (block.body, block.access_list) = (None, None));
@@ -55,8 +55,12 @@ impl<H: ChainHeader> Adoption<H> {
         for ListedBlock { info, body, access_list } in listed {
             let info = BlockInfo { epoch: rewinds.epoch(), ..info };
             // The store's own record also knows the block's ommers.
-            if body.is_some() || old.canonical(info.number(), info.hash())?.is_none() {
-                blocks.insert_header(&mut batch, &info);
+            match old.canonical(info.number(), info.hash())?.filter(|_| body.is_none()) {
+                Some(own) if own.total_difficulty == info.total_difficulty => {}
+                Some(own) => {
+                    blocks.insert_header(&mut batch, &BlockInfo { ommers: own.ommers.clone(), ..info.clone() })
+                }
+                None => blocks.insert_header(&mut batch, &info),
             }
             let needs_list = manifest.rules().is_some() && body.is_some() && info.header.access_list_hash().is_some();
             match access_list {
@@ -105,6 +109,42 @@ impl<H: ChainHeader> OldChain<'_, H> {
         parents.chain(newest).rev().find_map(|(number, hash)| self.canonical(number, hash).transpose()).transpose()
     }
 
+    /// Gives the anchor total difficulties that agree with this chain's. No hash covers them, and nodes no longer tell
+    /// them, so an anchor's or a joined store's may be an estimate.
+    fn with_difficulty(
+        &self,
+        anchor: Anchor<H>,
+        shared: Option<&BlockInfo<H>>,
+        rules: Option<&ChainRules>,
+    ) -> Result<Anchor<H>> {
+        let Some((first, newest)) = anchor.blocks.first().zip(anchor.blocks.last()) else { return Ok(anchor) };
+        let (terminal, is_merged) =
+            (rules.and_then(ChainRules::terminal_total_difficulty), newest.info.header.difficulty().is_zero());
+        let before = match (self.genesis.as_deref().filter(|_| first.info.number() == 1).or(shared), terminal) {
+            (Some(base), _) => {
+                let up_to_base = anchor.blocks.iter().take_while(|block| block.info.number() <= base.number());
+                let before = up_to_base
+                    .fold(base.total_difficulty, |total, block| total.saturating_sub(block.info.header.difficulty()));
+                // A figure is never estimated while it can still decide the merge.
+                let has_no_gap = self.tip.as_ref().is_none_or(|tip| tip.oldest.header == 0);
+                let are_exact = anchor.knows_difficulty && !is_merged && (terminal.is_some() || has_no_gap);
+                if are_exact && rules.is_some() && before != first.info.difficulty_before() {
+                    return Err(damaged("its total difficulty is not that of the store's chain"));
+                }
+                before
+            }
+            // All that the rules ask is that the last mined block has reached the terminal difficulty.
+            (None, Some(terminal)) if is_merged && newest.info.total_difficulty < terminal => {
+                terminal.saturating_sub(anchor.listed_difficulty())
+            }
+            (None, Some(_)) if !anchor.knows_difficulty && !is_merged => {
+                return Err(SnapshotError::UnknownDifficulty(anchor.number()));
+            }
+            (None, _) => return Ok(anchor),
+        };
+        Ok(anchor.counted_from(before))
+    }
+
     /// Where the stored chain goes on once it has `listed`, which leaves it after `shared`.
     fn oldest_with(&self, listed: &[ListedBlock<H>], shared: Option<&BlockInfo<H>>) -> Oldest {
         let (old, lacks_genesis) =
@@ -147,36 +187,4 @@ fn check_forks<H: ChainHeader>(rules: &ChainRules, listed: &[ListedBlock<H>]) ->
         }
     }
     Ok(())
-}
-
-/// Gives the anchor total difficulties that agree with the store's. No hash covers them, and nodes no longer tell them.
-fn with_difficulty<H: ChainHeader>(
-    anchor: Anchor<H>,
-    shared: Option<&BlockInfo<H>>,
-    rules: Option<&ChainRules>,
-) -> Result<Anchor<H>> {
-    let Some((first, newest)) = anchor.blocks.first().zip(anchor.blocks.last()) else { return Ok(anchor) };
-    let is_merged = |block: &BlockInfo<H>| block.number() > 0 && block.header.difficulty().is_zero();
-    let before = match (shared, rules.and_then(ChainRules::terminal_total_difficulty)) {
-        (Some(shared), _) => {
-            let up_to_shared = anchor.blocks.iter().take_while(|block| block.info.number() <= shared.number());
-            let before = up_to_shared
-                .fold(shared.total_difficulty, |total, block| total.saturating_sub(block.info.header.difficulty()));
-            // Once the merge is behind, either figure may be an estimate. Without rules, neither decides anything.
-            let is_binding = anchor.knows_difficulty && rules.is_some() && !is_merged(&newest.info);
-            if is_binding && before != first.info.difficulty_before() {
-                return Err(damaged("its total difficulty is not that of the store's chain"));
-            }
-            before
-        }
-        // All that the rules ask is that the last mined block has reached the terminal difficulty.
-        (None, Some(terminal)) if is_merged(&newest.info) && newest.info.total_difficulty < terminal => {
-            terminal.saturating_sub(anchor.listed_difficulty())
-        }
-        (None, Some(_)) if !anchor.knows_difficulty && !is_merged(&newest.info) => {
-            return Err(SnapshotError::UnknownDifficulty(anchor.number()));
-        }
-        (None, _) => return Ok(anchor),
-    };
-    Ok(anchor.counted_from(before))
 }

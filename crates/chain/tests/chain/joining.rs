@@ -147,3 +147,15 @@ fn a_difficulty_that_is_told_is_taken_unless_the_store_knows_better() {
     assert_eq!(join(&store, told(300, 3010)).unwrap().view().head().total_difficulty, U256::from(3010));
     assert!(join(&store, told(310, 3111)).unwrap_err().to_string().contains("total difficulty"));
 }
+
+#[test]
+fn a_store_that_counted_difficulty_from_zero_joins_again_near_its_genesis() {
+    let headers = headers(400, 400);
+    let never_merging = WaitingStore::with_rules(ChainRules::new(7), headers[0].clone(), Vec::new());
+    for store in [waiting(never_merging), waiting(WaitingStore::state_only(7))] {
+        join(&store, anchor(&headers[1..=300])).unwrap();
+        join(&store, anchor(&headers[1..=310]).with_total_difficulty(U256::from(311 * WORK))).unwrap();
+        let chain = join(&store, anchor(&headers[..=100])).unwrap();
+        assert_eq!(chain.view().head().total_difficulty, U256::from(101 * WORK));
+    }
+}

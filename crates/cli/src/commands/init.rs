@@ -22,7 +22,7 @@ use serde_json::json;
 use super::query::BlockSummary;
 use crate::{
     in_file::{self, Watched, warn},
-    node_url::{UrlParser, tell_retries},
+    node_url::{UrlParser, observer},
     output::{self, Format},
     store::Database,
     typed, units,
@@ -150,7 +150,7 @@ fn from_network(database: Database, args: &Init, network: Network) -> Result<Out
 
 fn state_only(database: Database, args: &Init, endpoint: &Endpoint) -> Result<Outcome> {
     let upstream = Upstream::new(endpoint.clone(), Default::default());
-    let chain_id = upstream.chain_id(&AtomicBool::new(false), tell_retries(endpoint));
+    let chain_id = upstream.chain_id(&AtomicBool::new(false), observer(endpoint));
     let waiting = WaitingStore::<Header>::state_only(chain_id.with_context(|| endpoint.to_string())?);
     database.create_store(|store| {
         let settings = settings(args, database.named(Manifest::read(&*store, Columns::DEFAULT))?.as_ref());

@@ -55,7 +55,9 @@ pub(crate) struct Import {
     #[arg(long, value_name = "FILE", conflicts_with = "rpc", requires = "files")]
     #[arg(value_parser = typed::input(), value_hint = ValueHint::AnyPath)]
     blocks: Option<PathBuf>,
-    /// The state's block: a number, a hash, latest, safe or finalized [default: a recent one that has the files' root]
+    /// The state's block: a number, a hash, latest, safe or finalized
+    ///
+    /// By default it is a recent block that has the files' root. With no file it is the node's finalized block, or its head.
     #[arg(long, value_parser = typed::block)]
     block: Option<BlockId>,
     /// Refuse the state unless its block has this hash

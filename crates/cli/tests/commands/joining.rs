@@ -74,6 +74,15 @@ fn blocks_that_do_not_fit_are_refused() {
 }
 
 #[test]
+fn another_chains_block_file_is_refused_however_far_it_goes() {
+    let (sandbox, chain, _node) = with_node(Options::default().blocks(260), "260");
+    fs::write(sandbox.path("late.rlp"), encoded(&chain.blocks[2..])).unwrap();
+    sandbox.succeeds(&["init", "--chain", "hoodi"]);
+    sandbox.refuses(&["snapshot", "import", "state", "--blocks", "chain.rlp"], &["another genesis"]);
+    sandbox.refuses(&["snapshot", "import", "state", "--blocks", "late.rlp"], &["chain 1337"]);
+}
+
+#[test]
 fn a_block_file_may_have_side_chains_in_it() {
     let (sandbox, chain, _node) = with_node(Options::default().blocks(6).fork_depth(2), "6");
     let blocks = [&chain.blocks[..5], &chain.side_fork, &chain.blocks[5..]].concat();

@@ -92,3 +92,8 @@ fn blocks() {
 fn genesis() {
     survives("genesis", 1_300);
 }
+
+#[test]
+fn exports() {
+    survives("exports", 1_000);
+}

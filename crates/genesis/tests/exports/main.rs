@@ -46,6 +46,10 @@ fn every_form_in_any_order_gives_the_models_root() {
         let snapshot = db_export("snapshot", &entries);
         assert_eq!(load(&[&snapshot, &code]).unwrap(), root);
         assert_eq!(load(&[&gzipped(&code), &gzipped(&snapshot), &snapshot]).unwrap(), root);
+        assert_eq!(
+            load(&[&[&code[..], &db_export("preimage", &[(vec![1], vec![2])]), &snapshot].concat()]).unwrap(),
+            root
+        );
         rng.shuffle(&mut entries);
         let (one, other) = entries.split_at(entries.len() / 2);
         assert_eq!(load(&[&db_export("snapshot", one), &code, &db_export("snapshot", other)]).unwrap(), root);

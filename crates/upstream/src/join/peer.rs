@@ -143,10 +143,10 @@ impl Peer<'_> {
                     let json = result.map_or("null", |result| result.get());
                     check(serde_json::from_str(json).map_err(Fault::malformed)?).map(Ok)
                 }
-                Err(fault) if fault.kind == Kind::Unsupported || has_code(&fault, UNKNOWN_METHOD_CODE) => {
+                Err(fault) if fault.kind == Kind::Unsupported || fault.code == Some(UNKNOWN_METHOD_CODE) => {
                     Ok(Err(Error::NotErastate))
                 }
-                Err(fault) if NO_STATE_CODES.iter().any(|&code| has_code(&fault, code)) => {
+                Err(fault) if NO_STATE_CODES.iter().any(|&code| fault.code == Some(code)) => {
                     Err(Fault { kind: Kind::Expired, ..fault })
                 }
                 Err(fault) => Err(fault),
@@ -172,10 +172,6 @@ fn error_of(halt: Halt, reword: impl Fn(String) -> String) -> Error {
         Halt::Failed(Exhausted { reason, attempts }) => Exhausted { reason: reword(reason), attempts }.into(),
         Halt::Refused(error) | Halt::Failed(error) => error.into(),
     }
-}
-
-fn has_code(fault: &Fault, code: i64) -> bool {
-    fault.text.contains(&format!("error {code}:"))
 }
 
 fn block_json(block: BlockId) -> Value {

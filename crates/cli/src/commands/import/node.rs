@@ -1,17 +1,13 @@
 //! `import --rpc`.
 
-use std::{
-    ffi::OsStr,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use clap::{Arg, Command, builder::TypedValueParser, error::ErrorKind};
 use erastate_client::{Chain, Client, ImportStats};
 use erastate_upstream::{Endpoint, Error, Event, Options, Upstream};
 
 use super::{Report, progress::Progress};
-use crate::{interrupt::Interrupt, output, typed, units};
+use crate::{interrupt::Interrupt, node_url::UrlParser, output, typed, units};
 
 /// The options that cannot be combined with block files.
 pub(super) const OPTIONS: [&str; 4] = ["rpc", "follow", "timeout", "retries"];
@@ -30,18 +26,6 @@ pub(super) struct Node {
     /// How often in a row to ask again before giving up [default: 6]
     #[arg(long, value_name = "N", requires = "rpc", conflicts_with = "follow", value_parser = typed::count::<u32>)]
     retries: Option<u32>,
-}
-
-/// clap's own parsers repeat a wrong value, which here may have a password in it.
-#[derive(Clone)]
-struct UrlParser;
-
-impl TypedValueParser for UrlParser {
-    type Value = Endpoint;
-
-    fn parse_ref(&self, command: &Command, _: Option<&Arg>, url: &OsStr) -> Result<Endpoint, clap::Error> {
-        url.to_string_lossy().parse().map_err(|error| command.clone().error(ErrorKind::ValueValidation, error))
-    }
 }
 
 impl Node {

@@ -2,21 +2,23 @@
 
 use std::{collections::VecDeque, fmt, path::Path, sync::atomic::AtomicBool, time::Duration};
 
-use alloy_consensus::Sealable;
+use alloy_consensus::{Sealable, Transaction as _};
+use alloy_rlp::Decodable;
 use anyhow::{Context, Result, anyhow, bail};
 use erastate_chain::{
-    BlockId, Header, Sealed, U256,
+    BlockId, Header, Manifest, Sealed, U256,
     snapshot::{ANCESTORS, Anchor, Join, WHOLE_BLOCKS},
     split_block,
 };
 use erastate_client::{
+    Transaction,
     block_file::{BlockFile, RawBlock},
     snapshot::check_body,
 };
 use erastate_upstream::{Endpoint, Options, Upstream, Wanted};
 
 use super::{Target, blame};
-use crate::{meter::Meter, node_url::tell_retries, units};
+use crate::{meter::Meter, node_url::observer, units};
 
 /// How often a request is tried again, before any work would be lost by giving up.
 const RETRIES: u32 = 6;
@@ -41,7 +43,7 @@ impl<'a> BlockSource<'a> {
         }
         let Some(endpoint) = &target.args.rpc else { return Ok(None) };
         let checked =
-            upstream(endpoint, RETRIES).check_chain(&target.manifest, &AtomicBool::new(false), tell_retries(endpoint));
+            upstream(endpoint, RETRIES).check_chain(&target.manifest, &AtomicBool::new(false), observer(endpoint));
         checked.with_context(|| endpoint.to_string())?;
         Ok(Some(Self::Node { endpoint, retries: RETRIES }))
     }
@@ -57,10 +59,11 @@ impl<'a> BlockSource<'a> {
     pub(super) fn anchor(&mut self, target: &Target, join: &Join, wanted: Wanted) -> Result<Anchor> {
         match self {
             Self::Node { endpoint, retries } => upstream(endpoint, *retries)
-                .anchor(&target.manifest, wanted, &AtomicBool::new(false), tell_retries(endpoint))
+                .anchor(&target.manifest, wanted, &AtomicBool::new(false), observer(endpoint))
                 .with_context(|| endpoint.to_string()),
             Self::File { path, blocks } => {
                 let recent = read_up_to(wanted, path, blocks, join)?;
+                recent.iter().try_for_each(|block| check_chain_id(block, path, join.manifest()))?;
                 anchor_of_last(target, path, recent)
             }
         }
@@ -100,6 +103,10 @@ fn read_up_to(wanted: Wanted, path: &Path, blocks: &mut BlockFile, join: &Join) 
         let done = length.map(|length| progress as f64 / length as f64);
         meter.update(done, || format!("block {}: looking for the state's block in {name}", units::count(number)));
 
+        let genesis = [header.hash(), header.parent_hash].get(number as usize).copied();
+        if let Some((found, own)) = genesis.zip(join.manifest().genesis_hash()).filter(|(found, own)| found != own) {
+            bail!("{name}: its blocks belong to another genesis: it is {found}, and the store's is {own}");
+        }
         let before = match recent.iter().rfind(|earlier| earlier.header.hash() == header.parent_hash) {
             Some(parent) => parent.total_difficulty,
             None if number == 0 => Some(U256::ZERO),
@@ -129,6 +136,20 @@ fn read_up_to(wanted: Wanted, path: &Path, blocks: &mut BlockFile, join: &Join) 
         Wanted::Block(BlockId::Number(number)) => bail!("{name}: there is no block {number}"),
         // As in an import, a file's last block counts as the head and as final.
         _ => Ok(recent),
+    }
+}
+
+/// A file that starts late does not name its genesis, but most transactions name their chain.
+fn check_chain_id(block: &Remembered, path: &Path, manifest: &Manifest) -> Result<()> {
+    // A chain with transactions of its own kinds cannot be checked.
+    let transactions = block.body.as_deref().and_then(|mut body| Vec::<Transaction>::decode(&mut body).ok());
+    let (name, own) = (path.display(), manifest.chain_id());
+    match transactions.iter().flatten().filter_map(|transaction| transaction.chain_id()).find(|&id| id != own) {
+        Some(id) => bail!(
+            "{name}: block {} has a transaction of chain {id}, and the store is of chain {own}",
+            block.header.number
+        ),
+        None => Ok(()),
     }
 }
 

@@ -7,7 +7,7 @@ use std::{
 
 use alloy_primitives::{hex, keccak256};
 use anyhow::{Result, anyhow};
-use erastate_chain::snapshot::Summary;
+use erastate_chain::snapshot::{SnapshotError, Summary};
 use erastate_upstream::{
     Endpoint, Options,
     join::{Error, Event, Plan, Progress, Stage},
@@ -25,6 +25,9 @@ pub(super) fn import(target: &Target, endpoint: &Endpoint) -> Result<Summary> {
     plan = args.block.into_iter().fold(plan, Plan::block);
     plan = args.hash.into_iter().fold(plan, Plan::hash);
     let explain = |error| match error {
+        Error::Store(error) if matches!(*error, SnapshotError::NoBodies) => {
+            anyhow!("{endpoint}: the peer is state-only, and this store needs whole blocks; join from another node")
+        }
         Error::Store(error) => blame(*error, database, endpoint),
         Error::FatDb => anyhow!("{}: {error}", database.name()),
         Error::Stopped | Error::Staging { .. } | Error::LeftBehind { .. } => error.into(),

@@ -3,6 +3,7 @@
 mod blocks;
 pub(crate) mod chain;
 mod era1;
+mod exports;
 mod file;
 mod genesis;
 mod hex;
@@ -53,4 +54,5 @@ const TARGETS: &[Target] = &[
     Target { name: "hex", run: hex::run, seeds: hex::seeds },
     Target { name: "blocks", run: blocks::run, seeds: blocks::seeds },
     Target { name: "genesis", run: genesis::run, seeds: genesis::seeds },
+    Target { name: "exports", run: exports::run, seeds: exports::seeds },
 ];
