@@ -137,7 +137,7 @@ impl Plan {
             large: self.join(self.scale, &large)?,
             verify: measure(self.erastate(&["verify"], &large), &[], &large)?,
             export: measure(self.erastate(&["snapshot", "export", "-"], &large), &[], &large)?,
-            large_run: process::json_of(&mut self.scale.step("run-joined", &large)?)?,
+            large_run: self.run_large(&large)?,
             standard_run: self.run_standard(&standard)?,
         };
         Ok(if self.json { serde_json::to_string_pretty(&report)? } else { report.tables() })
@@ -169,6 +169,15 @@ impl Plan {
         import.arg(file(export::CODE)).arg("--blocks").arg(file("blocks"));
         let load = measure(import, &export::SNAPSHOT_PARTS.map(file), store)?;
         Ok(Joined { keys: accounts + slots, load, disk_mib: process::disk_bytes(store) >> 20 })
+    }
+
+    /// The standard workload finds its store in the operating system's cache, having just written it. So this one is read
+    /// first.
+    fn run_large(&self, store: &Path) -> anyhow::Result<RunReport> {
+        for entry in fs::read_dir(store)? {
+            io::copy(&mut File::open(entry?.path())?, &mut io::sink())?;
+        }
+        process::json_of(&mut self.scale.step("run-joined", store)?)
     }
 
     fn run_standard(&self, store: &Path) -> anyhow::Result<RunReport> {

@@ -12,10 +12,11 @@ use crate::flush::PageWriter;
 use crate::key::{Key, TOP_PAGES, Value, bytes_of};
 use erastate_kv::Store;
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
-/// A run is due at an eighth of all pages so far, or at this size. So a small state takes little memory, and a large one
-/// few files.
-const LONGEST_RUN: usize = 64 << 20;
+/// A run is due at a sixteenth of all pages so far, within these bounds. So a small state takes little memory, and a large
+/// one few files.
+const RUN_BYTES: RangeInclusive<usize> = 20 << 20..=64 << 20;
 
 /// How many bytes of a page's key name its trie, if that is under the top one. The next byte is its depth.
 const SUB_TRIE_LEN: usize = 33;
@@ -26,6 +27,7 @@ pub(super) struct PageBuffer {
     pages: BTreeMap<Key, Value>,
     /// The key prefix of a trie under the top one of which some pages are written and others wait.
     partly_written: Option<Key>,
+    run_bytes: RangeInclusive<usize>,
     bytes_added: usize,
     /// What `bytes_added` was when the runs were last measured.
     measured_at: usize,
@@ -42,7 +44,14 @@ struct Run {
 
 impl PageBuffer {
     pub(super) fn new(column: u32) -> Self {
-        Self { column, pages: BTreeMap::new(), partly_written: None, bytes_added: 0, measured_at: 0 }
+        Self {
+            column,
+            pages: BTreeMap::new(),
+            partly_written: None,
+            run_bytes: RUN_BYTES,
+            bytes_added: 0,
+            measured_at: 0,
+        }
     }
 
     /// `None` if the store has to be asked.
@@ -57,8 +66,12 @@ impl PageBuffer {
 
     /// Writes the runs that are long enough, and those that can grow no further.
     pub(super) fn write_due(&mut self, store: &dyn Store) -> Result<()> {
-        let run_bytes = (self.bytes_added / 8).min(LONGEST_RUN);
-        if self.bytes_added - self.measured_at < run_bytes / 4 {
+        let run_bytes = (self.bytes_added / 16).clamp(*self.run_bytes.start(), *self.run_bytes.end());
+        if self.measured_at == 0 {
+            // The first pages do not wait, so a store that cannot be written fails at once.
+            self.measured_at = self.bytes_added;
+            return self.write_all(store);
+        } else if self.bytes_added - self.measured_at < run_bytes / 4 {
             return Ok(());
         }
         self.measured_at = self.bytes_added;
@@ -171,6 +184,7 @@ mod tests {
         let store = Arc::new(Watched { store: in_memory(COLUMNS), overlaps: Mutex::default() });
         let (mut loader, rng) =
             (Loader::new(store.clone(), Options::default()).unwrap(), &mut fastrand::Rng::with_seed(1));
+        loader.buffer.run_bytes = 16 << 10..=16 << 10;
         let mut keys = |count| {
             let mut keys =
                 Vec::from_iter((0..count).map(|_| B256::from(std::array::from_fn::<_, 32, _>(|_| rng.u8(..)))));
@@ -205,9 +219,9 @@ mod tests {
     #[test]
     fn ascending_keys_give_runs_that_overlap_nothing() {
         let overlaps = load(|_, keys| keys.sort());
-        // The first runs are shorter than one update, and so take pages that the next one changes.
-        let later = &overlaps[overlaps.len() - 25..];
-        assert!(overlaps.len() < 100 && !later.contains(&true), "{overlaps:?}");
+        // The pages of the first update are written at once, and the next updates change one on each of their levels.
+        let overlapping = overlaps.iter().filter(|&&overlaps| overlaps).count();
+        assert!((40..200).contains(&overlaps.len()) && overlapping <= 4, "{overlaps:?}");
     }
 
     #[test]
