@@ -160,7 +160,6 @@ impl Cache {
     }
 
     /// Evicts the flushed values whose keys `pick` accepts, as the clock may at any time.
-    #[cfg(test)]
     pub(crate) fn evict_where(&self, pick: impl Fn(&[u8]) -> bool) {
         for shard in &self.shards {
             let Shard { table, usage, .. } = &mut *shard.write();

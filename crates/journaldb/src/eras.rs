@@ -9,7 +9,9 @@ use crate::{Error, Pruning, Result};
 use alloy_primitives::B256;
 use erastate_kv::{DBTransaction, Store};
 
-const FORMAT: u8 = 1;
+/// The newest version. A summary has it only while release 0.1 would take the journal for damaged: see [`Summary::put`].
+const FORMAT: u8 = 2;
+const FIRST_FORMAT: u8 = 1;
 pub(crate) const SUMMARY: &[u8] = b"M";
 pub(crate) const BY_ERA: &[u8] = b"E";
 pub(crate) const BY_ID: &[u8] = b"I";
@@ -29,6 +31,8 @@ pub(crate) struct Summary {
     pub(crate) generation: u64,
     /// The target of a rewind that the next open must finish.
     pub(crate) rewinding_to: Option<u64>,
+    /// Whether a record may [wipe](crate::wipes) a trie.
+    pub(crate) has_wipes: bool,
 }
 
 /// The column that holds the pages of a generation.
@@ -53,7 +57,8 @@ impl Summary {
         let pruning = |mode, history| if mode == 0 { Pruning::Fast { history } } else { Pruning::Archive };
         match Reader(body).all(Reader::number).as_deref() {
             Some(&[mode @ (0 | 1), history, earliest, canonical, epoch, generation, ref target @ ..])
-                if (pruning(mode, history).horizon(canonical)..=canonical).contains(&earliest) =>
+                if earliest <= canonical
+                    && (format == FORMAT || pruning(mode, history).horizon(canonical) <= earliest) =>
             {
                 Ok(Some(Self {
                     pruning: pruning(mode, history),
@@ -62,18 +67,21 @@ impl Summary {
                     epoch,
                     generation,
                     rewinding_to: target.first().copied(),
+                    has_wipes: format == FORMAT,
                 }))
             }
             _ => Err(Error::damaged("the journal's summary", SUMMARY)),
         }
     }
 
+    /// Version 1 has no wipes, and no states that are due to be pruned.
     pub(crate) fn put(&self, batch: &mut DBTransaction) {
         let mode = match self.pruning {
             Pruning::Fast { history } => [0, history],
             Pruning::Archive => [1, 0],
         };
-        let mut body = vec![FORMAT];
+        let is_first_format = !self.has_wipes && self.pruning.horizon(self.canonical) <= self.earliest;
+        let mut body = vec![if is_first_format { FIRST_FORMAT } else { FORMAT }];
         let numbers = mode
             .into_iter()
             .chain([self.earliest, self.canonical, self.epoch, self.generation])

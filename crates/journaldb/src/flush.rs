@@ -9,18 +9,30 @@ use crate::checksum;
 use crate::columns::JOURNAL;
 use crate::eras::FLUSH_MARKER;
 use crate::history::{self, HistoryWriter};
-use crate::key::{Key, Value, bytes_of, warm};
+use crate::key::{Key, Value, bytes_of, pages_of, warm};
 use crate::record::record_key;
-use crate::shared::Shared;
+use crate::shared::{Shared, parse_page};
 use crate::versions::Versions;
-use crate::{Error, Result};
-use erastate_kv::{BulkWrite, DBTransaction, Store};
+use crate::wipes::Wipe;
+use crate::{Error, Result, patch};
+use erastate_kv::{BulkWrite, DBKeyValue, DBTransaction, Store, end_prefix};
+use std::io;
 use std::sync::{atomic::Ordering::SeqCst, mpsc};
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// How many values are taken from the cache under one lock.
 const KEYS_AT_ONCE: usize = 64;
+
+/// What a journal's flushes have done.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FlushStats {
+    /// How many have ended.
+    pub count: u64,
+    /// How long they took together.
+    pub time: Duration,
+}
 
 /// A flush to be done.
 pub(crate) struct Flush {
@@ -49,6 +61,8 @@ impl Flush {
         let mut pages = PageWriter::new(store, shared.pages_column())?;
         let mut history = HistoryWriter::new(store, self.earliest, self.blocks.iter().map(|block| block.era))?;
         let mut written = Vec::with_capacity(keys.len());
+        let mut wiped =
+            shared.wipes.up_to(target.era).into_iter().flat_map(|wipe| wiped_pages(shared, wipe)).peekable();
         // Gathering waits for memory and writing copies it, so each has a thread.
         thread::scope(|scope| {
             let (sender, batches) = mpsc::sync_channel(4);
@@ -58,6 +72,15 @@ impl Flush {
                 batches_of_keys.map(gather).try_for_each(|batch| sender.send(batch)).is_ok()
             })?;
             for Dirty { key, value, last_change, undos } in batches.into_iter().flat_map(warmed) {
+                let is_due = |(_, page): &(u64, io::Result<DBKeyValue>)| {
+                    page.as_ref().map_or(true, |page| page.0[..] <= key[..])
+                };
+                while let Some((era, page)) = wiped.next_if(is_due) {
+                    // A page that is in the cache has its wipe among its versions.
+                    Some(page?)
+                        .filter(|page| page.0[..] != key[..])
+                        .map_or(Ok(()), |page| self.delete_wiped(page, era, &mut pages, &mut history))?;
+                }
                 if !undos.is_empty() {
                     history.add(key, last_change, bytes_of(&value), &undos)?;
                 }
@@ -66,6 +89,7 @@ impl Flush {
             }
             Ok::<_, Error>(())
         })?;
+        wiped.try_for_each(|(era, page)| self.delete_wiped(page?, era, &mut pages, &mut history))?;
         history.finish()?;
         pages.finish(target)?;
         note_flush(shared, target.era, &written);
@@ -73,8 +97,26 @@ impl Flush {
         let mut batch = DBTransaction::new();
         self.blocks.iter().for_each(|block| batch.delete(JOURNAL, &record_key(block.era, block.id)));
         store.write(batch)?;
-        tracing::info!(era = target.era, eras = self.blocks.len(), pages = written.len(), time = ?started.elapsed(), "flushed");
+        let (stats, time) = (&mut *shared.flush_stats.lock(), started.elapsed());
+        *stats = FlushStats { count: stats.count + 1, time: stats.time + time };
+        tracing::info!(era = target.era, eras = self.blocks.len(), pages = written.len(), ?time, "flushed");
         Ok(())
+    }
+
+    /// Deletes a page of a trie that was wiped in `era`, and files it in the history if an older era is kept.
+    fn delete_wiped(
+        &self,
+        (key, stored): DBKeyValue,
+        era: u64,
+        pages: &mut PageWriter,
+        history: &mut HistoryWriter,
+    ) -> Result<()> {
+        if era > self.earliest {
+            let mut undo = Vec::new();
+            patch::diff(&[], bytes_of(&parse_page(&key, &stored)?), &mut undo);
+            history.add(&key, era, &[], &history::encode_undos([(era, &undo[..])].into_iter()))?;
+        }
+        pages.add(&key, &None)
     }
 
     /// Those of `keys` that changed after the last flush, as of the era `target`.
@@ -95,9 +137,16 @@ impl Flush {
     }
 }
 
+/// The stored pages of a wiped trie in key order, each with the era of the wipe.
+fn wiped_pages(shared: &Shared, Wipe { owner, era }: Wipe) -> impl Iterator<Item = (u64, io::Result<DBKeyValue>)> {
+    let prefix = pages_of(owner);
+    shared.store.range(shared.pages_column(), &prefix, end_prefix(&prefix).as_deref()).map(move |page| (era, page))
+}
+
 /// Tells readers that the disk has `era`, and then forgets the older versions of `keys`.
 pub(crate) fn note_flush(shared: &Shared, era: u64, keys: &[impl AsRef<[u8]>]) {
     shared.flushed.store(era, SeqCst);
+    shared.wipes.end(|wipe| wipe.era <= era);
     let trims = keys.iter().map(|key| (key.as_ref(), Trim(era)));
     shared.cache.edit_all(keys.len(), trims);
 }

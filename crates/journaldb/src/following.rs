@@ -6,8 +6,9 @@
 use crate::block::BlockState;
 use crate::eras::Summary;
 use crate::flush::note_flush;
-use crate::journal::{Journal, Mark, Writer};
+use crate::journal::{Journal, Writer};
 use crate::record::BlockRecord;
+use crate::tree::{Layer, Link, Mark};
 use crate::{Error, Result};
 use alloy_primitives::B256;
 use std::sync::atomic::Ordering::SeqCst;
@@ -50,9 +51,9 @@ impl Journal {
             self.check_not_replaced(id)?;
         }
         for record in records.into_iter().rev() {
-            let (id, parent) = (record.state.id, self.tree.read().block(record.parent).cloned());
+            let parent = self.tree.read().block(record.parent).cloned();
             let layer = self.layer_of(writer, parent, Some(canonical), record)?;
-            self.tree.write().layers.insert(id, layer);
+            self.tree.write().layers.insert(layer);
         }
         Ok(())
     }
@@ -60,7 +61,7 @@ impl Journal {
     /// Fails if the layer `id` is not the block that the store has under that id. An id can be used again once its fork
     /// has lost.
     fn check_not_replaced(&self, id: B256) -> Result<()> {
-        let Some((state, parent)) = self.tree.read().links().find(|(state, _)| state.id == id) else { return Ok(()) };
+        let Some(Link { state, parent }) = self.tree.read().layers.get(id).map(Layer::link) else { return Ok(()) };
         match BlockRecord::read(&*self.shared.store, state.era, id)? {
             Some(record) if (record.state, record.parent) != (state, parent) => Err(Error::Stale),
             _ => Ok(()),
@@ -73,8 +74,8 @@ impl Journal {
         if tree.canonical.as_ref().is_some_and(|canonical| last.era < canonical.state.era || last == canonical.state) {
             return Ok(());
         }
-        let newest = tree.layers.get(&last.id).filter(|layer| layer.block.state == last).ok_or(Error::Stale)?;
-        let layers = std::iter::successors(Some(newest), |layer| tree.layers.get(&layer.parent));
+        let newest = tree.layers.get(last.id).filter(|layer| layer.block.state == last).ok_or(Error::Stale)?;
+        let layers = std::iter::successors(Some(newest), |layer| tree.layers.get(layer.parent));
         let winners: Vec<_> = layers.map(|layer| layer.block.state).collect();
         // Readers must not wait for the store. Only the holder of `writer` changes the tree.
         drop(tree);
@@ -86,7 +87,7 @@ impl Journal {
         }
         let tree = &mut *self.tree.write();
         for winner in winners.into_iter().rev() {
-            let mark = Mark::among(winner, tree.links().collect());
+            let mark = Mark::of(winner, |era| tree.layers.of_era(era));
             self.apply_mark(writer, tree, &mark);
         }
         // The flush that they wait for is the writer's.

@@ -3,6 +3,7 @@
 mod bloom;
 mod by_hash;
 mod commit;
+mod retention;
 mod tries;
 
 pub use tries::StagedUpdates;
@@ -11,12 +12,13 @@ use crate::block::{Block, BlockState};
 use crate::bloom::{Fingerprint, KeptBloom};
 use crate::columns::JOURNAL;
 use crate::eras::Summary;
-use crate::journal::{Journal, Tree};
+use crate::journal::Journal;
 use crate::key::{Key, Value};
 use crate::overlay::Overlay;
 use crate::record::record_key;
 use crate::shared::{Fetched, Role, Shared};
-use crate::{Error, Options, Pruning, Result};
+use crate::tree::Tree;
+use crate::{Error, FlushStats, Options, Pruning, Result};
 use alloy_primitives::{B256, Bytes, map::HashMap};
 use commit::Pending;
 use erastate_kv::Store;
@@ -154,7 +156,7 @@ impl JournalDB {
     /// A handle on the newest kept block whose state has `root`, if there is one.
     pub fn at_root(&self, root: B256) -> Result<Option<Self>> {
         let in_tree = |tree: &Tree| {
-            let with_root = tree.layers.values().map(|layer| &layer.block).filter(|block| block.state.root == root);
+            let with_root = tree.layers.blocks().filter(|block| block.state.root == root);
             with_root.max_by_key(|block| (block.state.era, block.state.id)).cloned()
         };
         self.find(in_tree, |store, canonical| BlockState::by_root(store, root, canonical))
@@ -195,8 +197,7 @@ impl JournalDB {
 
     /// The blocks of `era` that may still become canonical, in no order.
     pub fn candidates(&self, era: u64) -> Vec<B256> {
-        let tree = self.journal.tree.read();
-        tree.layers.iter().filter(|(_, layer)| layer.block.state.era == era).map(|(id, _)| *id).collect()
+        self.journal.tree.read().layers.of_era(era).map(|link| link.state.id).collect()
     }
 
     /// The era of the handle's block; `None` before the first block.
@@ -260,7 +261,7 @@ impl JournalDB {
     /// The highest era of any block.
     pub fn latest_era(&self) -> Option<u64> {
         let tree = self.journal.tree.read();
-        tree.layers.values().map(|layer| layer.block.state.era).max().or(tree.canonical_era())
+        tree.layers.latest_era().or(tree.canonical_era())
     }
 
     /// Which states the journal keeps.
@@ -281,6 +282,11 @@ impl JournalDB {
     /// The bytes of cached and unflushed values and of the bloom, which all handles share.
     pub fn mem_used(&self) -> usize {
         self.journal.shared.cache.usage().total() + self.journal.bloom.get().map_or(0, KeptBloom::bytes)
+    }
+
+    /// What the flushes have done since the journal was opened.
+    pub fn flush_stats(&self) -> FlushStats {
+        *self.journal.shared.flush_stats.lock()
     }
 
     /// The store under the journal.

@@ -21,6 +21,8 @@ use std::ops::RangeInclusive;
 pub(crate) const INDEX: &[u8] = &[BOOKKEEPING];
 /// An entry ends with the patch that reaches this many bytes.
 const UNDO_BYTES: usize = 4096;
+/// Once this many entries are due to be pruned, they are deleted in a write of their own, which bounds the memory.
+const MOST_PRUNED_AT_ONCE: usize = 1 << 20;
 
 pub(crate) fn entry_key(key: &[u8], era: u64) -> Vec<u8> {
     with_era(key, era, None)
@@ -148,10 +150,19 @@ pub(crate) struct HistoryWriter<'a> {
 impl<'a> HistoryWriter<'a> {
     pub(crate) fn new(store: &'a dyn Store, earliest: u64, eras: impl Iterator<Item = u64>) -> Result<Self> {
         let mut pruned = Vec::new();
-        keys_of(store, 0..=earliest).try_for_each(|keys| keys.map(|keys| pruned.extend(keys)))?;
-        pruned.sort_unstable_by(|a, b| b.cmp(a));
+        for keys in keys_of(store, 0..=earliest) {
+            if pruned.len() >= MOST_PRUNED_AT_ONCE {
+                Self::deleting(store, std::mem::take(&mut pruned))?.finish()?;
+            }
+            pruned.extend(keys?);
+        }
         let index = eras.filter(|&era| era > earliest).map(|era| (era, Vec::new())).collect();
-        Ok(Self { out: store.bulk_write(HISTORY)?, is_needed: !pruned.is_empty(), pruned, index })
+        Ok(Self { index, ..Self::deleting(store, pruned)? })
+    }
+
+    fn deleting(store: &'a dyn Store, mut pruned: Vec<Vec<u8>>) -> Result<Self> {
+        pruned.sort_unstable_by(|a, b| b.cmp(a));
+        Ok(Self { out: store.bulk_write(HISTORY)?, is_needed: !pruned.is_empty(), pruned, index: BTreeMap::new() })
     }
 
     /// Keys must ascend.
@@ -184,6 +195,11 @@ impl<'a> HistoryWriter<'a> {
         self.is_needed = true;
         Ok(self.out.put(key, value)?)
     }
+}
+
+/// Deletes the entries that no era from `earliest` on needs.
+pub(crate) fn prune(store: &dyn Store, earliest: u64) -> Result<()> {
+    HistoryWriter::new(store, earliest, std::iter::empty())?.finish()
 }
 
 /// Fails unless all is there that [`restore`] needs for `era`.

@@ -1,19 +1,17 @@
-//! The tree of blocks above the canonical era, and the writer that changes it.
+//! An open journal, and the writer that changes its tree.
 
-use crate::block::{Block, BlockState, Stamp};
-use crate::bloom::{Covered, KeptBloom};
-use crate::cache::Edit;
+use crate::block::{Block, BlockState};
+use crate::bloom::KeptBloom;
 use crate::encoding::Reader;
 use crate::eras::Summary;
 use crate::flush::{Flush, PageWriter};
-use crate::key::Value;
 use crate::overlay::Part;
+use crate::publishing::{push_versions, remove_versions};
 use crate::shared::Shared;
-use crate::versions::Versions;
+use crate::tree::{Layer, Layers, Link, Mark, Tree};
 use crate::warm_up::WarmUp;
-use crate::{Error, Result, parallel, patch};
-use alloy_primitives::B256;
-use alloy_primitives::map::B256Map;
+use crate::wipes::{self, Wiping};
+use crate::{Error, Result, patch};
 use erastate_kv::{DBTransaction, Store};
 use parking_lot::{Mutex, RwLock};
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
@@ -23,42 +21,21 @@ use std::time::Instant;
 
 /// A flush is due when this much journal waits for it, which bounds the time to reopen after a crash.
 const JOURNAL_BYTES_PER_FLUSH: usize = 256 << 20;
-/// Fewer changes than this are not worth waking another thread for.
-const CHANGES_PER_THREAD: usize = 512;
 pub(crate) const FLUSH_THREAD: &str = "erastate-flush";
 const DEPTH_HINTS: usize = 1 << 16;
 
-/// What all handles of one journal hold. Lock `writer` before `tree`, and use only [`parallel`] while holding either.
+/// What all handles of one journal hold. Lock `writer` before `tree`, and use only [`parallel`](crate::parallel) while holding either.
 pub(crate) struct Journal {
     pub(crate) shared: Arc<Shared>,
     pub(crate) tree: RwLock<Tree>,
     pub(crate) writer: Mutex<Writer>,
     /// Set and changed only under the `writer` lock.
     pub(crate) bloom: OnceLock<KeptBloom>,
-    /// The blocks above the canonical era that were put in a batch and never committed, each with its parent. The caller
+    /// The blocks above the canonical era that were put in a batch and never committed. The caller
     /// may have written such a batch to the store itself. No other lock is taken while this is held.
-    pub(crate) uncommitted: Mutex<Vec<(BlockState, B256)>>,
+    pub(crate) uncommitted: Mutex<Vec<Link>>,
     /// The depth of each trie's buckets, by a hash of its owner.
     pub(crate) depth_hints: Box<[AtomicU8]>,
-}
-
-#[derive(Default)]
-pub(crate) struct Tree {
-    /// The newest canonical block; `None` until the first is committed.
-    pub(crate) canonical: Option<Arc<Block>>,
-    /// Its descendants.
-    pub(crate) layers: B256Map<Layer>,
-    /// Counts commits, so that a batch built on an older tree can be refused.
-    pub(crate) revision: u64,
-}
-
-pub(crate) struct Layer {
-    pub(crate) block: Arc<Block>,
-    pub(crate) parent: B256,
-    stamp: Stamp,
-    /// The keys that it has versions of, should it lose.
-    keys: Vec<Vec<u8>>,
-    record_bytes: usize,
 }
 
 #[derive(Default)]
@@ -81,32 +58,8 @@ struct RunningFlush {
 pub(crate) struct NewBlock {
     pub(crate) state: BlockState,
     pub(crate) parts: Vec<Part>,
+    pub(crate) wiping: Wiping,
     pub(crate) record_bytes: usize,
-}
-
-/// A block becomes canonical, and its rivals and their descendants are dropped.
-#[derive(Clone)]
-pub(crate) struct Mark {
-    pub(crate) winner: BlockState,
-    pub(crate) losers: Vec<BlockState>,
-}
-
-impl Mark {
-    /// The mark of `winner` among `blocks`, each given with its parent.
-    pub(crate) fn among(winner: BlockState, mut blocks: Vec<(BlockState, B256)>) -> Self {
-        let mut losers = Vec::<BlockState>::new();
-        blocks.sort_unstable_by_key(|(state, _)| state.era);
-        for (state, parent) in blocks {
-            if (state.era == winner.era && state.id != winner.id) || losers.iter().any(|loser| loser.id == parent) {
-                losers.push(state);
-            }
-        }
-        Self { winner, losers }
-    }
-
-    pub(crate) fn drops(&self, id: B256) -> bool {
-        self.losers.iter().any(|loser| loser.id == id)
-    }
 }
 
 impl Journal {
@@ -119,18 +72,17 @@ impl Journal {
     pub(crate) fn summary(&self, earliest: u64, canonical: u64) -> Summary {
         let epoch = self.shared.epoch.load(SeqCst);
         let (pruning, generation) = (self.shared.options.pruning, self.shared.generation);
-        Summary { pruning, earliest, canonical, epoch, generation, rewinding_to: None }
+        let has_wipes = !self.shared.wipes.is_empty();
+        Summary { pruning, earliest, canonical, epoch, generation, rewinding_to: None, has_wipes }
     }
 
-    /// The uncommitted blocks that lose when `winner` is marked among `blocks`. Their records must go too.
-    pub(crate) fn uncommitted_losers(&self, winner: BlockState, blocks: &[(BlockState, B256)]) -> Vec<BlockState> {
-        let mut uncommitted = self.uncommitted.lock().clone();
-        uncommitted.retain(|(state, _)| blocks.iter().all(|(known, _)| known.id != state.id));
-        if uncommitted.is_empty() {
-            return Vec::new();
-        }
-        let losers = Mark::among(winner, [blocks, &uncommitted].concat()).losers;
-        losers.into_iter().filter(|loser| uncommitted.iter().any(|(state, _)| state == loser)).collect()
+    /// The uncommitted blocks that lose by `mark`. Their records must go too.
+    pub(crate) fn uncommitted_losers(&self, Mark { winner, losers }: &Mark) -> Vec<BlockState> {
+        let is_lost = |&&Link { state, parent }: &&Link| {
+            let is_rival = state.era == winner.era && state.id != winner.id;
+            (is_rival || losers.iter().any(|loser| loser.id == parent)) && !losers.contains(&state)
+        };
+        self.uncommitted.lock().iter().filter(is_lost).map(|link| link.state).collect()
     }
 
     /// Stores the first block. It has nothing to fork from, so its state goes straight to the pages.
@@ -157,32 +109,33 @@ impl Journal {
         self.shared.flushed.store(state.era, SeqCst);
         self.shared.earliest.store(earliest, SeqCst);
         let block = Arc::new(Block::canonical(state, self.shared.epoch.load(SeqCst)));
-        *tree = Tree { canonical: Some(block.clone()), layers: B256Map::default(), revision: tree.revision + 1 };
+        *tree = Tree { canonical: Some(block.clone()), layers: Layers::default(), revision: tree.revision + 1 };
         block
     }
 
     /// Adds a block's versions to the cache, where no reader sees them until the layer is in the tree.
     pub(crate) fn add_versions(&self, writer: &mut Writer, parent: &Block, canonical: u64, new: NewBlock) -> Layer {
-        let NewBlock { state, mut parts, record_bytes } = new;
+        let NewBlock { state, mut parts, wiping, record_bytes } = new;
         writer.serial = writer.serial.wrapping_add(1);
-        let stamp = Stamp { era: state.era, serial: writer.serial };
+        let (block, stamp) = parent.child(state, writer.serial, canonical);
         // A running flush still needs what was kept when it began.
         let earliest = self.shared.earliest.load(SeqCst);
         let floor = writer.flushing.as_ref().map_or(earliest, |flush| flush.earliest);
         let keys = parts.iter_mut().map(|part| std::mem::take(&mut part.encoded_keys)).collect();
+        wiping.publish(&self.shared, stamp, floor);
         push_versions(&self.shared, parts, stamp, floor);
-        let block = Arc::new(parent.child(state, stamp.serial, canonical));
-        Layer { block, parent: parent.state.id, stamp, keys, record_bytes }
+        Layer { block: Arc::new(block), parent: parent.state.id, stamp, keys, record_bytes }
     }
 
     pub(crate) fn apply_mark(&self, writer: &mut Writer, tree: &mut Tree, Mark { winner, losers }: &Mark) {
-        let losers: Vec<_> = losers.iter().filter_map(|loser| tree.layers.remove(&loser.id)).collect();
+        let losers: Vec<_> = losers.iter().filter_map(|loser| tree.layers.remove(loser.id)).collect();
         losers.iter().for_each(|layer| layer.block.abandoned.store(true, SeqCst));
         for Layer { stamp, keys, .. } in losers {
             let keys: Vec<_> = keys.iter().flat_map(|keys| Part::decode_keys(keys).expect("made in memory")).collect();
-            self.shared.cache.edit_all(keys.len(), keys.iter().map(|key| (&key[..], Remove(stamp))));
+            remove_versions(&self.shared, &keys, stamp);
+            wipes::abandon(&self.shared, stamp);
         }
-        if let Some(layer) = tree.layers.remove(&winner.id) {
+        if let Some(layer) = tree.layers.remove(winner.id) {
             writer.waiting.push(*winner);
             writer.waiting_bytes += layer.record_bytes;
             tree.canonical = Some(layer.block);
@@ -222,7 +175,7 @@ impl Journal {
         let Shared { options, cache, .. } = &*self.shared;
         let by_eras = (writer.waiting.len() as u64 / options.flush_every) as usize;
         // A flush frees only what no layer has changed since, so it is pointless until the layers are the smaller part.
-        let in_layers: usize = self.tree.read().layers.values().map(|layer| layer.record_bytes).sum();
+        let in_layers = self.tree.read().layers.record_bytes();
         let turnover = writer.waiting_bytes / (in_layers / 2).max(1);
         let by_memory = if turnover > 0 { cache.usage().pinned / (options.cache_bytes / 2).max(1) } else { 0 };
         by_eras.max(writer.waiting_bytes / JOURNAL_BYTES_PER_FLUSH).max(by_memory.min(turnover))
@@ -244,82 +197,6 @@ pub(crate) fn write_first_pages(store: &dyn Store, column: u32, state: BlockStat
         pages.add(key, &patch::applied(&[], [patch]).ok_or_else(|| Error::damaged("the page", key))?)?;
     }
     pages.finish(state)
-}
-
-/// Adds the version `stamp` of each value that `parts` change, a shard at a time.
-fn push_versions(shared: &Arc<Shared>, mut parts: Vec<Part>, stamp: Stamp, floor: u64) {
-    let count = parts.iter().map(|part| part.keys.len()).sum();
-    let changes = parts
-        .iter_mut()
-        .enumerate()
-        .flat_map(|(part, changes)| changes.take_olds().map(move |(key, position, old)| (key, (part, position, old))));
-    let groups = shared.cache.by_shard(count, changes);
-    let parts = Arc::new(parts);
-    let jobs = groups.into_iter().map(|group| {
-        let (shared, parts) = (shared.clone(), parts.clone());
-        move || {
-            shared.cache.edit_shard(group.into_iter().map(|(hash, (part, position, old))| {
-                (hash, parts[part].key_at(position), Push { old, patch: parts[part].patch_at(position), stamp, floor })
-            }));
-        }
-    });
-    if count < CHANGES_PER_THREAD { jobs.for_each(|job| job()) } else { drop(parallel::run_all(jobs.collect())) }
-}
-
-/// Adds a block's version.
-struct Push<'a> {
-    old: Value,
-    patch: &'a [u8],
-    stamp: Stamp,
-    /// The oldest era that anyone may still read.
-    floor: u64,
-}
-
-impl Edit for Push<'_> {
-    fn flushed(&self) -> Option<Value> {
-        Some(self.old.clone())
-    }
-
-    #[inline]
-    fn warm(&self, versions: &Versions) {
-        versions.warm_for_push(self.patch);
-    }
-
-    #[inline]
-    fn apply(self, versions: &mut Versions) {
-        versions.push(self.stamp, self.old, self.patch, self.floor);
-    }
-}
-
-/// Removes an abandoned block's version, if it has one.
-struct Remove(Stamp);
-
-impl Edit for Remove {
-    fn apply(self, versions: &mut Versions) {
-        versions.remove(self.0);
-    }
-}
-
-impl Tree {
-    /// The canonical block or a layer.
-    pub(crate) fn block(&self, id: B256) -> Option<&Arc<Block>> {
-        self.layers.get(&id).map(|layer| &layer.block).or(self.canonical.as_ref().filter(|block| block.state.id == id))
-    }
-
-    /// Each layer's block with its parent.
-    pub(crate) fn links(&self) -> impl Iterator<Item = (BlockState, B256)> {
-        self.layers.values().map(|layer| (layer.block.state, layer.parent))
-    }
-
-    /// The tree's blocks as a bloom records them; `None` before the first.
-    pub(crate) fn covered(&self) -> Option<Covered> {
-        let canonical = self.canonical.as_ref()?;
-        Some(Covered::new(canonical.epoch, canonical.state.era, self.links().map(|(state, _)| state)))
-    }
-
-    pub(crate) fn canonical_era(&self) -> Option<u64> {
-        self.canonical.as_ref().map(|block| block.state.era)
-    }
 }
 
 impl Writer {

@@ -55,6 +55,17 @@ pub(crate) fn page_id(key: &[u8]) -> Option<PageId> {
     Some(PageId { owner, path: Path::of_key(path, depth.into())? }).filter(|id| page_key(id)[..] == *key)
 }
 
+/// The owner of the trie under the top one that has a page at `key`.
+#[inline]
+pub(crate) fn owner_of(key: &[u8]) -> Option<B256> {
+    Reader(key.strip_prefix(&[SUB_PAGE])?).hash()
+}
+
+/// Starts the keys of the pages of the trie that `owner` has.
+pub(crate) fn pages_of(owner: B256) -> Vec<u8> {
+    [&[SUB_PAGE], &owner[..]].concat()
+}
+
 pub(crate) fn hash_key(hash: &[u8; 32]) -> Key {
     [BY_HASH].iter().chain(hash).copied().collect()
 }

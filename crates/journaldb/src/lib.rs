@@ -49,18 +49,22 @@ mod options;
 mod overlay;
 mod parallel;
 mod patch;
+mod publishing;
 mod record;
 mod recovery;
 mod shared;
 #[cfg(test)]
 mod simulation;
+mod tree;
 mod versions;
 mod warm_up;
+mod wipes;
 
 pub use alloy_primitives::B256;
 pub use erastate_kv::{DBTransaction, KeyValueDB, Store, in_memory};
 pub use erastate_trie::{CommitMethod, Owner, TrieRef, TrieUpdate};
 pub use error::{Error, Result};
+pub use flush::FlushStats;
 pub use handle::{JournalDB, StagedUpdates};
 pub use loader::Loader;
 pub use options::{Options, Pruning, SyncPolicy};

@@ -120,7 +120,8 @@ impl Loader {
             bloom.covered = Some(Covered::new(epoch, era, []));
             bloom.replace_stored(&*store, &mut batch)?;
         }
-        Summary { pruning, earliest: era, canonical: era, epoch, generation, rewinding_to: None }.put(&mut batch);
+        Summary { pruning, earliest: era, canonical: era, epoch, generation, rewinding_to: None, has_wipes: false }
+            .put(&mut batch);
         store.write(batch)?;
         Ok(store.sync()?)
     }

@@ -1,7 +1,8 @@
 use std::fmt;
 use std::time::{Duration, Instant};
 
-/// Which canonical states are kept. It is fixed when the journal is created.
+/// Which canonical states are kept. A journal has those that it was created with, until
+/// [`set_pruning`](crate::JournalDB::set_pruning).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Pruning {
@@ -62,6 +63,8 @@ pub struct Options {
     pub(crate) cache_bytes: usize,
     pub(crate) flush_every: u64,
     pub(crate) sync: SyncPolicy,
+    /// A trie that is cleared is [wiped](crate::wipes) if it has more pages than this.
+    pub(crate) most_pages_deleted: usize,
 }
 
 impl Default for Options {
@@ -71,6 +74,7 @@ impl Default for Options {
             cache_bytes: 256 << 20,
             flush_every: 4096,
             sync: SyncPolicy::OnClose,
+            most_pages_deleted: 256,
         }
     }
 }

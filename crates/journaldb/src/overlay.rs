@@ -6,6 +6,7 @@
 use crate::encoding::{Reader, push_bytes, push_number};
 use crate::key::{Key, MAX_KEY_LEN, Value, bytes_of, page_key};
 use crate::patch;
+use crate::wipes::Owners;
 use erastate_trie::paged::{PageBytes, PageId, PageSink};
 use hashbrown::HashMap;
 use std::sync::OnceLock;
@@ -130,25 +131,41 @@ pub(crate) enum Repeats {
 
 #[derive(Clone, Default)]
 pub(crate) struct Overlay {
+    /// These tries are empty before `parts` apply.
+    wiped: Owners,
     parts: Vec<Part>,
     repeats: Repeats,
     by_key: OnceLock<HashMap<Key, Change>>,
 }
 
 impl Overlay {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.parts.is_empty()
+    pub(crate) fn wiped(&self) -> &Owners {
+        &self.wiped
+    }
+
+    /// Each key is in one of them at most if the overlay has just been [merged](Self::merged).
+    pub(crate) fn parts(&self) -> &[Part] {
+        &self.parts
     }
 
     #[inline]
     pub(crate) fn get(&self, key: &Key) -> Option<Value> {
-        if self.is_empty() { None } else { self.by_key().get(key).map(|change| change.new.clone()) }
+        let changed = if self.parts.is_empty() { None } else { self.by_key().get(key) };
+        changed.map(|change| change.new.clone()).or_else(|| self.wiped.has_page(key).then_some(None))
+    }
+
+    /// Empties the tries of `owners`, and drops the earlier changes to them.
+    pub(crate) fn wipe(&mut self, mut owners: Owners) {
+        if self.parts.iter().flat_map(|part| &part.keys).any(|key| owners.has_page(key)) {
+            self.merge(|key| !owners.has_page(key));
+        }
+        self.wiped.0.append(&mut owners.0);
     }
 
     /// Adds changes that were made on top of those here.
     pub(crate) fn extend(&mut self, mut parts: Vec<Part>, repeats: Repeats) {
         parts.retain(|part| !part.keys.is_empty());
-        if repeats == Repeats::Possible || !(self.is_empty() || parts.is_empty()) {
+        if repeats == Repeats::Possible || !(self.parts.is_empty() || parts.is_empty()) {
             self.repeats = Repeats::Possible;
         }
         if let Some(by_key) = self.by_key.get_mut() {
@@ -157,22 +174,26 @@ impl Overlay {
         self.parts.extend(parts);
     }
 
-    /// The changes, with each key once.
-    pub(crate) fn merged(&mut self) -> &[Part] {
+    /// The same changes, with each key once.
+    pub(crate) fn merged(&mut self) -> &Self {
         if self.repeats == Repeats::Possible {
-            // In key order, keys share most of their bytes.
-            let mut changes: Vec<_> = self.by_key().iter().collect();
-            changes.sort_unstable_by_key(|&(key, _)| key);
-            let parts = changes.chunks(CHANGES_PER_PART).map(|changes| {
-                let mut part = Part::default();
-                changes
-                    .iter()
-                    .for_each(|&(key, Change { old, new })| part.push(key.clone(), old.clone(), bytes_of(new)));
-                part
-            });
-            *self = Self { parts: parts.filter(|part| !part.keys.is_empty()).collect(), ..Self::default() };
+            self.merge(|_| true);
         }
-        &self.parts
+        self
+    }
+
+    /// Leaves one change for each key that `keep` accepts.
+    fn merge(&mut self, keep: impl Fn(&Key) -> bool) {
+        // In key order, keys share most of their bytes.
+        let mut changes: Vec<_> = self.by_key().iter().filter(|(key, _)| keep(key)).collect();
+        changes.sort_unstable_by_key(|&(key, _)| key);
+        let parts = changes.chunks(CHANGES_PER_PART).map(|changes| {
+            let mut part = Part::default();
+            changes.iter().for_each(|&(key, Change { old, new })| part.push(key.clone(), old.clone(), bytes_of(new)));
+            part
+        });
+        let parts = parts.filter(|part| !part.keys.is_empty()).collect();
+        *self = Self { wiped: std::mem::take(&mut self.wiped), parts, ..Self::default() };
     }
 
     pub(crate) fn into_merged(mut self) -> Vec<Part> {

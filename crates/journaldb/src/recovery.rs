@@ -3,11 +3,13 @@
 use crate::block::{Block, BlockState};
 use crate::columns::{HISTORY, JOURNAL, PAGES};
 use crate::eras::{FLUSH_MARKER, Summary, pages_column};
-use crate::journal::{Journal, Layer, Mark, NewBlock, Tree, Writer, write_first_pages};
+use crate::journal::{Journal, NewBlock, Writer, write_first_pages};
 use crate::key::{bytes_of, with_era};
 use crate::overlay::Part;
 use crate::record::{BlockRecord, RECORD};
 use crate::shared::{Fetched, Role, Shared};
+use crate::tree::{Layer, Mark, Tree};
+use crate::wipes::{Owners, Wiping};
 use crate::{COLUMNS, Error, Result, history, parallel, patch};
 use erastate_kv::{DBTransaction, Store};
 use std::ops::RangeInclusive;
@@ -58,7 +60,7 @@ impl Journal {
             let record = BlockRecord::decode(&key, &stored)?;
             let state = record.state;
             let layer = self.layer_of(writer, tree.block(record.parent).cloned(), tree.canonical_era(), record)?;
-            tree.layers.insert(state.id, layer);
+            tree.layers.insert(layer);
             if state.era <= summary.canonical {
                 self.apply_mark(writer, tree, &Mark { winner: state, losers: Vec::new() });
                 self.shared.earliest.store(summary.earliest.min(state.era), SeqCst);
@@ -78,23 +80,25 @@ impl Journal {
         writer: &mut Writer,
         parent: Option<Arc<Block>>,
         canonical: Option<u64>,
-        BlockRecord { state, parts, bytes, .. }: BlockRecord,
+        BlockRecord { state, parts, wiped, bytes, .. }: BlockRecord,
     ) -> Result<Layer> {
         let parent = parent.filter(|parent| state.era.checked_sub(1) == Some(parent.state.era)).zip(canonical);
         let (parent, canonical) = parent.ok_or_else(|| BlockRecord::missing(state.era.saturating_sub(1)))?;
+        let wiping = Wiping::prepare(&self.shared, &parent, &wiped, &parts)?;
         let jobs = parts.into_iter().map(|part| {
-            let (shared, parent) = (self.shared.clone(), parent.clone());
-            move || with_olds(&shared, &parent, part)
+            let (shared, parent, wiped) = (self.shared.clone(), parent.clone(), wiped.clone());
+            move || with_olds(&shared, &parent, &wiped, part)
         });
         let parts = parallel::run_all(jobs.collect()).into_iter().collect::<Result<_>>()?;
-        Ok(self.add_versions(writer, &parent, canonical, NewBlock { state, parts, record_bytes: bytes }))
+        Ok(self.add_versions(writer, &parent, canonical, NewBlock { state, parts, wiping, record_bytes: bytes }))
     }
 }
 
 /// Fills in the values that a stored part's patches apply to.
-fn with_olds(shared: &Shared, parent: &Block, mut part: Part) -> Result<Part> {
+fn with_olds(shared: &Shared, parent: &Block, wiped: &Owners, mut part: Part) -> Result<Part> {
     let keys: Vec<_> = part.keys.iter().map(|key| &key[..]).collect();
     let mut olds = shared.cached_many(parent, &keys);
+    olds.iter_mut().zip(&keys).filter(|(_, key)| wiped.has_page(key)).for_each(|(old, _)| *old = Some(None));
     shared.load(parent, &keys, &mut olds, Fetched::Cached)?;
     part.olds = olds.into_iter().flatten().collect();
     if let Some((key, ..)) = part.changes().find(|(_, old, patch)| !patch::fits(bytes_of(old), patch)) {

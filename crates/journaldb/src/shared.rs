@@ -10,8 +10,10 @@ use crate::encoding::parse_stored;
 use crate::eras::{Summary, pages_column};
 use crate::key::{BOOKKEEPING, Value, value_of};
 use crate::versions::Versions;
-use crate::{Error, Options, Result, history};
-use erastate_kv::{DBKey, Store};
+use crate::wipes::Wipes;
+use crate::{Error, FlushStats, Options, Result, history};
+use erastate_kv::{DBKey, Pinned, Store};
+use parking_lot::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 
@@ -38,6 +40,8 @@ pub(crate) struct Shared {
     /// Says which column holds the pages.
     pub(crate) generation: u64,
     pub(crate) cache: Cache,
+    /// A flush ends its wipes after `flushed` has moved, and before the cache is trimmed.
+    pub(crate) wipes: Wipes,
     /// The era on disk. It moves after a flush is written and before the cache is trimmed.
     pub(crate) flushed: AtomicU64,
     /// The oldest era kept. It moves before any history is deleted.
@@ -46,6 +50,7 @@ pub(crate) struct Shared {
     pub(crate) epoch: AtomicU64,
     /// How many values have been asked of the store.
     pub(crate) misses: AtomicU64,
+    pub(crate) flush_stats: Mutex<FlushStats>,
     /// Why writes are refused.
     halted: OnceLock<String>,
 }
@@ -55,7 +60,22 @@ impl Shared {
         let [flushed, earliest, epoch, misses] = [0; 4].map(AtomicU64::new);
         let cache = Cache::new(options.cache_bytes);
         let (read_only_store, halted) = (erastate_kv::read_only(store.clone()), OnceLock::new());
-        Self { store, read_only_store, options, role, generation, cache, flushed, earliest, epoch, misses, halted }
+        let (wipes, flush_stats) = Default::default();
+        Self {
+            store,
+            read_only_store,
+            options,
+            role,
+            generation,
+            cache,
+            wipes,
+            flushed,
+            earliest,
+            epoch,
+            misses,
+            flush_stats,
+            halted,
+        }
     }
 
     pub(crate) fn pages_column(&self) -> u32 {
@@ -165,25 +185,40 @@ impl Shared {
         if fetched == Fetched::Cached {
             self.misses.fetch_add(missing_keys.len() as u64, SeqCst);
         }
-        let stored = match missing_keys[..] {
-            [] => Vec::new(),
-            [key] => vec![self.store.get_pinned(self.pages_column(), key)?],
-            _ => self.store.get_many(self.pages_column(), &missing_keys)?,
-        };
-        self.check_writer_stayed(block)?;
-        for ((key, value), stored) in missing_keys.into_iter().zip(missing_values).zip(stored) {
-            let on_disk =
-                stored.map(|stored| parse_stored("the page", key, &stored, |body| value_of(body.0))).transpose()?;
+        let stored = self.stored(block, &missing_keys)?;
+        for ((key, value), on_disk) in missing_keys.into_iter().zip(missing_values).zip(stored) {
             // Versions in memory win: the disk may have a flush that `flushed` does not tell of yet.
-            if fetched == Fetched::Dropped {
-                let in_memory = self.cache.get(key, |versions| versions.get(sees));
-                *value = unmoved().then(|| in_memory.unwrap_or(on_disk));
+            let wipes = self.wipes.of(key);
+            if fetched == Fetched::Cached && wipes.is_empty() {
+                let read = |versions: &Versions| *value = unmoved().then(|| versions.want().get(sees));
+                self.cache.edit(key, Fill { on_disk, may_cache: || unmoved() && self.wipes.of(key).is_empty(), read });
                 continue;
             }
-            let read = |versions: &Versions| *value = unmoved().then(|| versions.want().get(sees));
-            self.cache.edit(key, Fill { on_disk, unmoved, read });
+            let found = match self.cache.get(key, |versions| versions.get(sees)) {
+                Some(in_memory) => in_memory,
+                None if wipes.iter().copied().any(sees) => None,
+                // Such a flush may have moved the page of a wiped trie to the history.
+                None if on_disk.is_none() && !wipes.is_empty() => {
+                    history::read(&*self.store, key, block.state.era)?.flatten()
+                }
+                None => on_disk,
+            };
+            *value = unmoved().then_some(found);
         }
         Ok(())
+    }
+
+    /// What the pages column has under `keys`, for a reader at `block`.
+    pub(crate) fn stored(&self, block: &Block, keys: &[&[u8]]) -> Result<Vec<Value>> {
+        let stored = match keys {
+            [] => Vec::new(),
+            [key] => vec![self.store.get_pinned(self.pages_column(), key)?],
+            _ => self.store.get_many(self.pages_column(), keys)?,
+        };
+        self.check_writer_stayed(block)?;
+        let parse =
+            |(key, stored): (&&[u8], Option<Pinned>)| stored.map_or(Ok(None), |stored| parse_page(key, &stored));
+        keys.iter().zip(stored).map(parse).collect()
     }
 
     /// Caches the pages from `start` on, a few thousand at most, and returns where to go on.
@@ -195,11 +230,18 @@ impl Shared {
         let mut pages = Vec::with_capacity(PAGES_AT_ONCE);
         for entry in entries.by_ref().take(PAGES_AT_ONCE) {
             let (key, stored) = entry?;
-            pages.push((parse_stored("the page", &key, &stored, |body| value_of(body.0))?, key));
+            pages.push((parse_page(&key, &stored)?, key));
         }
-        let fills = pages
-            .iter()
-            .map(|(page, key)| (&key[..], Fill { on_disk: Some(page.clone()), unmoved, read: |_: &Versions| () }));
+        let fills = pages.iter().map(|(page, key)| {
+            (
+                &key[..],
+                Fill {
+                    on_disk: page.clone(),
+                    may_cache: move || unmoved() && self.wipes.of(key).is_empty(),
+                    read: |_: &Versions| (),
+                },
+            )
+        });
         self.cache.edit_all(pages.len(), fills);
         Ok(entries.next().transpose()?.map(|(next, _)| next))
     }
@@ -225,16 +267,21 @@ impl Shared {
     }
 }
 
-/// Caches a value from disk unless a flush or a rewind may have outdated it, and reads what is then there.
+/// The value that the pages column has under `key`.
+pub(crate) fn parse_page(key: &[u8], stored: &[u8]) -> Result<Value> {
+    parse_stored("the page", key, stored, |body| value_of(body.0).map(Some))
+}
+
+/// Caches a value from disk unless a flush, a rewind or a wipe may have outdated it, and reads what is then there.
 struct Fill<U, R> {
     on_disk: Value,
-    unmoved: U,
+    may_cache: U,
     read: R,
 }
 
 impl<U: Fn() -> bool, R: FnOnce(&Versions)> Edit for Fill<U, R> {
     fn flushed(&self) -> Option<Value> {
-        (self.unmoved)().then(|| self.on_disk.clone())
+        (self.may_cache)().then(|| self.on_disk.clone())
     }
 
     fn apply(self, versions: &mut Versions) {

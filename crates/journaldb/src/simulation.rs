@@ -66,7 +66,10 @@ impl Simulation {
         let simulation = Rc::new(Self {
             disk: erastate_kv::in_memory(BLOOM + 1),
             has_checksums: rng.u8(..4) > 0,
-            options: options.flush_every(rng.u64(2..40)),
+            options: Options {
+                most_pages_deleted: rng.choice([0, 4, 256]).unwrap(),
+                ..options.flush_every(rng.u64(2..40))
+            },
             interruptions: rng.choice([0, 4, 30]).unwrap().into(),
             rng: rng.into(),
             model: RefCell::default(),
@@ -187,7 +190,8 @@ impl Simulation {
         let (id, first) = (handle.id().unwrap(), self.below(KEYS));
         self.as_busy(Busy::Reading(process), || {
             for key in (first..first + keys).map(|key| key % KEYS) {
-                let value = handle.get(handle.top_trie(), &model::trie_key(key))?;
+                let trie = if model::is_in_top(key) { handle.top_trie() } else { model::sub_trie(handle)? };
+                let value = handle.get(trie, &model::trie_key(key))?;
                 assert_eq!(value, self.model.borrow().value(id, key), "{process:?} reads key {key} of block {id}");
                 self.values_checked.set(self.values_checked.get() + 1);
             }

@@ -35,6 +35,23 @@ struct Older<'a> {
     end: usize,
 }
 
+impl Older<'_> {
+    fn start(self) -> usize {
+        self.end - TRAILER - self.patch.len()
+    }
+}
+
+/// Appends the version `stamp` to `log`, as the patch that `write` appends.
+#[inline]
+fn log_version(log: &mut Vec<u8>, Stamp { era, serial }: Stamp, write: impl FnOnce(&mut Vec<u8>)) {
+    let start = log.len();
+    write(log);
+    let len = (log.len() - start) as u32;
+    log.extend(era.to_le_bytes());
+    log.extend(serial.to_le_bytes());
+    log.extend(len.to_le_bytes());
+}
+
 impl Versions {
     /// Only the version on disk.
     pub(crate) fn flushed(value: Value) -> Self {
@@ -126,6 +143,10 @@ impl Versions {
     /// Adds the version that `patch` makes of `parent`. No one will read an era before `floor`.
     #[inline]
     pub(crate) fn push(&mut self, stamp: Stamp, parent: Value, patch: &[u8], floor: u64) {
+        // The block has wiped the page's trie, and then written the page again.
+        if self.stamp == stamp {
+            self.pop();
+        }
         self.make_room(patch.len(), floor);
         // After a fork, the newest version is another block's and not the parent's.
         if self.newest.as_ref().map(Arc::as_ptr) != parent.as_ref().map(Arc::as_ptr) {
@@ -147,12 +168,8 @@ impl Versions {
     /// Moves the newest version to the log, as the patch that `write` appends, to make way for `stamp`'s.
     #[inline]
     fn log_newest(&mut self, stamp: Stamp, write: impl FnOnce(&[u8], &mut Vec<u8>)) {
-        let (start, Stamp { era, serial }) = (self.log.len(), std::mem::replace(&mut self.stamp, stamp));
-        write(bytes_of(&self.newest), &mut self.log);
-        let len = (self.log.len() - start) as u32;
-        self.log.extend(era.to_le_bytes());
-        self.log.extend(serial.to_le_bytes());
-        self.log.extend(len.to_le_bytes());
+        let replaced = std::mem::replace(&mut self.stamp, stamp);
+        log_version(&mut self.log, replaced, |log| write(bytes_of(&self.newest), log));
     }
 
     /// Grows the log only if dropping what the canonical era `floor` has replaced is not enough.
@@ -167,21 +184,25 @@ impl Versions {
 
     /// Removes the version of an abandoned block, if there is one.
     pub(crate) fn remove(&mut self, stamp: Stamp) {
-        if self.stamps().all(|own| own != stamp) {
-            return;
+        if self.stamp == stamp {
+            return self.pop();
         }
-        let mut later = Vec::new();
-        while self.stamp != stamp && !self.log.is_empty() {
-            later.push((self.stamp, self.newest.clone()));
-            self.pop();
-        }
-        self.pop();
-        later.into_iter().rev().for_each(|(stamp, value)| self.push_value(stamp, value));
+        let Some(newer) = self.older().position(|older| older.stamp == stamp) else { return };
+        let mut rest = self.older().skip(newer);
+        let (Some(removed), Some(before)) = (rest.next(), rest.next()) else { return };
+        drop(rest);
+        // The version before it gets one patch from the version after it, in place of their two.
+        let after =
+            patch::applied(bytes_of(&self.newest), self.older().take(newer).map(|older| older.patch)).expect(FITS);
+        let value = patch::applied(bytes_of(&after), [removed.patch, before.patch]).expect(FITS);
+        let mut entry = Vec::new();
+        log_version(&mut entry, before.stamp, |log| patch::diff(bytes_of(&after), bytes_of(&value), log));
+        self.log.splice(before.start()..removed.end, entry);
     }
 
     fn pop(&mut self) {
-        let Some(Older { stamp, patch, end }) = self.older().next() else { return };
-        let start = end - TRAILER - patch.len();
+        let Some(older @ Older { stamp, patch, .. }) = self.older().next() else { return };
+        let start = older.start();
         (self.newest, self.stamp) = (patch::applied(bytes_of(&self.newest), [patch]).expect(FITS), stamp);
         self.log.truncate(start);
     }
@@ -220,7 +241,7 @@ impl Versions {
         if self.stamp.era <= era {
             return self.log.len();
         }
-        self.older().find(|older| older.stamp.era <= era).map_or(0, |older| older.end - TRAILER - older.patch.len())
+        self.older().find(|older| older.stamp.era <= era).map_or(0, Older::start)
     }
 
     /// Newest first.

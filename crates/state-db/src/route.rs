@@ -42,23 +42,24 @@ impl WriteSet {
 
 /// The write sets of recent blocks, oldest first.
 #[derive(Default)]
-pub(crate) struct RecentBlocks(VecDeque<WriteSet>);
+pub(crate) struct RecentBlocks {
+    blocks: VecDeque<WriteSet>,
+    /// Their size together.
+    bytes: usize,
+}
 
 impl RecentBlocks {
     pub(crate) fn push(&mut self, block: WriteSet) {
-        self.0.push_back(block);
+        self.bytes += block.bytes();
+        self.blocks.push_back(block);
     }
 
-    /// Drops the blocks that no reorg can pass, and then the oldest until the rest fit in `budget`. Returns their size.
+    /// Drops the oldest blocks while no reorg can pass them, or the rest do not fit in `budget`. Returns their size.
     pub(crate) fn trim(&mut self, canonical_era: u64, budget: usize) -> usize {
-        self.0.retain(|block| block.era > canonical_era);
-        let mut bytes: usize = self.0.iter().map(WriteSet::bytes).sum();
-        while bytes > budget
-            && let Some(oldest) = self.0.pop_front()
-        {
-            bytes -= oldest.bytes();
+        while let Some(oldest) = self.blocks.pop_front_if(|oldest| oldest.era <= canonical_era || self.bytes > budget) {
+            self.bytes -= oldest.bytes();
         }
-        bytes
+        self.bytes
     }
 
     /// The blocks on the way from `from` along `route`; `None` if one is unknown or the route leads elsewhere.
@@ -69,8 +70,11 @@ impl RecentBlocks {
         let mut passed = Vec::new();
         let mut climb = |mut block: BlockRef, is_listed: &dyn Fn(BlockRef) -> bool| {
             while is_listed(block) {
-                let writes =
-                    self.0.iter().rfind(|writes| writes.block == block).filter(|_| passed.len() < self.0.len())?;
+                let writes = self
+                    .blocks
+                    .iter()
+                    .rfind(|writes| writes.block == block)
+                    .filter(|_| passed.len() < self.blocks.len())?;
                 passed.push(writes);
                 block = writes.parent?;
             }

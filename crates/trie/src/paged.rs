@@ -42,7 +42,7 @@ pub(crate) use forest::Forest;
 pub use lookup::Lookup;
 pub use nodes::PageNodes;
 pub use page::BUCKET_LEAVES;
-pub use source::{MemoryPages, PageBytes, PageId, PageSink, PageSource, PageWrite};
+pub use source::{MemoryPages, PageBytes, PageId, PageSink, PageSource, PageWrite, has_more_pages};
 
 use crate::{CommitMethod, Error, NodeView, TrieUpdate};
 use alloy_primitives::B256;

@@ -76,6 +76,12 @@ impl TrieUpdate {
         *self = Self { cleared: true, ..Self::new(self.trie) };
     }
 
+    /// The same changes, to the owner's trie once something else has emptied it.
+    #[must_use]
+    pub fn on_empty_trie(self) -> Self {
+        Self { trie: TrieRef::new(self.trie.owner, EMPTY_ROOT), cleared: false, ..self }
+    }
+
     /// The trie before the changes.
     pub fn trie(&self) -> TrieRef {
         self.trie

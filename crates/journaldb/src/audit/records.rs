@@ -5,7 +5,7 @@ use super::{Coverage, Finding, JournalCheck, Part, unless_damaged};
 use crate::block::BlockState;
 use crate::columns::JOURNAL;
 use crate::encoding::Reader;
-use crate::key::{Key, Value, bytes_of, era_in, page_id};
+use crate::key::{Key, Value, bytes_of, era_in, page_id, pages_of};
 use crate::record::{BlockRecord, RECORD, record_key};
 use crate::{Result, patch};
 use alloy_primitives::B256;
@@ -102,8 +102,19 @@ impl JournalCheck<'_, '_> {
         let record = BlockRecord::decode(&key, &base.store.get(JOURNAL, &key)?.unwrap_or_default())?;
         let (mut own, mut unmet) = (Changes::new(), HashSet::new());
         let parent = StoredState { changes: &[earlier], ..base };
+        for &owner in &record.wiped.0 {
+            let prefix = pages_of(owner);
+            let stored = base.store.range(base.pages, &prefix, erastate_kv::end_prefix(&prefix).as_deref());
+            // Damage among the pages has been named.
+            let stored =
+                stored.map_while(|page| unless_damaged(page.map(|(key, _)| Key::from_slice(&key))).transpose());
+            for key in stored.chain(earlier.keys().filter(|key| key.starts_with(&prefix)).cloned().map(Ok)) {
+                own.insert(key?, Some(None));
+            }
+        }
         for (key, patch) in record.parts.iter().flat_map(|part| part.keys.iter().zip(Reader(&part.patches).items())) {
-            let (id, old) = (page_id(key), unless_damaged(parent.value(key))?);
+            let old = if record.wiped.has_page(key) { Some(None) } else { unless_damaged(parent.value(key))? };
+            let id = page_id(key);
             let new = old.as_ref().and_then(|old| patch::applied(bytes_of(old), [patch]));
             if old.is_some() && new.is_none() && id.is_none_or(|id| self.blame(id)) {
                 let what = id.map_or_else(|| "a value".to_owned(), |id| id.to_string());

@@ -1,15 +1,18 @@
 //! Turning a handle's changes into a block, and the other writes.
 
 use super::JournalDB;
+use super::retention::ERAS_PRUNED_AT_ONCE;
 use crate::block::BlockState;
 use crate::bloom::Covered;
 use crate::columns::JOURNAL;
 use crate::eras::{BY_ERA, Summary};
-use crate::journal::{Mark, NewBlock, Tree, Writer};
+use crate::journal::{NewBlock, Writer};
 use crate::key::with_era;
 use crate::record::{self, record_key};
 use crate::recovery::check_rewindable;
+use crate::tree::{Link, Mark, Tree};
 use crate::warm_up::WarmUp;
+use crate::wipes::Wiping;
 use crate::{Error, Result};
 use alloy_primitives::B256;
 use erastate_kv::{DBOp, DBTransaction};
@@ -65,7 +68,7 @@ impl JournalDB {
                 state.put_canonical(batch);
                 self.journal.summary(era, era).put(batch);
                 // `commit` writes the pages and drops this record. If the caller writes the batch, recovery needs it.
-                let record = record::encode(state, id, Arc::make_mut(&mut self.overlay).merged());
+                let record = record::encode(state, id, Arc::make_mut(&mut self.overlay));
                 batch.put_vec(JOURNAL, &record_key(era, id), record);
             }
             (Some(parent), Some(canonical)) => {
@@ -76,13 +79,16 @@ impl JournalDB {
                     return Err(Error::ForkTooDeep { era: parent.era, canonical });
                 } else if pending.marks.iter().any(|mark| mark.drops(parent.id)) {
                     return Err(Error::Abandoned(parent.id));
-                } else if tree.layers.contains_key(&id) || BlockState::by_id(&**self.store(), id)?.is_some() {
+                } else if tree.layers.get(id).is_some() || BlockState::by_id(&**self.store(), id)?.is_some() {
                     return Err(Error::AlreadyJournaled(id));
                 }
-                let record = record::encode(state, parent.id, Arc::make_mut(&mut self.overlay).merged());
+                let record = record::encode(state, parent.id, Arc::make_mut(&mut self.overlay));
                 pending.record_bytes = record.len();
                 batch.put_vec(JOURNAL, &record_key(era, id), record);
-                self.journal.uncommitted.lock().push((state, parent.id));
+                if !self.overlay.wiped().is_empty() {
+                    self.summary(pending.earliest, canonical).put(batch);
+                }
+                self.journal.uncommitted.lock().push(Link { state, parent: parent.id });
             }
             _ => return Err(Error::Conflict),
         }
@@ -116,28 +122,36 @@ impl JournalDB {
             return Err(Error::WrongEra { found: era, expected });
         }
 
-        let blocks = self.undecided_blocks(&tree, &pending);
-        let winner = blocks.iter().map(|&(state, _)| state).find(|state| (state.era, state.id) == (era, id));
-        let winner = winner.ok_or(Error::UnknownBlock(id))?;
-        let strays = self.journal.uncommitted_losers(winner, &blocks);
-        let mark = Mark::among(winner, blocks);
-        let earliest = self.pruning().horizon(era).max(pending.earliest);
+        let own = pending.block.zip(self.id()).map(|(state, parent)| Link { state, parent });
+        let undecided = |era| {
+            let blocks = tree.layers.of_era(era).chain(own.filter(move |own| own.state.era == era));
+            blocks.filter(|link| !pending.marks.iter().any(|mark| mark.drops(link.state.id)))
+        };
+        let winner = undecided(era).find(|link| link.state.id == id).ok_or(Error::UnknownBlock(id))?;
+        let mark = Mark::of(winner.state, undecided);
+        let strays = self.journal.uncommitted_losers(&mark);
+        let earliest =
+            self.pruning().horizon(era).clamp(pending.earliest, pending.earliest.saturating_add(ERAS_PRUNED_AT_ONCE));
         let pruned = (pending.earliest..earliest).map(canonical_at).collect::<Result<Vec<_>>>()?;
         mark.losers.iter().chain(&strays).for_each(|loser| batch.delete(JOURNAL, &record_key(loser.era, loser.id)));
         mark.winner.put_canonical(batch);
         pruned.iter().flatten().for_each(|state| state.delete_canonical(batch));
-        self.journal.summary(earliest, era).put(batch);
+        self.summary(earliest, era).put(batch);
         pending.marks.push(mark);
         drop(tree);
         self.pending = Some(Pending { earliest, ..pending });
         Ok(())
     }
 
-    /// The blocks that no pending mark has made canonical or dropped, each with its parent.
-    fn undecided_blocks(&self, tree: &Tree, pending: &Pending) -> Vec<(BlockState, B256)> {
-        let decided = pending.marks.iter().flat_map(|mark| mark.losers.iter().chain([&mark.winner]));
-        let decided: HashSet<B256> = decided.map(|state| state.id).collect();
-        tree.links().chain(pending.block.zip(self.id())).filter(|(state, _)| !decided.contains(&state.id)).collect()
+    /// The summary of a journal that has this handle's changes.
+    fn summary(&self, earliest: u64, canonical: u64) -> Summary {
+        let summary = self.journal.summary(earliest, canonical);
+        Summary { has_wipes: summary.has_wipes || !self.overlay.wiped().is_empty(), ..summary }
+    }
+
+    /// Whether the handle's block wipes a trie, or writes to one with a live wipe. Its commit then waits for the flush.
+    pub(crate) fn touches_wiped_trie(&self) -> bool {
+        Wiping::is_needed(&self.journal.shared, self.overlay.wiped(), self.overlay.parts())
     }
 
     /// Writes `batch` atomically, and only then shows other handles what this one put in it.
@@ -161,6 +175,13 @@ impl JournalDB {
             }
             tree => tree.canonical_era(),
         };
+        let block = pending.as_ref().and_then(|pending| pending.block);
+        let mut wiping = Wiping::default();
+        // Nothing may fail after the block's write, so what publishing it needs of the store is read now.
+        if let Some(parent) = self.block.as_ref().filter(|_| block.is_some() && self.touches_wiped_trie()) {
+            writer.join()?;
+            wiping = Wiping::prepare(shared, parent, self.overlay.wiped(), self.overlay.parts())?;
+        }
         let bloom = journal.bloom.get().filter(|_| pending.is_some() || !self.new_keys.is_empty());
         let covered = |now| pending.as_ref().map_or(now, |pending| pending.covered(now, shared.epoch.load(SeqCst)));
         bloom.inspect(|bloom| bloom.save(&mut batch, &self.new_keys, covered));
@@ -169,9 +190,9 @@ impl JournalDB {
         let mut new_block = |state, record_bytes| NewBlock {
             state,
             parts: Arc::unwrap_or_clone(std::mem::take(overlay)).into_merged(),
+            wiping: std::mem::take(&mut wiping),
             record_bytes,
         };
-        let block = pending.as_ref().and_then(|pending| pending.block);
         match (block, canonical) {
             (Some(first), None) => {
                 let key = record_key(first.era, first.id);
@@ -194,12 +215,12 @@ impl JournalDB {
         let tree = &mut *journal.tree.write();
         if let Some(layer) = layer {
             self.block = Some(layer.block.clone());
-            tree.layers.insert(layer.block.state.id, layer);
+            tree.layers.insert(layer);
         }
         marks.iter().for_each(|mark| journal.apply_mark(writer, tree, mark));
         let is_open =
-            |state: &BlockState| Some(state.era) > tree.canonical_era() && !tree.layers.contains_key(&state.id);
-        journal.uncommitted.lock().retain(|(state, _)| is_open(state));
+            |state: &BlockState| Some(state.era) > tree.canonical_era() && tree.layers.get(state.id).is_none();
+        journal.uncommitted.lock().retain(|link| is_open(&link.state));
         if shared.earliest.swap(earliest, SeqCst) < earliest {
             tracing::debug!(earliest, "pruned the states before this era");
         }
@@ -244,7 +265,7 @@ impl JournalDB {
         let epoch = summary.epoch.wrapping_add(1);
         Summary { epoch, rewinding_to: Some(era), ..summary }.put(&mut batch);
         let kept_layers: Vec<_> =
-            journal.tree.read().links().map(|(state, _)| state).filter(|s| s.era <= era).collect();
+            journal.tree.read().layers.blocks().map(|block| block.state).filter(|s| s.era <= era).collect();
         let bloom = journal.bloom.get();
         bloom.inspect(|bloom| {
             bloom.save(&mut batch, &[], |_| Some(Covered::new(epoch, summary.canonical, kept_layers)))
@@ -255,6 +276,7 @@ impl JournalDB {
             *writer = Writer::default();
             shared.epoch.store(epoch, SeqCst);
             shared.cache.clear();
+            shared.wipes.clear();
             // Until the new tree is whole, readers find the old one, which the new epoch has voided.
             let mut tree = Tree { revision: journal.tree.read().revision, ..Tree::default() };
             journal.load(writer, &mut tree)?;

@@ -4,6 +4,7 @@ use super::JournalDB;
 use crate::bloom::Fingerprint;
 use crate::key::page_key;
 use crate::overlay::{Part, Repeats};
+use crate::wipes::Owners;
 use crate::{Error, Result};
 use alloy_primitives::B256;
 use alloy_primitives::map::HashSet;
@@ -86,6 +87,7 @@ impl JournalDB {
             parts: Vec::new(),
             new_keys: Vec::new(),
             repeats: Repeats::None,
+            wiped: Owners::default(),
             owners: HashSet::default(),
         }
     }
@@ -96,6 +98,21 @@ impl JournalDB {
         let Owner::Sub(name) = owner else { return &hints[0] };
         let folded = name.as_chunks().0.iter().fold(0, |folded, word| folded ^ u64::from_le_bytes(*word));
         &hints[1 + (folded % (hints.len() as u64 - 1)) as usize]
+    }
+
+    /// The tries that `updates` clear, and that are too large to have their pages deleted one by one.
+    fn to_wipe(&self, updates: &[TrieUpdate]) -> Result<Owners> {
+        let mut wiped = Owners::default();
+        for TrieRef { owner, root, .. } in updates.iter().filter(|update| update.is_cleared()).map(TrieUpdate::trie) {
+            if let Owner::Sub(name) = owner
+                && root != EMPTY_ROOT
+                && self.block.is_some()
+                && paged::has_more_pages(self, owner, self.journal.shared.options.most_pages_deleted)?
+            {
+                wiped.0.insert(name);
+            }
+        }
+        Ok(wiped)
     }
 
     /// A trie taken for empty would be overwritten with no record of what it held.
@@ -117,6 +134,7 @@ pub struct StagedUpdates<'a> {
     parts: Vec<Part>,
     new_keys: Vec<Fingerprint>,
     repeats: Repeats,
+    wiped: Owners,
     owners: HashSet<Owner>,
 }
 
@@ -128,6 +146,12 @@ impl StagedUpdates<'_> {
         if updates.iter().any(|update| self.owners.contains(&update.trie().owner)) {
             return Err(erastate_trie::Error::RepeatedTrie.into());
         }
+        let wiped = self.db.to_wipe(updates)?;
+        let on_wiped = |update: &TrieUpdate| match update.trie().owner {
+            Owner::Sub(owner) if wiped.0.contains(&owner) => update.clone().on_empty_trie(),
+            _ => update.clone(),
+        };
+        let updates = if wiped.is_empty() { updates } else { &updates.iter().map(on_wiped).collect::<Vec<_>>() };
         if self.db.store().abilities().remote {
             paged::prefetch(self.db, updates)?;
         }
@@ -142,12 +166,17 @@ impl StagedUpdates<'_> {
             self.repeats = Repeats::Possible;
         }
         self.parts.extend(commit.writes);
+        self.wiped.0.extend(wiped.0);
         Ok(commit.roots)
     }
 
     /// Makes the updates part of the handle's changes.
     pub fn apply(self) {
-        Arc::make_mut(&mut self.db.overlay).extend(self.parts, self.repeats);
+        let overlay = Arc::make_mut(&mut self.db.overlay);
+        if !self.wiped.is_empty() {
+            overlay.wipe(self.wiped);
+        }
+        overlay.extend(self.parts, self.repeats);
         self.db.new_keys.extend(self.new_keys);
         self.db.root = self.root;
     }

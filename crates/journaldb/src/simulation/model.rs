@@ -1,11 +1,23 @@
 //! Every block of a simulation, with its whole state in a plain map.
 
-use crate::{B256, Pruning};
+use crate::{B256, JournalDB, Owner, Pruning, Result, TrieRef};
 use alloy_primitives::{U256, keccak256};
+use erastate_trie::EMPTY_ROOT;
 use std::collections::BTreeMap;
 
-/// Enough for an index page over sixteen buckets.
-pub(super) const KEYS: usize = 96;
+/// Enough for an index page over sixteen buckets, in the top trie and in the one under it.
+pub(super) const KEYS: usize = 192;
+/// Owns the trie under the top one, and is the key of its root there.
+pub(super) const OWNER: B256 = B256::repeat_byte(7);
+
+pub(super) fn is_in_top(key: usize) -> bool {
+    key.is_multiple_of(2)
+}
+
+pub(super) fn sub_trie(db: &JournalDB) -> Result<TrieRef> {
+    let root = db.get_with(db.top_trie(), &OWNER[..], B256::from_slice)?;
+    Ok(TrieRef::new(Owner::Sub(OWNER), root.unwrap_or(EMPTY_ROOT)))
+}
 
 pub(super) fn trie_key(key: usize) -> [u8; 32] {
     keccak256((key as u64).to_be_bytes()).0

@@ -1,6 +1,6 @@
 //! The steps of the simulated writer and its flush. None of them may fail.
 
-use super::model::{KEYS, trie_key};
+use super::model::{KEYS, OWNER, is_in_top, sub_trie, trie_key};
 use super::store::{self, FlushGate};
 use super::{BLOOM, Busy, Process, Simulation};
 use crate::{B256, CommitMethod, DBTransaction, JournalDB, TrieUpdate};
@@ -48,16 +48,38 @@ impl Simulation {
     }
 
     fn journal_block(&self, parent: Option<B256>, keys: Vec<usize>) -> (JournalDB, DBTransaction) {
-        let value = || vec![self.below(256) as u8; self.pick(&[0, 1, 8, 8, 8, 40])];
-        let writes: Vec<_> = keys.into_iter().map(|key| (key, value())).collect();
         let mut block = parent.map_or_else(|| self.db(), |parent| self.db().at(parent).unwrap());
-        let (mut update, mut batch) = (TrieUpdate::new(block.top_trie()), DBTransaction::new());
-        writes.iter().for_each(|(key, value)| update.insert(&trie_key(*key), value));
-        block.update(&[update], CommitMethod::Batch).unwrap();
+        let (mut writes, mut batch) = (self.update(&mut block, keys), DBTransaction::new());
+        while self.one_in(4) {
+            writes.extend(self.update(&mut block, vec![self.below(KEYS)]));
+        }
         let id = self.model.borrow_mut().add(parent, &writes);
         let era = self.model.borrow().era(id);
         block.journal_under(&mut batch, era, id).unwrap();
         (block, batch)
+    }
+
+    /// Writes `keys`, now and then after clearing the trie under the top one or with many more, and returns all writes.
+    fn update(&self, block: &mut JournalDB, mut keys: Vec<usize>) -> Vec<(usize, Vec<u8>)> {
+        let (mut top, mut sub) = (TrieUpdate::new(block.top_trie()), TrieUpdate::new(sub_trie(block).unwrap()));
+        let (sub_keys, mut writes) = ((0..KEYS).filter(|&key| !is_in_top(key)), Vec::new());
+        if self.one_in(8) {
+            sub.clear();
+            writes.extend(sub_keys.clone().map(|key| (key, Vec::new())));
+        }
+        if self.one_in(8) {
+            keys.extend(sub_keys);
+        }
+        for key in keys {
+            let value = vec![self.below(256) as u8; self.pick(&[0, 1, 8, 8, 8, 40])];
+            if is_in_top(key) { &mut top } else { &mut sub }.insert(&trie_key(key), &value);
+            writes.push((key, value));
+        }
+        let (method, mut staged) = (self.pick(&[CommitMethod::Batch, CommitMethod::TrieDb]), block.stage());
+        top.insert(&OWNER[..], &staged.update(&[sub], method).unwrap()[0][..]);
+        staged.update(&[top], CommitMethod::Batch).unwrap();
+        staged.apply();
+        writes
     }
 
     fn mark(&self) {
@@ -74,7 +96,11 @@ impl Simulation {
 
     fn commit(&self, mut db: JournalDB, batch: DBTransaction) {
         // The commit would wait for the flush, which waits for the simulation.
-        if db.journal.flushes_due(&db.journal.writer.lock()) >= 2 {
+        if db.journal.flushes_due(&db.journal.writer.lock()) >= 2 || db.touches_wiped_trie() {
+            self.finish_flush();
+        }
+        if db.touches_wiped_trie() {
+            db.journal.keep_flushing(&mut db.journal.writer.lock()).unwrap();
             self.finish_flush();
         }
         db.commit(batch).unwrap();

@@ -88,22 +88,42 @@ pub(super) fn required<S: PageSource>(source: &S, id: PageId) -> Result<PageByte
     Ok(source.page(&id)?.ok_or(Error::MissingPage(id))?)
 }
 
+/// Whether the trie of `owner`, which must have keys, has more than `count` pages. It reads no more than so many.
+pub fn has_more_pages<S: PageSource>(source: &S, owner: Owner, count: usize) -> Result<bool, S::Error> {
+    let (mut level, mut found) = (vec![PageId::root(owner)], 1);
+    while !level.is_empty() && found <= count {
+        level = walk_level(source, level, |_, _| ())?;
+        found += level.len();
+    }
+    Ok(found > count)
+}
+
 /// Deletes the page at `top` and all under it, a level at a time.
 pub(super) fn delete_subtree<S: PageSource>(source: &S, top: PageId, sink: &mut impl PageSink) -> Result<(), S::Error> {
     let mut level = vec![top];
     while !level.is_empty() {
-        let pages = source.pages(&level)?;
-        for (id, page) in std::mem::take(&mut level).into_iter().zip(pages) {
-            let page = page.ok_or(Error::MissingPage(id))?;
-            if let Page::Index(index) = Page::parse(id, &page)? {
-                for nibble in index.occupied() {
-                    level.push(id.child(nibble)?);
-                }
-            }
-            sink.write(id, Some(page), None);
-        }
+        level = walk_level(source, level, |id, page| sink.write(id, Some(page), None))?;
     }
     Ok(())
+}
+
+/// Gives `visit` the pages at `level`, which must all be there, and returns the ids of their children.
+fn walk_level<S: PageSource>(
+    source: &S,
+    level: Vec<PageId>,
+    mut visit: impl FnMut(PageId, PageBytes),
+) -> Result<Vec<PageId>, S::Error> {
+    let (pages, mut children) = (source.pages(&level)?, Vec::new());
+    for (id, page) in level.into_iter().zip(pages) {
+        let page = page.ok_or(Error::MissingPage(id))?;
+        if let Page::Index(index) = Page::parse(id, &page)? {
+            for nibble in index.occupied() {
+                children.push(id.child(nibble)?);
+            }
+        }
+        visit(id, page);
+    }
+    Ok(children)
 }
 
 /// Pages in an ordered map.
