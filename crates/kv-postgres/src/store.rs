@@ -41,6 +41,10 @@ impl PostgresStore {
         Ok(Self { writer, reader: RwLock::new(reader), server, has_checksums: survey.has_checksums })
     }
 
+    fn writer(&self) -> io::Result<&Mutex<Writer>> {
+        self.writer.as_ref().ok_or_else(|| io::Error::new(io::ErrorKind::PermissionDenied, "a follower cannot write"))
+    }
+
     fn reader(&self) -> Reader {
         self.reader.read().clone()
     }
@@ -64,9 +68,7 @@ impl KeyValueDB for PostgresStore {
     }
 
     fn write(&self, transaction: DBTransaction) -> io::Result<()> {
-        let Some(writer) = &self.writer else {
-            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "a follower cannot write"));
-        };
+        let writer = self.writer()?;
         let trips = changes::trips(&transaction.ops, self.server.options.columns)?;
         writer.lock().write(&self.server, trips)
     }
@@ -103,6 +105,11 @@ impl Store for PostgresStore {
 
     fn column_bytes(&self, col: u32) -> io::Result<Option<u64>> {
         self.reader().bytes(col)
+    }
+
+    /// Readers of the column wait until it is rewritten.
+    fn compact(&self, col: u32) -> io::Result<()> {
+        self.writer()?.lock().vacuum(&self.server, col)
     }
 
     fn catch_up(&self) -> io::Result<()> {

@@ -64,8 +64,7 @@ impl Writer {
 
     /// Runs `trips` as one transaction.
     pub(crate) fn write(&mut self, server: &Server, trips: Vec<Trip<'_>>) -> io::Result<()> {
-        let stopped = |why| io::Error::other(format!("this writer has lost the store and must open it again: {why}"));
-        let connection = self.connection.as_ref().map_err(stopped)?;
+        let connection = self.connection()?;
         let limit = server.options.timeout.saturating_mul(TIMEOUT_FACTOR);
         let end = |word| server.runtime.run(limit, async { Ok(connection.batch_execute(word).await?) });
 
@@ -82,6 +81,19 @@ impl Writer {
         }
         self.commits += 1;
         Ok(())
+    }
+
+    /// Rewrites a column's table without its dead rows.
+    pub(crate) fn vacuum(&self, server: &Server, col: u32) -> io::Result<()> {
+        let (connection, vacuum) =
+            (self.connection()?, format!("VACUUM FULL {}", tables::Table::of(col, server.options.columns)?));
+        let outcome = server.runtime.run(Duration::MAX, async { Ok(connection.batch_execute(&vacuum).await?) });
+        outcome.map_err(|fault| fault.while_doing("PostgreSQL could not give the space back"))
+    }
+
+    fn connection(&self) -> io::Result<&Connection> {
+        let stopped = |why| io::Error::other(format!("this writer has lost the store and must open it again: {why}"));
+        self.connection.as_ref().map_err(stopped)
     }
 
     /// Sends all but the commit.

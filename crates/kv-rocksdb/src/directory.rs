@@ -12,7 +12,7 @@ use crate::log_check::{self, LogCondition};
 use crate::{Access, Error, Options};
 
 /// Names the manifest, which lists the table files. RocksDB writes it last when it creates a database.
-const CURRENT: &str = "CURRENT";
+pub(crate) const CURRENT: &str = "CURRENT";
 /// Holds the manifest's name and length when a writer last closed the store. A manifest that is shorter than that is
 /// damaged. Without this file, it would look like one that a crash cut short.
 const CLOSED: &str = "erastate-closed";
@@ -20,6 +20,9 @@ const CLOSED: &str = "erastate-closed";
 pub(crate) const BULK_PREFIX: &str = "erastate-bulk-";
 /// The start of the name of a folder that a follower needs while it opens the store.
 const SCRATCH_PREFIX: &str = "erastate-scratch-";
+
+/// The folder in which a backup gathers its files.
+pub(crate) const UNFINISHED_BACKUP: &str = "erastate-unfinished-backup";
 
 /// An existing directory that is, or is about to be, a store.
 #[derive(Clone)]
@@ -113,7 +116,9 @@ impl Directory {
         let files = self.file_names().map_err(|cause| self.failure(cause))?;
         if !files.iter().any(|name| name == CURRENT) {
             // Creating a store here would make RocksDB delete the data files as obsolete.
-            return Err(if files.iter().any(|name| is_numbered(name, "sst") || is_numbered(name, "log")) {
+            return Err(if files.iter().any(|name| name == UNFINISHED_BACKUP) {
+                Error::UnfinishedBackup(path)
+            } else if files.iter().any(|name| is_numbered(name, "sst") || is_numbered(name, "log")) {
                 Error::Damaged(path)
             } else if files.iter().any(|name| ["LOG", "LOCK", "IDENTITY"].contains(&name.as_str())) {
                 Error::Incomplete(path)
@@ -161,8 +166,8 @@ impl Directory {
         create(&env::temp_dir()).filter(|folder| folder.path().to_str().is_some()).or_else(|| create(&self.path))
     }
 
-    pub(crate) fn table_files(&self) -> io::Result<usize> {
-        Ok(count_tables(&self.file_names()?))
+    pub(crate) fn table_names(&self) -> io::Result<Vec<String>> {
+        Ok(self.file_names()?.into_iter().filter(|name| is_numbered(name, "sst")).collect())
     }
 
     /// How far the writer has come; `None` if there is no store, or if the writer deleted a file during this call.
@@ -184,8 +189,12 @@ impl Directory {
     }
 
     fn file_names(&self) -> io::Result<Vec<String>> {
-        fs::read_dir(&self.path)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
+        names_in(&self.path)
     }
+}
+
+pub(crate) fn names_in(folder: &Path) -> io::Result<Vec<String>> {
+    fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
 }
 
 /// What a writer finds in its directory.
@@ -200,7 +209,7 @@ fn count_tables(names: &[String]) -> usize {
 }
 
 /// Whether `name` is like `000012.sst`.
-fn is_numbered(name: &str, extension: &str) -> bool {
+pub(crate) fn is_numbered(name: &str, extension: &str) -> bool {
     name.split_once('.').is_some_and(|(number, rest)| rest == extension && number.parse::<u64>().is_ok())
 }
 
@@ -220,6 +229,15 @@ impl PartialEq for WriterPosition {
 }
 
 impl WriterPosition {
+    pub(crate) fn manifest(&self) -> &str {
+        &self.manifest
+    }
+
+    /// The names of the manifest and the logs, with their lengths.
+    pub(crate) fn growing_files(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.logs.iter().map(|(name, &length)| (&name[..], length)).chain([(self.manifest(), self.manifest_length)])
+    }
+
     /// How many table files the directory had.
     pub(crate) fn table_files(&self) -> usize {
         self.table_files

@@ -19,6 +19,17 @@ pub enum Error {
     /// The directory has data files, but has lost the file that says which are in use.
     #[error("the store at {0:?} has data but no CURRENT file; restore it from a backup, or use another directory")]
     Damaged(PathBuf),
+    /// The directory holds a [`backup`](crate::backup) that was interrupted, or is still being written.
+    #[error("{0:?} holds a backup that is not finished; run `erastate backup` again")]
+    UnfinishedBackup(PathBuf),
+    /// A [`backup`](crate::backup) failed.
+    #[error("cannot write a backup to {folder:?}: {}", one_line(cause))]
+    Backup {
+        /// Its folder.
+        folder: PathBuf,
+        /// What failed.
+        cause: io::Error,
+    },
     /// A follower met a write-ahead log with a gap. Opening the store as its writer drops what follows the gap.
     #[error(
         "the log {0:?} has a gap, as a power loss leaves; open the store for writing once, as `erastate repair` does"

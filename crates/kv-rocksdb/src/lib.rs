@@ -11,6 +11,7 @@
 //! - A write survives a crash of the process as soon as it returns, and a power loss once it is synced.
 //! - A log or a manifest that is damaged in a way that no crash explains is [refused](Error::DamagedLog), and not
 //!   silently cut off.
+//! - A [`backup`] can be taken beside the writer, in any process.
 //! - Only [`Access::Create`] creates a store or a column.
 //! - A writer merges small table files, so their number follows the size of the data and not the number of flushes.
 //! - A follower needs no folder that it can write to. If the [limit on open files](raise_open_file_limit) is too low
@@ -33,6 +34,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod backup;
 mod bulk;
 mod directory;
 mod error;
@@ -50,6 +52,7 @@ mod stock_db;
 mod stores;
 mod tuning;
 
+pub use backup::{BackupSize, backup};
 pub use erastate_kv::{DBTransaction, KeyValueDB, Store, Workload};
 pub use error::Error;
 pub use open_files::raise_open_file_limit;

@@ -1,5 +1,6 @@
 //! One RocksDB instance, used through the `rocksdb` crate.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 use std::{io, iter, mem};
@@ -102,6 +103,17 @@ impl RocksDb {
         let descriptor = |column: &Column| ColumnFamilyDescriptor::new(&column.name, column.settings.clone());
         let db = open(tuning::database(options), columns.iter().map(descriptor).collect()).map_err(io_error)?;
         Ok(Self { db: Arc::new(db), columns, latest: ReadOptions::default(), role: Role::ReadOnly })
+    }
+
+    /// The names of the table files that the manifest lists.
+    pub(crate) fn table_names(&self) -> io::Result<BTreeSet<String>> {
+        Ok(self
+            .db
+            .live_files()
+            .map_err(io_error)?
+            .iter()
+            .map(|file| file.name.trim_start_matches('/').into())
+            .collect())
     }
 
     fn merger(&self) -> io::Result<&Merger> {
@@ -241,6 +253,13 @@ impl Store for RocksDb {
 
     fn sync(&self) -> io::Result<()> {
         self.db.flush_wal(true).map_err(io_error)
+    }
+
+    fn compact(&self, col: u32) -> io::Result<()> {
+        self.merger()?;
+        self.db.compact_range_cf(self.family(col)?, None::<&[u8]>, None::<&[u8]>);
+        // RocksDB reports a failed compaction only at the next write.
+        self.db.write(WriteBatch::default()).map_err(io_error)
     }
 
     /// The column's table files and write buffers. The buffers are counted in place of its share of the log.

@@ -23,7 +23,7 @@ impl StockDb {
         // `kvdb-rocksdb` can neither complete a store that has only some of its columns nor merge small table files.
         // Opening the store directly does both.
         let contents = directory.check_for_writing(options)?;
-        let tables = directory.table_files().map_err(|cause| directory.failure(cause))?;
+        let tables = directory.table_names().map_err(|cause| directory.failure(cause))?.len();
         if contents == Contents::ToCreate || tables > FEW_TABLES_PER_COLUMN * options.columns as usize {
             drop(RocksDb::open_writer(directory, options)?);
         }

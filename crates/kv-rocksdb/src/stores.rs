@@ -119,6 +119,10 @@ macro_rules! forward_to_inner {
                 self.inner.column_bytes(col)
             }
 
+            fn compact(&self, col: u32) -> io::Result<()> {
+                self.inner.compact(col)
+            }
+
             fn catch_up(&self) -> io::Result<()> {
                 self.inner.catch_up()
             }

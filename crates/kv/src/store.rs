@@ -85,6 +85,12 @@ pub trait Store: KeyValueDB {
         Ok(None)
     }
 
+    /// Gives the space of what was deleted from a column back to the file system, and may rewrite the column to do so.
+    /// Does nothing on a store that cannot.
+    fn compact(&self, _col: u32) -> io::Result<()> {
+        Ok(())
+    }
+
     /// Lets a follower see what the writing process has written since. Does nothing on any other store.
     fn catch_up(&self) -> io::Result<()> {
         Ok(())

@@ -1,5 +1,7 @@
 //! Both stores, as writers and as followers.
 
+#[cfg(unix)]
+mod backups;
 mod following;
 mod logs;
 mod opening;
