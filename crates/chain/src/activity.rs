@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use erastate_kv::{DBTransaction, Store};
-use erastate_state_db::CacheStats;
+use erastate_state_db::{CacheStats, StateDB};
 
 use crate::{Columns, Result, records};
 
@@ -22,13 +22,39 @@ pub struct WriterStats {
     pub commit_time: Duration,
     /// How its shared cache has done.
     pub cache: CacheStats,
+    /// How many reorgs it has made.
+    pub reorgs: u64,
+    /// How many blocks they retracted together.
+    pub retracted_blocks: u64,
+    /// How many the last of them retracted.
+    pub last_reorg_depth: u64,
+    /// How many flushes have ended.
+    pub flushes: u64,
+    /// How long they took together.
+    pub flush_time: Duration,
 }
 
 impl WriterStats {
-    fn counters(cache: &mut CacheStats) -> [&mut u64; 6] {
+    /// The stored numbers, in their order. The two `times` are in microseconds.
+    fn numbers<'a>(&'a mut self, [commit_time, flush_time]: &'a mut [u64; 2]) -> [&'a mut u64; 13] {
+        let Self { commits, cache, reorgs, retracted_blocks, last_reorg_depth, flushes, .. } = self;
         let CacheStats { account_hits, account_misses, storage_hits, storage_misses, code_hits, code_misses, .. } =
             cache;
-        [account_hits, account_misses, storage_hits, storage_misses, code_hits, code_misses]
+        [
+            commits,
+            commit_time,
+            account_hits,
+            account_misses,
+            storage_hits,
+            storage_misses,
+            code_hits,
+            code_misses,
+            reorgs,
+            retracted_blocks,
+            last_reorg_depth,
+            flushes,
+            flush_time,
+        ]
     }
 
     /// All zeros if no block has been sealed.
@@ -38,56 +64,58 @@ impl WriterStats {
     }
 
     fn decode(bytes: &[u8]) -> Option<Self> {
-        let numbers: Vec<u64> = alloy_rlp::decode_exact(bytes).ok()?;
-        let (&[commits, micros], counts) = numbers.split_first_chunk()?;
-        let mut cache = CacheStats::default();
-        Self::counters(&mut cache).into_iter().zip(counts).for_each(|(counter, &count)| *counter = count);
-        Some(Self { commits, commit_time: Duration::from_micros(micros), cache })
+        let stored: Vec<u64> = alloy_rlp::decode_exact(bytes).ok().filter(|stored: &Vec<_>| stored.len() >= 2)?;
+        let (mut stats, mut times) = (Self::default(), [0; 2]);
+        stats.numbers(&mut times).into_iter().zip(stored).for_each(|(number, stored)| *number = stored);
+        let [commit_time, flush_time] = times.map(Duration::from_micros);
+        Some(Self { commit_time, flush_time, ..stats })
     }
 
     fn write(mut self, batch: &mut DBTransaction, columns: Columns) {
-        let mut numbers = vec![self.commits, self.commit_time.as_micros() as u64];
-        numbers.extend(Self::counters(&mut self.cache).map(|counter| *counter));
-        records::put(batch, columns.chain(), KEY, alloy_rlp::encode(numbers));
+        let mut times = [self.commit_time, self.flush_time].map(|time| time.as_micros() as u64);
+        let numbers = self.numbers(&mut times).map(|number| *number);
+        records::put(batch, columns.chain(), KEY, alloy_rlp::encode(numbers.to_vec()));
     }
 }
 
 /// The writer's own count.
 #[derive(Default)]
 pub(crate) struct Activity {
-    commits: u64,
-    commit_time: Duration,
+    /// Without the figures that the `StateDB` keeps.
+    counted: WriterStats,
     written: Option<Instant>,
 }
 
 impl Activity {
     pub(crate) fn count_commit(&mut self, time: Duration) {
-        self.commits += 1;
-        self.commit_time += time;
+        self.counted.commits += 1;
+        self.counted.commit_time += time;
     }
 
-    pub(crate) fn stats(&self, cache: CacheStats) -> WriterStats {
-        WriterStats { commits: self.commits, commit_time: self.commit_time, cache }
+    pub(crate) fn count_reorg(&mut self, depth: u64) {
+        self.counted.reorgs += 1;
+        self.counted.retracted_blocks += depth;
+        self.counted.last_reorg_depth = depth;
+    }
+
+    pub(crate) fn stats(&self, db: &StateDB) -> WriterStats {
+        let flushes = db.journal_db().flush_stats();
+        WriterStats { cache: db.cache_stats(), flushes: flushes.count, flush_time: flushes.time, ..self.counted }
     }
 
     /// Adds the figures so far to a block's batch, unless a recent one had them.
-    pub(crate) fn write_if_due(
-        &mut self,
-        batch: &mut DBTransaction,
-        columns: Columns,
-        cache: impl FnOnce() -> CacheStats,
-    ) {
+    pub(crate) fn write_if_due(&mut self, batch: &mut DBTransaction, columns: Columns, db: &StateDB) {
         if self.written.is_none_or(|written| written.elapsed() >= WRITE_INTERVAL) {
-            self.stats(cache()).write(batch, columns);
+            self.stats(db).write(batch, columns);
             self.written = Some(Instant::now());
         }
     }
 
     /// Adds the final figures to `batch`, and says whether there were any.
-    pub(crate) fn write_last(&self, batch: &mut DBTransaction, columns: Columns, cache: CacheStats) -> bool {
-        if self.commits > 0 {
-            self.stats(cache).write(batch, columns);
+    pub(crate) fn write_last(&self, batch: &mut DBTransaction, columns: Columns, db: &StateDB) -> bool {
+        if self.counted.commits > 0 {
+            self.stats(db).write(batch, columns);
         }
-        self.commits > 0
+        self.counted.commits > 0
     }
 }

@@ -1,6 +1,6 @@
-//! Headers, bodies, access lists and the canonical index on disk. None of them is pruned.
+//! Headers, bodies, access lists and the canonical index on disk. Only bodies and access lists are ever pruned.
 
-use std::{any::type_name, marker::PhantomData, sync::Arc};
+use std::{any::type_name, marker::PhantomData, ops::Range, sync::Arc};
 
 use alloy_eips::eip7928::EMPTY_BLOCK_ACCESS_LIST_HASH;
 use alloy_primitives::{B256, Bytes, U256, keccak256};
@@ -102,6 +102,16 @@ impl<H: ChainHeader> BlockStore<H> {
 
     pub(crate) fn insert_body(&self, batch: &mut DBTransaction, block: &BlockInfo<H>, body: Vec<u8>) {
         records::put(batch, self.columns.bodies(), &body_key(block), body);
+    }
+
+    /// Deletes the bodies and access lists of all blocks with these numbers.
+    pub(crate) fn delete_bodies(&self, batch: &mut DBTransaction, numbers: Range<u64>) -> Result<()> {
+        for number in numbers {
+            for entry in self.store.iter_with_prefix(self.columns.bodies(), &number.to_be_bytes()) {
+                batch.delete(self.columns.bodies(), &entry?.0);
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn insert_header(&self, batch: &mut DBTransaction, block: &BlockInfo<H>) {

@@ -12,7 +12,7 @@ use parking_lot::{Mutex, ReentrantMutex, RwLock};
 
 use crate::{
     BlockId, ChainHeader, ColumnSize, Error, Manifest, Options, ReadError, Result, Settings, View, WriterStats,
-    activity::Activity, block_store::BlockStore, retry::retry, tip::Tip,
+    activity::Activity, block_store::BlockStore, retry::retry, sync_status::SyncRecord, tip::Tip,
 };
 
 /// A chain in a store. Any number of threads can read it while one [`Writer`](crate::Writer) changes it.
@@ -24,7 +24,7 @@ pub struct Chain<H = Header>(pub(crate) Arc<OpenChain<H>>);
 /// What the handles on one chain share.
 pub(crate) struct OpenChain<H> {
     pub(crate) role: Role,
-    /// Those of the manifest. They never change while the chain is open.
+    /// Those of the manifest when the chain was opened.
     settings: Settings,
     options: Options,
     store: Arc<dyn Store>,
@@ -34,6 +34,7 @@ pub(crate) struct OpenChain<H> {
     /// kind only because that can tell which thread holds it.
     pub(crate) changing: ReentrantMutex<()>,
     pub(crate) activity: Mutex<Activity>,
+    pub(crate) sync: RwLock<SyncRecord>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,8 +69,9 @@ impl<H: ChainHeader> Chain<H> {
     fn load(store: Arc<dyn Store>, role: Role, options: Options) -> Result<Self> {
         let view = load_view(BlockStore::new(store.clone(), options.columns), role, &options)?;
         let settings = *view.settings();
+        let sync = RwLock::new(SyncRecord::read(&*store, options.columns, view.head().hash())?);
         let (view, changing, activity) = (RwLock::new(Arc::new(view)), Default::default(), Default::default());
-        Ok(Self(Arc::new(OpenChain { role, settings, options, store, view, changing, activity })))
+        Ok(Self(Arc::new(OpenChain { role, settings, options, store, view, changing, activity, sync })))
     }
 
     /// Flushes and syncs the store. A chain that is dropped without this loses nothing unless the power fails, but takes
@@ -79,7 +81,7 @@ impl<H: ChainHeader> Chain<H> {
             return Ok(());
         }
         let (mut db, mut batch) = (self.view().db.clone(), DBTransaction::new());
-        if self.0.activity.lock().write_last(&mut batch, self.0.options.columns, db.cache_stats()) {
+        if self.0.activity.lock().write_last(&mut batch, self.0.options.columns, &db) {
             db.commit(batch)?;
         }
         Ok(db.journal_db().close()?)
@@ -97,9 +99,11 @@ impl<H: ChainHeader> Chain<H> {
             tracing::debug!(from = old.head().number(), to = new.head().number(), "caught up with the writer");
         }
         if new.manifest != old.manifest {
-            tracing::info!("the writer has changed the rules");
+            tracing::info!("the writer has changed the rules or the settings");
         }
+        let sync = SyncRecord::read(&*self.0.store, self.0.options.columns, new.head().hash())?;
         self.publish(new);
+        *self.0.sync.write() = sync;
         Ok(())
     }
 
@@ -152,7 +156,7 @@ impl<H: ChainHeader> Chain<H> {
         self.read(|view| Ok(view.block(id)?.header.clone()))
     }
 
-    /// A block's body, byte for byte as it was sealed. Pruning does not affect it.
+    /// A block's body, byte for byte as it was sealed, as long as it is [kept](Settings::keep_blocks).
     pub fn body(&self, id: BlockId) -> Result<Bytes> {
         self.read(|view| view.body(&*view.block(id)?))
     }
@@ -180,7 +184,7 @@ impl<H: ChainHeader> Chain<H> {
         self.0.view.read().manifest.genesis_hash()
     }
 
-    /// What the store was created with.
+    /// What the store kept when it was opened. A follower finds later changes in the [manifest](Self::manifest).
     pub fn settings(&self) -> &Settings {
         &self.0.settings
     }
@@ -199,7 +203,7 @@ impl<H: ChainHeader> Chain<H> {
     /// What the writer has done since it opened the store, whether it is this process or the one that it follows.
     pub fn writer_stats(&self) -> Result<WriterStats> {
         match self.0.role {
-            Role::Writer => Ok(self.0.activity.lock().stats(self.cache_stats())),
+            Role::Writer => Ok(self.0.activity.lock().stats(&self.view().db)),
             Role::Follower => WriterStats::read(&*self.0.store, self.0.options.columns),
         }
     }

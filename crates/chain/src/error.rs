@@ -207,6 +207,14 @@ pub enum Error {
         /// The oldest that is stored, after the genesis.
         oldest: u64,
     },
+    /// The block's body is no longer [kept](crate::Settings::keep_blocks).
+    #[error("the body of block {number} is pruned: the oldest kept body is that of block {oldest}")]
+    BodyPruned {
+        /// The number asked for.
+        number: u64,
+        /// The oldest block that has its body, after the genesis.
+        oldest: u64,
+    },
     /// The block with this number came without its access list when the store joined its chain.
     #[error("the access list of block {0} is not stored: the store joined its chain without it")]
     NoAccessList(u64),
@@ -292,8 +300,8 @@ pub enum ErrorKind {
     NotFound,
     /// The block's state is no longer kept.
     Pruned,
-    /// The block is older than the snapshot that the store began with.
-    BeforeSnapshot,
+    /// The block is older than the snapshot that the store began with, or its body is no longer kept.
+    ExpiredHistory,
     /// The block is there, and is not one that this can be asked of.
     Refused,
     /// The store failed or contradicts itself. A reader also sees that when the writer changes the store under it.
@@ -314,7 +322,7 @@ impl ReadError for Error {
         match self {
             Self::BeyondHead { .. } | Self::UnknownBlock(_) => ErrorKind::NotFound,
             Self::Pruned { .. } | Self::AbandonedFork(_) => ErrorKind::Pruned,
-            Self::BeforeSnapshot { .. } | Self::NoAccessList(_) => ErrorKind::BeforeSnapshot,
+            Self::BeforeSnapshot { .. } | Self::BodyPruned { .. } | Self::NoAccessList(_) => ErrorKind::ExpiredHistory,
             Self::NotCanonical(_) | Self::NoBodies => ErrorKind::Refused,
             Self::Corrupt(_) | Self::Io(_) | Self::Journal(_) | Self::State(_) => ErrorKind::Fault,
             _ => ErrorKind::Other,

@@ -1,4 +1,4 @@
-//! What a store says about itself. It is written with the genesis block, and again when the rules change.
+//! What a store says about itself. It is written with the genesis block, and again when the rules or the settings change.
 //!
 //! A later release may add a fork, an engine or a field without a new format. A new field needs a default, so that older
 //! stores open, and is best left out while it has that value: a release refuses whatever it does not know.
@@ -44,13 +44,16 @@ pub struct Manifest {
     /// While this is set, the store has no head and no journal.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub(crate) awaits_state: bool,
+    /// The store keeps all bodies now, and once did not.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(crate) pruned_bodies: bool,
 }
 
 impl Manifest {
     /// That of a chain whose genesis is yet to be filled in.
     pub(crate) fn new(chain_id: u64, rules: Option<ChainRules>) -> Self {
         let (settings, chain_id) = (Settings::default(), rules.is_none().then_some(chain_id));
-        Self { genesis: None, settings, rules, chain_id, state_only: false, awaits_state: false }
+        Self { genesis: None, settings, rules, chain_id, state_only: false, awaits_state: false, pruned_bodies: false }
     }
 
     /// Reads a store's manifest without opening its chain. `None` if the store was never initialized.
@@ -100,7 +103,7 @@ impl Manifest {
         self.awaits_state
     }
 
-    /// What the store was created with.
+    /// What the store keeps.
     pub fn settings(&self) -> &Settings {
         &self.settings
     }
@@ -137,6 +140,17 @@ impl Manifest {
 
     fn with_netsplit_block(self, block: Option<u64>) -> Self {
         Self { rules: self.rules.map(|rules| rules.with_netsplit_block(block)), ..self }
+    }
+
+    /// The same with other settings, if a store can change to them.
+    pub(crate) fn with_settings(&self, settings: Settings) -> Result<Self> {
+        check_same("fat-db", &json(&self.settings.fat_db()), &json(&settings.fat_db()))?;
+        let pruned_bodies = self.may_have_pruned_bodies() && settings.keep_blocks().is_none();
+        Ok(Self { settings, pruned_bodies, ..self.clone() })
+    }
+
+    pub(crate) fn may_have_pruned_bodies(&self) -> bool {
+        self.pruned_bodies || self.settings.keep_blocks().is_some()
     }
 
     /// Checks that `given` has this store's genesis and settings, and rules if this has any.

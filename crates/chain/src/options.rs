@@ -6,7 +6,7 @@ use erastate_account_state::StateOptions;
 use erastate_journaldb::SyncPolicy;
 use erastate_trie::{CommitMethod, TrieFactory, TrieSpec};
 
-use crate::{Columns, Pruning, Settings};
+use crate::{Columns, Settings};
 
 /// The choices that hold for one opening of a store.
 #[derive(Clone, Copy, Debug)]
@@ -102,15 +102,12 @@ impl Options {
     }
 
     pub(crate) fn journal(&self, settings: &Settings) -> erastate_journaldb::Options {
-        // The journal counts history from its canonical era, which is a reorg's depth below the head.
-        let history = settings.history().saturating_sub(settings.reorg_depth());
-        let pruning = match settings.pruning() {
-            Pruning::Fast => erastate_journaldb::Pruning::Fast { history },
-            Pruning::Archive => erastate_journaldb::Pruning::Archive,
-        };
         let rest = self.cache_bytes - self.backend_cache_bytes() - self.executor_cache_bytes() - self.cache_bytes / 32;
         let cache_bytes = self.page_cache_bytes.unwrap_or(rest);
-        erastate_journaldb::Options::default().pruning(pruning).cache_bytes(cache_bytes).sync(self.sync)
+        erastate_journaldb::Options::default()
+            .pruning(settings.journal_pruning())
+            .cache_bytes(cache_bytes)
+            .sync(self.sync)
     }
 
     pub(crate) fn trie(&self, settings: &Settings) -> TrieFactory {

@@ -1,4 +1,6 @@
-//! What a store is created with.
+//! What a store keeps.
+
+use std::num::NonZeroU64;
 
 use serde::{Deserialize, Serialize};
 
@@ -14,7 +16,7 @@ pub enum Pruning {
     Archive,
 }
 
-/// The choices that are fixed when a store is created.
+/// What a store keeps. [`Chain::configure`](crate::Chain::configure) changes all of it but the preimages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub struct Settings {
@@ -22,12 +24,14 @@ pub struct Settings {
     history: u64,
     reorg_depth: u64,
     fat_db: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    keep_blocks: Option<NonZeroU64>,
 }
 
 impl Default for Settings {
-    /// Fast pruning, with 64 blocks for both history and reorgs, and no preimages.
+    /// Fast pruning, with 64 blocks for both history and reorgs, no preimages, and all bodies.
     fn default() -> Self {
-        Self { pruning: Pruning::Fast, history: 64, reorg_depth: 64, fat_db: false }
+        Self { pruning: Pruning::Fast, history: 64, reorg_depth: 64, fat_db: false, keep_blocks: None }
     }
 }
 
@@ -54,6 +58,39 @@ impl Settings {
     #[must_use]
     pub fn with_fat_db(self, fat_db: bool) -> Self {
         Self { fat_db, ..self }
+    }
+
+    /// Sets how many of the newest blocks keep their bodies and access lists; `None` for all. Headers are always kept.
+    #[must_use]
+    pub fn with_keep_blocks(self, keep_blocks: Option<NonZeroU64>) -> Self {
+        Self { keep_blocks, ..self }
+    }
+
+    /// How many of the newest blocks keep their bodies and access lists; `None` for all.
+    pub fn keep_blocks(&self) -> Option<NonZeroU64> {
+        self.keep_blocks
+    }
+
+    pub(crate) fn journal_pruning(&self) -> erastate_journaldb::Pruning {
+        // The journal counts history from its canonical era, which is a reorg's depth below the head.
+        let history = self.history.saturating_sub(self.reorg_depth);
+        match self.pruning {
+            Pruning::Fast => erastate_journaldb::Pruning::Fast { history },
+            Pruning::Archive => erastate_journaldb::Pruning::Archive,
+        }
+    }
+
+    /// The oldest block whose state is to be kept, given the number of the head.
+    pub(crate) fn oldest_state(&self, head: u64) -> u64 {
+        match self.pruning {
+            Pruning::Fast => head.saturating_sub(self.history),
+            Pruning::Archive => 0,
+        }
+    }
+
+    /// The oldest block whose body is to be kept, given the number of the head. The genesis always keeps its own.
+    pub(crate) fn oldest_body(&self, head: u64) -> u64 {
+        self.keep_blocks.map(|count| head.saturating_sub(count.get() - 1)).filter(|&oldest| oldest > 1).unwrap_or(0)
     }
 
     /// Which old states are kept.

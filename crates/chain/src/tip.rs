@@ -23,7 +23,8 @@ pub(crate) struct Tip<H> {
     pub(crate) oldest: Oldest,
 }
 
-/// Where the stored chain goes on after the genesis. All is 0 or false unless joining the chain has left a gap.
+/// Where the stored chain goes on after the genesis. All is 0 or false unless joining the chain or pruning bodies
+/// has left a gap.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Oldest {
     pub(crate) header: u64,

@@ -10,7 +10,7 @@ use erastate_account_state::{State, StateOptions};
 use erastate_state_db::StateDB;
 
 use crate::{
-    Ancestors, BlockId, BlockInfo, ChainHeader, Error, Manifest, Pruning, Result, Settings, block_store::BlockStore,
+    Ancestors, BlockId, BlockInfo, ChainHeader, Error, Manifest, Result, Settings, block_store::BlockStore,
     route::Route, tip::Tip,
 };
 
@@ -85,24 +85,54 @@ impl<H: ChainHeader> View<H> {
         Ok(Route::to(block, &self.tip.head, &self.blocks)?.fork)
     }
 
-    /// A block's body. One from before a snapshot is there only if the store had the block already.
+    /// A block's body, unless it is [pruned](Settings::keep_blocks). One from before a snapshot is there only if the store
+    /// had the block already.
     pub fn body(&self, block: &BlockInfo<H>) -> Result<Bytes> {
-        match self.tip.oldest.check_body(block.number()) {
+        self.check_body_kept(block.number())?;
+        self.stored_body(block)
+    }
+
+    /// As [`body`](Self::body), also for one that is no longer served and not yet deleted.
+    pub(crate) fn stored_body(&self, block: &BlockInfo<H>) -> Result<Bytes> {
+        match self.check_body_stored(block.number()) {
             _ if self.manifest.state_only => Err(Error::NoBodies),
             Err(gap) if !self.blocks.has_body(block)? => Err(gap),
             _ => self.blocks.body(block),
         }
     }
 
+    /// What is served does not depend on how far the deletion has come.
+    fn check_body_kept(&self, number: u64) -> Result<()> {
+        let is_pruned = (1..self.settings().oldest_body(self.tip.head.number())).contains(&number);
+        if is_pruned && !self.manifest.state_only {
+            Err(Error::BodyPruned { number, oldest: self.oldest_block() })
+        } else {
+            Ok(())
+        }
+    }
+
+    fn check_body_stored(&self, number: u64) -> Result<()> {
+        self.tip.oldest.check_body(number).map_err(|gap| match self.manifest.may_have_pruned_bodies() {
+            true => Error::BodyPruned { number, oldest: self.oldest_block() },
+            false => gap,
+        })
+    }
+
     /// A block's encoded access list (EIP-7928). `None` if it has none, or if it was sealed without it on a chain with no
-    /// rules. Like a body, one from before a snapshot may be gone.
+    /// rules. It is kept as long as the body.
     pub fn access_list(&self, block: &BlockInfo<H>) -> Result<Option<Bytes>> {
+        block.header.access_list_hash().map(|_| self.check_body_kept(block.number())).transpose()?;
+        self.stored_access_list(block)
+    }
+
+    /// As [`access_list`](Self::access_list), also for one that is no longer served and not yet deleted.
+    pub(crate) fn stored_access_list(&self, block: &BlockInfo<H>) -> Result<Option<Bytes>> {
         let list = self.blocks.access_list(block)?;
         if list.is_none() && block.header.access_list_hash().is_some() {
             if self.manifest.state_only {
                 return Err(Error::NoBodies);
             }
-            self.tip.oldest.check_body(block.number())?;
+            self.check_body_stored(block.number())?;
             if block.number() < self.tip.oldest.access_list {
                 return Err(Error::NoAccessList(block.number()));
             } else if self.manifest.rules.is_some() {
@@ -148,10 +178,7 @@ impl<H: ChainHeader> View<H> {
     /// The number of the oldest block whose state is kept.
     pub fn oldest_state(&self) -> u64 {
         // The journal may have more, but what is served should not depend on the reorg depth.
-        let promised = match self.settings().pruning() {
-            Pruning::Fast => self.tip.head.number().saturating_sub(self.settings().history()),
-            Pruning::Archive => 0,
-        };
+        let promised = self.settings().oldest_state(self.tip.head.number());
         self.db.journal_db().earliest_era().map_or(promised, |earliest| earliest.max(promised))
     }
 
@@ -161,9 +188,9 @@ impl<H: ChainHeader> View<H> {
         self.tip.oldest.header
     }
 
-    /// As [`oldest_header`](Self::oldest_header), for blocks with their bodies.
+    /// As [`oldest_header`](Self::oldest_header), for blocks with their bodies, which may also have been pruned.
     pub fn oldest_block(&self) -> u64 {
-        self.tip.oldest.block
+        self.tip.oldest.block.max(self.settings().oldest_body(self.tip.head.number()))
     }
 
     /// The number of the newest block that no reorg can retract. The journal calls its era canonical.

@@ -107,7 +107,7 @@ impl<H: ChainHeader> Writer<'_, H> {
             view.blocks.insert_body(&mut batch, &block, body);
             access_list.into_iter().for_each(|rlp| view.blocks.insert_access_list(&mut batch, &block, rlp));
         }
-        self.chain.0.activity.lock().write_if_due(&mut batch, view.blocks.columns, || db.cache_stats());
+        self.chain.0.activity.lock().write_if_due(&mut batch, view.blocks.columns, &db);
         tracing::debug_span!("journal").in_scope(|| db.journal_under(&mut batch, number, hash))?;
         let outcome = if is_better(&block, view.head()) {
             route.branch.push(hash);

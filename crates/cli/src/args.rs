@@ -15,11 +15,19 @@ use erastate_client::BlockId;
 use crate::{
     at::At,
     commands::{
-        blocktest::Blocktest, dump::Dump, export::Export, import::Import, init::Init, serve::Serve, snapshot::Snapshot,
+        blocktest::Blocktest,
+        dump::Dump,
+        export::Export,
+        import::Import,
+        init::Init,
+        run::{self, Run},
+        serve::Serve,
+        snapshot::Snapshot,
         witness::VerifyBlock,
     },
     location::{self, Location, Parsed},
     output::Format,
+    retention::Retention,
     store::{Database, Stack},
     typed,
 };
@@ -36,20 +44,27 @@ pub(crate) struct Args {
 
 impl Args {
     /// The process's arguments. A misplaced URL is refused first, since any other message would quote its password.
-    pub(crate) fn read() -> Self {
-        let words: Vec<_> = env::args_os().collect();
+    pub(crate) fn read() -> anyhow::Result<Self> {
+        let mut words: Vec<_> = env::args_os().collect();
         let has_url = |word: &str| !word.starts_with("--db=") && word.split(['=', ' ']).any(location::is_postgres_url);
         if words.windows(2).any(|pair| pair[0] != "--db" && has_url(&pair[1].to_string_lossy())) {
             wrong_usage(ErrorKind::UnknownArgument, "a PostgreSQL URL goes after --db");
+        }
+        if let Some(("run", given)) = Self::command().get_matches_from(&words).subcommand() {
+            words.extend(run::settings::more_options(Self::command(), given)?);
         }
         let args = Self::parse_from(words);
         match &args.command {
             Command::Init(init) => check_standard_input(init.inputs()),
             Command::Snapshot(Snapshot::Import(import)) => check_standard_input(import.inputs()),
             Command::VerifyBlock(verify) => check_standard_input(verify.inputs()),
+            Command::Run(run) if run.rpc.is_empty() => wrong_usage(
+                ErrorKind::MissingRequiredArgument,
+                "run needs a node: give --rpc URL, or set rpc in its file",
+            ),
             _ => {}
         }
-        args
+        Ok(args)
     }
 }
 
@@ -71,6 +86,11 @@ pub(crate) enum Command {
     /// Ctrl-C stops after the current block, and the same command resumes.
     #[command(override_usage = "erastate import [OPTIONS] <FILE>...\n       erastate import [OPTIONS] --rpc <URL>")]
     Import(Import),
+    /// Follow a node and answer JSON-RPC requests, until SIGTERM or Ctrl-C
+    ///
+    /// Each option can also be a variable, such as ERASTATE_CACHE_MIB, or a key in the --config file, such as cache-mib.
+    /// An option wins over a variable, and that over a key.
+    Run(Box<Run>),
     /// Answer JSON-RPC requests, while another process may import
     Serve(Serve),
     /// Show the number, hash and state root of the head, or of another block
@@ -143,6 +163,16 @@ pub(crate) enum Command {
     Verify,
     /// Rebuild the trie's hashes and the bloom from the stored values, and check the root
     Repair,
+    /// Copy the whole store, with its history, while another process may import
+    Backup {
+        /// A new or empty folder. On the store's file system, most files are hard links and take no room
+        #[arg(value_hint = ValueHint::DirPath)]
+        folder: PathBuf,
+    },
+    /// Change what the store keeps, and give the space back
+    ///
+    /// The options that are left out keep the store's values. What is pruned does not come back.
+    Configure(Retention),
     /// Show the store's size by column, and which states it keeps
     Stats,
     /// Make an earlier block the head, and forget every block above it

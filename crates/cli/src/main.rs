@@ -9,10 +9,13 @@ mod commands;
 mod in_file;
 mod interrupt;
 mod location;
+mod log;
+mod machine;
 mod meter;
 mod node_url;
 mod out_file;
 mod output;
+mod retention;
 mod store;
 mod typed;
 mod units;
@@ -24,8 +27,8 @@ use clap::CommandFactory;
 use crate::{
     args::{Args, Command},
     commands::{
-        blocktest, completions, demo, diff, dump, export, import, init, proof, query, rewind, serve, snapshot, stats,
-        upkeep, witness,
+        backup, blocktest, completions, configure, demo, diff, dump, export, import, init, proof, query, rewind, run,
+        serve, snapshot, stats, upkeep, witness,
     },
 };
 
@@ -34,21 +37,27 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     outlive_file_size_limit();
-    run(Args::read()).unwrap_or_else(|error| {
+    // If this fails, a store keeps fewer files open.
+    let _ = erastate_kv_rocksdb::raise_open_file_limit();
+    Args::read().and_then(execute).unwrap_or_else(|error| {
         output::error(&error);
         ExitCode::FAILURE
     })
 }
 
-fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
+fn execute(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
     let format = global.format();
-    if matches!(command, Command::Demo { .. } | Command::Init(_) | Command::Import(_) | Command::Snapshot(_)) {
+    if matches!(
+        command,
+        Command::Demo { .. } | Command::Init(_) | Command::Import(_) | Command::Run(_) | Command::Snapshot(_)
+    ) {
         join_thread_pool();
     }
     match command {
         Command::Demo { seed } => demo::run(&global.stack, seed, format)?,
         Command::Init(args) => init::run(global.database(), &args, format)?,
         Command::Import(args) => import::run(global.database(), &args, format)?,
+        Command::Run(args) => run::run(global.database(), &args, format)?,
         Command::Serve(args) => serve::run(global.database(), &args, format)?,
         Command::Head { at } => query::head(global.database(), at.block, format)?,
         Command::Account { address, at } => query::account(global.database(), address, at.block, format)?,
@@ -63,6 +72,8 @@ fn run(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
         Command::Snapshot(args) => snapshot::run(global.database(), &args, format)?,
         Command::Verify => return upkeep::verify(global.database(), format),
         Command::Repair => return upkeep::repair(global.database(), format),
+        Command::Backup { folder } => backup::run(global.database(), &folder, format)?,
+        Command::Configure(retention) => configure::run(global.database(), &retention, format)?,
         Command::Stats => stats::run(global.database(), format)?,
         Command::Rewind { block } => rewind::run(global.database(), block, format)?,
         Command::Blocktest(args) => return blocktest::run(&global.stack, &args, format),

@@ -3,9 +3,9 @@
 use std::ffi::OsStr;
 
 use clap::{Arg, Command, builder::TypedValueParser, error::ErrorKind};
-use erastate_upstream::{Endpoint, Event};
+use erastate_upstream::{Endpoint, Event, Retry};
 
-use crate::{meter::Meter, units};
+use crate::{meter::Meter, output, units};
 
 /// clap's own parsers repeat a wrong value, which here may have a password in it.
 #[derive(Clone)]
@@ -23,13 +23,17 @@ impl TypedValueParser for UrlParser {
 pub(crate) fn observer(endpoint: &Endpoint) -> impl FnMut(Event<'_>) {
     let mut meter = Meter::new();
     move |event| match event {
-        Event::Retry(retry) => {
-            let pause = units::duration(retry.pause);
-            meter.note(&format!("warning: {endpoint}: {}; trying again in {pause}", retry.reason));
-        }
+        Event::Retry(retry) => warn_of(retry, endpoint, |line| meter.note(line)),
         Event::Searched { number, .. } => {
             meter.update(None, || format!("block {}: looking for the state's root", units::count(number)));
         }
         _ => {}
+    }
+}
+
+/// Has `note` print a retry, unless the log has it.
+pub(crate) fn warn_of(retry: &Retry, endpoint: &Endpoint, note: impl FnOnce(&str)) {
+    if !output::has_log() {
+        note(&format!("warning: {endpoint}: {}; trying again in {}", retry.reason, units::duration(retry.pause)));
     }
 }

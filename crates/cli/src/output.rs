@@ -1,9 +1,14 @@
 //! Writes results and messages. Nothing here panics on a closed pipe, and no text from a file or an
 //! argument reaches the terminal with its control characters.
 
-use std::io::{self, Write};
+use std::{
+    io::{self, Write},
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 use anyhow::{Context, Result};
+
+static MESSAGES_ARE_LOGGED: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Format {
@@ -37,24 +42,38 @@ pub(crate) fn print(text: &str) -> Result<()> {
     }
 }
 
+/// From now on, notes, warnings and errors are events in the log.
+pub(crate) fn log_messages() {
+    MESSAGES_ARE_LOGGED.store(true, Relaxed);
+}
+
 /// Prints one line on standard error. If that fails, there is nowhere left to say so.
-pub(crate) fn note(line: &str) {
+pub(crate) fn line(line: &str) {
     let _ = io::stderr().lock().write_all(format!("{}\n", escape(line)).as_bytes());
 }
 
+pub(crate) fn note(text: &str) {
+    if MESSAGES_ARE_LOGGED.load(Relaxed) { tracing::info!("{text}") } else { line(text) }
+}
+
 pub(crate) fn warning(text: &str) {
-    note(&format!("warning: {text}"));
+    if MESSAGES_ARE_LOGGED.load(Relaxed) { tracing::warn!("{text}") } else { line(&format!("warning: {text}")) }
 }
 
 /// Prints an error with those of its causes that its message does not already quote.
 pub(crate) fn error(error: &anyhow::Error) {
-    let mut line = String::from("error");
+    let mut text = String::new();
     for cause in error.chain().map(ToString::to_string) {
-        if !line.contains(&cause) {
-            line = format!("{line}: {cause}");
+        if !text.contains(&cause) {
+            text = if text.is_empty() { cause } else { format!("{text}: {cause}") };
         }
     }
-    note(&line);
+    if MESSAGES_ARE_LOGGED.load(Relaxed) { tracing::error!("{text}") } else { line(&format!("error: {text}")) }
+}
+
+/// Whether the libraries' events are shown, so that a command need not tell of them too.
+pub(crate) fn has_log() -> bool {
+    MESSAGES_ARE_LOGGED.load(Relaxed)
 }
 
 fn escape(text: &str) -> String {

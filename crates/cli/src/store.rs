@@ -3,7 +3,7 @@
 use std::{fs, path::Path, sync::Arc, time::Duration};
 
 use alloy_consensus::{Header, Sealed};
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use clap::ValueEnum;
 use erastate_chain::{Chain, Columns, Manifest};
 use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Error, Options, SyncPolicy, column};
@@ -16,7 +16,7 @@ use crate::{location::Location, typed};
 const SCAN_CACHE_BYTES: usize = 16 << 20;
 
 /// The parts that a store is run with. None of them changes what is stored.
-#[derive(clap::Args)]
+#[derive(Clone, Copy, clap::Args)]
 pub(crate) struct Stack {
     /// The RocksDB binding; each opens the other's folder
     #[arg(long, global = true, default_value = "rocksdb", ignore_case = true)]
@@ -64,6 +64,10 @@ impl Stack {
         matches!(self.backend, Backend::KvdbRocksdb)
     }
 
+    pub(crate) fn with_tuned_backend(self) -> Self {
+        Self { backend: Backend::Rocksdb, ..self }
+    }
+
     /// Why these options cannot be used together, or with a store at `location`.
     pub(crate) fn conflict(&self, location: &Location) -> Option<&'static str> {
         match (self.backend, location) {
@@ -88,6 +92,10 @@ impl Stack {
         Options::default().cache_bytes(self.cache_mib << 20).commit(self.commit_method()).sync(self.sync)
     }
 }
+
+#[derive(Debug, thiserror::Error)]
+#[error("there is no store at {0}; `erastate init` creates one")]
+struct Missing(String);
 
 #[derive(Clone, Copy)]
 pub(crate) struct Database<'a> {
@@ -122,6 +130,18 @@ impl Database<'_> {
     pub(crate) fn manifest(self, store: &dyn Store) -> Result<Manifest> {
         let manifest = Manifest::read(store, Columns::DEFAULT).map_err(Error::from);
         manifest.and_then(|manifest| manifest.ok_or(Error::NotInitialized)).with_context(|| self.name())
+    }
+
+    /// As [`manifest`](Self::manifest), but `None` if there is no store yet, or only the start of one. It takes the lock.
+    pub(crate) fn find_manifest(self) -> Result<Option<Manifest>> {
+        match self.open(Access::Write) {
+            Err(error)
+                if error.is::<Missing>() || matches!(error.downcast_ref(), Some(rocksdb::Error::Incomplete(_))) =>
+            {
+                Ok(None)
+            }
+            store => self.named(Manifest::read(&*store?, Columns::DEFAULT)),
+        }
     }
 
     /// Takes the store's lock, does `work` and closes the store, also if the work fails.
@@ -203,13 +223,12 @@ impl Database<'_> {
         }
     }
 
+    pub(crate) fn rocksdb_options(self) -> rocksdb::Options {
+        rocksdb::Options::new(COLUMNS).cache_bytes(self.options().backend_cache_bytes()).workloads(&column::workloads())
+    }
+
     fn open_rocksdb(self, folder: &Path, access: Access) -> Result<Arc<dyn Store>> {
-        // If this fails, the store keeps fewer files open.
-        let _ = rocksdb::raise_open_file_limit();
-        let options = rocksdb::Options::new(COLUMNS)
-            .access(access)
-            .cache_bytes(self.stack.client_options().backend_cache_bytes())
-            .workloads(&column::workloads());
+        let options = self.rocksdb_options().access(access);
         let store = match self.stack.backend {
             Backend::Rocksdb => RocksStore::open(folder, &options).map(|store| Arc::new(store) as _),
             Backend::KvdbRocksdb => StockStore::open(folder, &options).map(|store| Arc::new(store) as _),
@@ -221,7 +240,7 @@ impl Database<'_> {
     }
 
     fn missing(self) -> anyhow::Error {
-        anyhow!("there is no store at {}; `erastate init` creates one", self.name())
+        Missing(self.name()).into()
     }
 
     pub(crate) fn name(self) -> String {

@@ -111,7 +111,7 @@ impl Client {
         self.chain.manifest().rules().map_or(self.rules.first(), |rules| self.rules.keep(rules))
     }
 
-    /// What the store was created with.
+    /// What the store kept when it was opened.
     pub fn settings(&self) -> &Settings {
         self.chain.settings()
     }
@@ -158,7 +158,7 @@ impl Client {
         Ok(self.chain.header(id)?)
     }
 
-    /// A whole block, on any fork. Pruning does not affect it.
+    /// A whole block, on any fork, as long as its body is [kept](Settings::keep_blocks).
     pub fn block(&self, id: BlockId) -> Result<Sealed<Block<Transaction>>> {
         self.chain.read(|view| {
             let info = view.block(id)?;
@@ -203,7 +203,7 @@ impl Client {
         })
     }
 
-    /// Writes canonical blocks as concatenated RLP, byte for byte as they were imported. Pruning does not affect it.
+    /// Writes canonical blocks as concatenated RLP, byte for byte as they were imported.
     ///
     /// If a reorg replaces blocks that have been written, this fails and does not mix the two chains.
     pub fn export(&self, numbers: RangeInclusive<u64>, mut out: impl Write) -> Result<()> {

@@ -251,7 +251,8 @@ impl ReadError for Error {
         match self {
             Self::BeyondHead { .. } | Self::UnknownBlock(_) => ErrorKind::NotFound,
             Self::Pruned { .. } | Self::AbandonedFork(_) => ErrorKind::Pruned,
-            Self::BeforeSnapshot { .. } => ErrorKind::BeforeSnapshot,
+            Self::BeforeSnapshot { .. } => ErrorKind::ExpiredHistory,
+            Self::Chain(error) => error.kind(),
             Self::NotCanonical(_) | Self::GenesisNotExecuted => ErrorKind::Refused,
             Self::Corrupt(_) | Self::Io(_) | Self::Journal(_) | Self::State(_) | Self::Execution(_) => ErrorKind::Fault,
             _ => ErrorKind::Other,

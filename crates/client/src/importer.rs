@@ -140,6 +140,10 @@ impl Importer<'_> {
         let is_merged = rules.is_active(Fork::Paris);
         let sealed = self.writer.seal(state, block, |new, head| is_merged || outweighs(client, new, head))?;
         self.stats.write_time += started.elapsed();
+        let earlier = client.rules().at(parent.number(), parent.header.timestamp, parent.difficulty_before());
+        for fork in Fork::ALL.iter().filter(|&&fork| rules.is_active(fork) && !earlier.is_active(fork)) {
+            tracing::info!(%fork, block = parent.number() + 1, "a hard fork has begun");
+        }
         Ok(sealed.outcome)
     }
 

@@ -36,7 +36,10 @@ mod overrides;
 mod precompiles;
 mod request;
 
-use std::fmt;
+use std::{
+    fmt,
+    sync::{Arc, atomic::AtomicBool},
+};
 
 use alloy_consensus::Header;
 pub use alloy_eips::eip2930::{AccessList, AccessListItem};
@@ -53,7 +56,7 @@ use revm::{
 };
 
 pub use self::{access_list::Accesses, budget::Budget, failure::Failure};
-use self::{handler::GasCap, overrides::Environment, precompiles::Redirects};
+use self::{budget::Watch, handler::GasCap, overrides::Environment, precompiles::Redirects};
 use crate::{BlockHashes, BlockRules, ChainRules, Error, Result, Vm, VmContext, VmFactory, database::Underlying};
 
 /// An unsigned transaction, and what to pretend about the state and the block while it runs.
@@ -62,6 +65,7 @@ pub struct Call {
     transaction: TransactionRequest,
     accounts: StateOverride,
     block: BlockOverrides,
+    stop: Option<Arc<AtomicBool>>,
 }
 
 impl Call {
@@ -82,6 +86,12 @@ impl Call {
     #[must_use]
     pub fn with_block(self, block: BlockOverrides) -> Self {
         Self { block, ..self }
+    }
+
+    /// Ends the call early, as its deadline would, once another thread sets `stop`.
+    #[must_use]
+    pub fn with_stop(self, stop: Arc<AtomicBool>) -> Self {
+        Self { stop: Some(stop), ..self }
     }
 }
 
@@ -124,7 +134,7 @@ pub struct Simulation<'a, B: Backend> {
     /// The gas that the call names, before any cap.
     requested_gas: Option<u64>,
     cap: GasCap,
-    budget: Budget,
+    watch: Watch,
     /// The call's own, so that made-up code displaces nothing that blocks need.
     factory: VmFactory,
 }
@@ -132,14 +142,15 @@ pub struct Simulation<'a, B: Backend> {
 impl<'a, B: Backend> Simulation<'a, B> {
     /// Checks the call's fields, and applies its overrides to `state`, which is the state after the block.
     pub fn new(mut state: State<B>, setting: Setting<'a>, call: &Call, budget: Budget) -> Result<Self> {
+        let watch = budget.watch(call.stop.clone());
         let environment = overrides::environment(&setting, &call.block)?;
-        let transaction = request::transaction(&call.transaction, &environment, &budget)?;
+        let transaction = request::transaction(&call.transaction, &environment, &watch)?;
         let Environment { rules, mut block, .. } = environment;
         request::waive_unoffered_fees(&call.transaction, &transaction, &mut block);
         let precompiles = Redirects::new(&rules, &call.accounts)?;
         let mut overridden_storage = AddressMap::default();
         for (&address, account) in &call.accounts {
-            budget.check()?;
+            watch.check()?;
             if let Some(underlying) = overrides::underlying_storage(&state, address, account)? {
                 overridden_storage.insert(address, underlying);
             }
@@ -156,7 +167,7 @@ impl<'a, B: Backend> Simulation<'a, B> {
             transaction,
             requested_gas,
             cap: GasCap::Lifted,
-            budget,
+            watch,
             factory,
         })
     }
@@ -173,13 +184,13 @@ impl<'a, B: Backend> Simulation<'a, B> {
 
     /// Runs the transaction once, and drops its changes.
     fn run<I: for<'vm> Inspector<VmContext<'vm, B>>>(&mut self, inspector: I) -> Result<ExecutionResult> {
-        self.budget.check()?;
+        self.watch.check()?;
         let Setting { header, hashes, .. } = self.setting;
         // A call that raises the block's number can ask for blocks that are no ancestors.
         let hashes = |number| if number < header.number { hashes.block_hash(number) } else { Ok(B256::ZERO) };
         let mut database = self.factory.database(&mut self.state, &hashes, self.rules);
         database.overridden_storage = Some(&self.overridden_storage);
-        let mut vm = Vm::new(database, self.block.clone(), (self.budget.watch(), (&self.precompiles, inspector)));
+        let mut vm = Vm::new(database, self.block.clone(), (self.watch.clone(), (&self.precompiles, inspector)));
         vm.call(self.transaction.clone(), self.cap).map_err(|error| match error {
             Error::InvalidTransaction(cause) => Failure::from(cause).into(),
             other => other,

@@ -1,4 +1,4 @@
-//! Serves a [`Client`]'s blocks and states over Ethereum JSON-RPC, with `/health` and
+//! Serves a [`Client`]'s blocks and states over Ethereum JSON-RPC, with `/health`, `/ready` and
 //! Prometheus `/metrics` beside it. This is [`erastate_server`] with the methods that need Ethereum's blocks or its EVM.
 //!
 //! A [`Server`] runs on threads of its own, so its caller needs no async code. If the client follows another process,
@@ -30,5 +30,5 @@ mod methods;
 mod server;
 
 pub use erastate_client::{Chain, Client};
-pub use erastate_server::{BlockRef, Config, Error, Failure, Limits, Methods};
+pub use erastate_server::{BlockRef, Caller, Config, Error, Failure, Limits, MaxLag, Methods};
 pub use server::Server;

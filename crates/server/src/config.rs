@@ -1,24 +1,49 @@
 //! What a server is started with.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::{
+    fmt,
+    net::{Ipv4Addr, SocketAddr},
+    panic::RefUnwindSafe,
+    sync::Arc,
+};
 
 use http::{HeaderValue, Method, Uri, header::CONTENT_TYPE};
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
-use crate::{Error, Limits};
+use crate::{Error, Limits, MaxLag};
 
 /// Where a server listens, and whom it allows how much.
 #[derive(Clone, Debug)]
 pub struct Config {
     pub(crate) address: SocketAddr,
     pub(crate) limits: Limits,
+    pub(crate) max_lag: MaxLag,
+    pub(crate) more_metrics: Vec<MoreMetrics>,
     origins: Vec<String>,
+}
+
+/// Appends to the page of metrics.
+#[derive(Clone)]
+pub(crate) struct MoreMetrics(pub(crate) Arc<WriteMetrics>);
+
+type WriteMetrics = dyn Fn(&mut String) -> fmt::Result + Send + Sync + RefUnwindSafe;
+
+impl fmt::Debug for MoreMetrics {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("MoreMetrics")
+    }
 }
 
 impl Default for Config {
     /// `127.0.0.1:8545`, the default limits, and no web page as a caller.
     fn default() -> Self {
-        Self { address: (Ipv4Addr::LOCALHOST, 8545).into(), limits: Limits::default(), origins: Vec::new() }
+        Self {
+            address: (Ipv4Addr::LOCALHOST, 8545).into(),
+            limits: Limits::default(),
+            max_lag: MaxLag::DEFAULT,
+            more_metrics: Vec::new(),
+            origins: Vec::new(),
+        }
     }
 }
 
@@ -38,6 +63,22 @@ impl Config {
     /// The limits that are set, for [methods of your own](crate::Methods) to keep to.
     pub fn current_limits(&self) -> Limits {
         self.limits
+    }
+
+    /// Sets how far the chain may lag before `/ready` fails.
+    #[must_use]
+    pub fn max_lag(self, max_lag: MaxLag) -> Self {
+        Self { max_lag, ..self }
+    }
+
+    /// Has `write` append metrics of your own to each page of `/metrics`, as OpenMetrics text without its last line.
+    #[must_use]
+    pub fn more_metrics(
+        mut self,
+        write: impl Fn(&mut String) -> fmt::Result + Send + Sync + RefUnwindSafe + 'static,
+    ) -> Self {
+        self.more_metrics.push(MoreMetrics(Arc::new(write)));
+        self
     }
 
     /// Sets the origins, such as `https://app.example`, whose pages a browser lets call the server. `*` is any.

@@ -24,11 +24,13 @@ const INVALID_PARAMS: i32 = -32602;
 const INTERNAL: i32 = -32603;
 const NOT_JSON: i32 = -32700;
 
+const BUSY: &str = "the server is busy";
+
 /// A message may quote what the caller sent, and is cut to this many bytes.
 const MESSAGE_BYTES: usize = 1024;
 
 /// The `error` of a reply. An error of the chain converts into one, with the code that geth would give.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Failure {
     code: i32,
     message: String,
@@ -77,6 +79,15 @@ impl Failure {
         Self::new(OVER_LIMIT, message)
     }
 
+    /// The same request may succeed later.
+    pub(crate) fn busy(reason: impl Display) -> Self {
+        Self::new(OVER_LIMIT, format_args!("{BUSY}: {reason}; try again later"))
+    }
+
+    pub(crate) fn is_busy(&self) -> bool {
+        self.code == OVER_LIMIT && self.message.starts_with(BUSY)
+    }
+
     pub(crate) fn reply_too_large(limit: u32) -> Self {
         Self::new(REPLY_TOO_LARGE, "Response is too big").with_limit(limit)
     }
@@ -109,7 +120,7 @@ impl<E: ReadError> From<E> for Failure {
         let code = match error.kind() {
             ErrorKind::NotFound => NOT_FOUND,
             ErrorKind::Pruned => UNAVAILABLE,
-            ErrorKind::BeforeSnapshot => EXPIRED_HISTORY,
+            ErrorKind::ExpiredHistory => EXPIRED_HISTORY,
             ErrorKind::Refused => REFUSED,
             _ => INTERNAL,
         };

@@ -10,9 +10,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use alloy_primitives::B256;
 use erastate_chain::{Chain, ChainHeader};
 use parking_lot::Mutex;
+
+use crate::{MaxLag, readiness::Standing};
 
 const INTERVAL: Duration = Duration::from_millis(100);
 
@@ -30,14 +31,10 @@ pub(crate) struct Follower {
 }
 
 impl Follower {
-    pub(crate) fn start(chain: Chain<impl ChainHeader>) -> io::Result<Self> {
+    pub(crate) fn start(chain: Chain<impl ChainHeader>, max_lag: MaxLag) -> io::Result<Self> {
         let (attempts, served) =
             (Mutex::new(Attempts { last: Instant::now(), failures: 0, error: None }), chain.clone());
-        let head = Box::new(move || {
-            let view = served.view();
-            Head { number: view.head().number(), hash: view.head().hash() }
-        });
-        let health = Arc::new(Health { attempts, head });
+        let health = Arc::new(Health { attempts, max_lag, standing: Box::new(move || Standing::of(&served)) });
         let ((stop, stopped), record) = (mpsc::channel(), health.clone());
         let follow = move || {
             while stopped.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
@@ -63,13 +60,9 @@ impl Drop for Follower {
 
 pub(crate) struct Health {
     attempts: Mutex<Attempts>,
+    max_lag: MaxLag,
     /// Asks the chain, whose header type is not known here.
-    pub(crate) head: Box<dyn Fn() -> Head + Send + Sync>,
-}
-
-pub(crate) struct Head {
-    pub(crate) number: u64,
-    pub(crate) hash: B256,
+    pub(crate) standing: Box<dyn Fn() -> Standing + Send + Sync>,
 }
 
 struct Attempts {
@@ -82,10 +75,16 @@ struct Attempts {
 
 impl Health {
     fn note(&self, error: Option<erastate_chain::Error>) {
-        error.as_ref().inspect(|error| tracing::warn!(%error, "cannot catch up with the writer"));
+        let is_first = self.attempts.lock().failures == 0;
+        error.as_ref().filter(|_| is_first).inspect(|error| tracing::warn!(%error, "cannot catch up with the writer"));
         let mut attempts = self.attempts.lock();
         let failures = if error.is_some() { attempts.failures.saturating_add(1) } else { 0 };
         *attempts = Attempts { last: Instant::now(), failures, error };
+    }
+
+    /// Why `/ready` fails.
+    pub(crate) fn unreadiness(&self, standing: &Standing) -> Option<String> {
+        self.problem().or_else(|| standing.problem(&self.max_lag))
     }
 
     /// Why the head that is served may be out of date.

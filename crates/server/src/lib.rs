@@ -1,4 +1,4 @@
-//! Serves a [`Chain`](erastate_chain::Chain)'s states and proofs over Ethereum JSON-RPC, with `/health` and Prometheus
+//! Serves a [`Chain`](erastate_chain::Chain)'s states and proofs over Ethereum JSON-RPC, with `/health`, `/ready` and Prometheus
 //! `/metrics` beside it. It links no EVM, and a program can add [`Methods`] of its own. `erastate-rpc` adds Ethereum's.
 //!
 //! A [`Server`] runs on threads of its own, so its caller needs no async code. If the chain follows another process, the
@@ -7,6 +7,7 @@
 //! - A call reads the state of one block, also while the chain grows or reorganizes.
 //! - A fault of the store is an error, never `null` or zero.
 //! - What a caller can make the server read, hold or wait for is bounded by [`Limits`].
+//! - A light call never waits behind a heavy one, and a heavy one ends when its caller leaves.
 //!
 //! ```
 //! use erastate_chain::{COLUMNS, Chain, Genesis, Header, Options, in_memory};
@@ -27,24 +28,30 @@
 //! ```
 
 mod block_ref;
+mod caller;
 mod config;
 mod connection;
+mod dispatch;
 mod error;
 mod failure;
 mod follower;
+mod lanes;
 mod limits;
 mod listener;
+mod memory;
 mod methods;
 mod metrics;
 mod object;
 mod page;
 mod params;
 mod protocol;
+mod readiness;
 mod routes;
 mod server;
 mod state_methods;
 
 pub use block_ref::BlockRef;
+pub use caller::Caller;
 pub use config::Config;
 pub use error::Error;
 pub use failure::Failure;
@@ -53,4 +60,5 @@ pub use methods::Methods;
 pub use object::Object;
 pub use page::PageStart;
 pub use params::{Count, Params};
+pub use readiness::MaxLag;
 pub use server::Server;

@@ -1,6 +1,6 @@
 //! How much a caller may ask for.
 
-use std::time::Duration;
+use std::{num::NonZeroU16, time::Duration};
 
 use crate::Count;
 
@@ -35,6 +35,16 @@ pub struct Limits {
     /// How long a connection may take, from its opening or from its last reply, to read that reply and to send a whole
     /// request. Then it is closed.
     pub idle_time: Duration,
+    /// The [heavy](crate::Methods::add_heavy) calls that run at once. `None` is one for each core, at least two, and eight
+    /// times as many if the store is reached over a network.
+    pub heavy_calls: Option<NonZeroU16>,
+    /// The heavy calls that wait for their turn.
+    pub queued_calls: u16,
+    /// How long one of them waits.
+    pub queue_time: Duration,
+    /// The bytes of all requests and replies in flight together, not counting the first 64 KiB of each. There is always
+    /// room for one request and three replies of the largest size.
+    pub memory_bytes: usize,
 }
 
 impl Limits {
@@ -47,9 +57,18 @@ impl Limits {
         page_size: 1024,
         call_gas: 50_000_000,
         call_time: Duration::from_secs(5),
-        connections: 256,
+        connections: 1024,
         idle_time: Duration::from_secs(60),
+        heavy_calls: None,
+        queued_calls: 128,
+        queue_time: Duration::from_secs(30),
+        memory_bytes: 200 << 20,
     };
+
+    /// A call in a batch may hold its result, that result's JSON, and the batch's reply.
+    pub(crate) fn memory(&self) -> usize {
+        self.memory_bytes.max((self.response_bytes as usize).saturating_mul(3).saturating_add(self.body_bytes as usize))
+    }
 
     /// How many entries a page gets when a caller asks for `count`, or for no number.
     pub fn page(&self, count: Option<Count>) -> usize {

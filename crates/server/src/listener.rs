@@ -13,7 +13,7 @@ use tokio::{
 use tower::ServiceBuilder;
 use tower_http::cors::CorsLayer;
 
-use crate::{connection::Connection, routes::Routes};
+use crate::{connection::Connection, memory::FREE_BYTES, routes::Routes};
 
 /// How many connections past the limit are being told so at once. Further ones wait in the system's queue.
 const SURPLUS: usize = 64;
@@ -31,7 +31,7 @@ pub(crate) async fn accept(
     cors: Option<CorsLayer>,
     mut stop: watch::Receiver<bool>,
 ) -> JoinSet<()> {
-    let limit = (routes.limits().connections as usize).min(Semaphore::MAX_PERMITS);
+    let limit = (routes.limits.connections as usize).min(Semaphore::MAX_PERMITS);
     let (slots, surplus) = (Arc::new(Semaphore::new(limit)), Arc::new(Semaphore::new(SURPLUS)));
     let (routes, mut open) = (Arc::new(routes), JoinSet::new());
     loop {
@@ -67,7 +67,7 @@ async fn serve(
 ) {
     // Without it, replies are only slower.
     let _ = stream.set_nodelay(true);
-    let patience = if connection.is_admitted { routes.limits().idle_time } else { PARTING };
+    let patience = if connection.is_admitted { routes.limits.idle_time } else { PARTING };
     let shared = connection.clone();
     let service = ServiceBuilder::new().option_layer(cors).service_fn(move |request| {
         let (routes, connection) = (routes.clone(), shared.clone());
@@ -75,7 +75,7 @@ async fn serve(
     });
     {
         let mut http = http1::Builder::new();
-        http.keep_alive(connection.is_admitted);
+        http.keep_alive(connection.is_admitted).max_buf_size(FREE_BYTES);
         let mut exchanges = pin!(http.serve_connection(TokioIo::new(&mut stream), TowerToHyperService::new(service)));
         // However a connection fails, there is nobody left to tell.
         tokio::select! {

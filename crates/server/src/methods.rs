@@ -1,18 +1,19 @@
-//! Tables of methods. Each is a plain function from its arguments to its result, and runs on a blocking thread.
+//! Tables of methods. Each is a plain function from its arguments to its result, and runs on a thread that may block.
 
-use std::{collections::BTreeMap, fmt, sync::Arc, time::Instant};
+use std::{collections::BTreeMap, fmt, io, sync::Arc};
 
 use serde::Serialize;
-use serde_json::value::RawValue;
 
 use crate::{
+    Caller,
     failure::{Failure, Result},
-    metrics::{Meter, Metrics},
+    lanes::Lane,
+    memory::{Buffer, Full},
     params::Params,
 };
 
-/// A method, from the JSON of its `params` to that of its result.
-type Method = Arc<dyn Fn(Option<&str>) -> Result<Box<RawValue>> + Send + Sync>;
+/// Longer arguments are not read to weigh their call. Reading them is heavy in itself.
+const MOST_LIGHT_PARAMS_BYTES: usize = 16 << 10;
 
 /// Methods for a server, each of which is given a context of type `C`.
 ///
@@ -20,7 +21,22 @@ type Method = Arc<dyn Fn(Option<&str>) -> Result<Box<RawValue>> + Send + Sync>;
 /// its method, so one that changes anything must be called with an id.
 pub struct Methods<C> {
     context: Arc<C>,
-    by_name: BTreeMap<&'static str, Method>,
+    pub(crate) by_name: BTreeMap<&'static str, Method>,
+}
+
+/// A method, from the JSON of its `params` to that of its result.
+pub(crate) struct Method {
+    is_heavy: Box<IsHeavy>,
+    pub(crate) run: Box<Run>,
+}
+
+type IsHeavy = dyn Fn(Option<&str>) -> bool + Send + Sync;
+type Run = dyn Fn(Option<&str>, &Caller, &mut Buffer) -> Result<(), Unanswered> + Send + Sync;
+
+/// Why a call's result is not in its reply.
+pub(crate) enum Unanswered {
+    Failed(Failure),
+    Full(Full),
 }
 
 impl<C: Send + Sync + 'static> Methods<C> {
@@ -29,26 +45,51 @@ impl<C: Send + Sync + 'static> Methods<C> {
         Self { context: Arc::new(context), by_name: BTreeMap::new() }
     }
 
-    /// Adds a method whose arguments are the tuple `P`, in place of any that has this name.
+    /// Adds a light method whose arguments are the tuple `P`, in place of any that has this name. A call to it never waits
+    /// for a thread, so it should take no more than some reads.
     pub fn add<P: Params, T: Serialize>(
         &mut self,
         name: &'static str,
         method: impl Fn(&C, P) -> Result<T> + Send + Sync + 'static,
     ) {
+        self.insert(name, Box::new(|_| false), move |context, params, _| method(context, params));
+    }
+
+    /// As [`add`](Self::add), for a method that may take long. Its calls queue for [a few threads](crate::Limits::heavy_calls).
+    pub fn add_heavy<P: Params, T: Serialize>(
+        &mut self,
+        name: &'static str,
+        method: impl Fn(&C, P, &Caller) -> Result<T> + Send + Sync + 'static,
+    ) {
+        self.insert(name, Box::new(|_| true), method);
+    }
+
+    /// As [`add_heavy`](Self::add_heavy), for a method that is light with the arguments that `is_heavy` does not accept.
+    pub fn add_weighed<P: Params + 'static, T: Serialize>(
+        &mut self,
+        name: &'static str,
+        is_heavy: fn(&P) -> bool,
+        method: impl Fn(&C, P, &Caller) -> Result<T> + Send + Sync + 'static,
+    ) {
+        self.insert(name, Box::new(move |params| P::parse(params).is_ok_and(|params| is_heavy(&params))), method);
+    }
+
+    fn insert<P: Params, T: Serialize>(
+        &mut self,
+        name: &'static str,
+        is_heavy: Box<IsHeavy>,
+        method: impl Fn(&C, P, &Caller) -> Result<T> + Send + Sync + 'static,
+    ) {
         let context = self.context.clone();
-        let on_json = move |params: Option<&str>| {
-            serde_json::value::to_raw_value(&method(&context, P::parse(params)?)?).map_err(Failure::internal)
+        let run = move |params: Option<&str>, caller: &Caller, reply: &mut Buffer| {
+            write_json(reply, &method(&context, P::parse(params)?, caller)?)
         };
-        self.by_name.insert(name, Arc::new(on_json));
+        self.by_name.insert(name, Method { is_heavy, run: Box::new(run) });
     }
 
     /// Adds all methods of another table, which keep their own context, in place of any that have their names.
     pub fn extend<D>(&mut self, other: Methods<D>) {
         self.by_name.extend(other.by_name);
-    }
-
-    pub(crate) fn metered(self, metrics: &Metrics) -> MeteredMethods {
-        MeteredMethods(self.by_name.into_iter().map(|(name, method)| (name, (method, metrics.method(name)))).collect())
     }
 }
 
@@ -58,19 +99,33 @@ impl<C> fmt::Debug for Methods<C> {
     }
 }
 
-/// The methods of a running server.
-pub(crate) struct MeteredMethods(BTreeMap<&'static str, (Method, Meter)>);
+impl Method {
+    pub(crate) fn lane(&self, params: Option<&[u8]>) -> Lane {
+        let is_long = params.is_some_and(|json| json.len() > MOST_LIGHT_PARAMS_BYTES);
+        if is_long || (self.is_heavy)(params.map(text)) { Lane::Heavy } else { Lane::Light }
+    }
+}
 
-impl MeteredMethods {
-    pub(crate) async fn call(&self, name: &str, params: Option<&RawValue>) -> Result<Box<RawValue>> {
-        let (method, meter) = self.0.get(name).ok_or_else(Failure::unknown_method)?.clone();
-        let params = params.map(|json| json.get().to_owned());
-        let run = move || {
-            let started = Instant::now();
-            let outcome = method(params.as_deref());
-            meter.record(started.elapsed(), &outcome);
-            outcome
-        };
-        tokio::task::spawn_blocking(run).await.map_err(|_| Failure::internal("Internal error"))?
+pub(crate) fn text(json: &[u8]) -> &str {
+    str::from_utf8(json).expect("it has been read as JSON")
+}
+
+/// It stops as soon as the reply is full.
+pub(crate) fn write_json(reply: &mut Buffer, value: &impl Serialize) -> Result<(), Unanswered> {
+    serde_json::to_writer(reply, value).map_err(|error| match io::Error::from(error).downcast::<Full>() {
+        Ok(full) => full.into(),
+        Err(error) => Failure::internal(error).into(),
+    })
+}
+
+impl From<Failure> for Unanswered {
+    fn from(failure: Failure) -> Self {
+        Self::Failed(failure)
+    }
+}
+
+impl From<Full> for Unanswered {
+    fn from(full: Full) -> Self {
+        Self::Full(full)
     }
 }

@@ -1,4 +1,4 @@
-//! What an HTTP request gets: `/health`, `/metrics`, or JSON-RPC.
+//! What an HTTP request gets: `/health`, `/ready`, `/metrics`, or JSON-RPC.
 
 use std::sync::Arc;
 
@@ -7,12 +7,18 @@ use http::{
     header::{CONNECTION, CONTENT_TYPE},
     request::Parts,
 };
-use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use http_body_util::{BodyExt, Full};
 use hyper::body::{Body, Bytes, Incoming};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::{
-    Limits, connection::Connection, failure::Failure, follower::Health, methods::MeteredMethods, metrics::Metrics,
+    Limits,
+    connection::Connection,
+    dispatch::Dispatcher,
+    failure::Failure,
+    follower::Health,
+    memory::{self, Buffer, Memory},
+    metrics::Metrics,
     protocol,
 };
 
@@ -26,45 +32,40 @@ const JSON: &str = "application/json; charset=utf-8";
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 pub(crate) struct Routes {
-    limits: Limits,
-    health: Arc<Health>,
-    metrics: Arc<Metrics>,
-    methods: MeteredMethods,
+    pub(crate) limits: Limits,
+    pub(crate) health: Arc<Health>,
+    pub(crate) metrics: Arc<Metrics>,
+    pub(crate) memory: Arc<Memory>,
+    pub(crate) dispatcher: Dispatcher,
 }
 
 impl Routes {
-    pub(crate) fn new(methods: MeteredMethods, metrics: Metrics, limits: Limits, health: Arc<Health>) -> Self {
-        Self { limits, health, metrics: Arc::new(metrics), methods }
-    }
-
-    pub(crate) fn limits(&self) -> &Limits {
-        &self.limits
-    }
-
     pub(crate) async fn answer(&self, request: Request<Incoming>, connection: &Connection) -> HttpResponse {
         let is_read = matches!(*request.method(), Method::GET | Method::HEAD);
         let is_bare = request.uri().query().is_none_or(str::is_empty) && request.body().is_end_stream();
         match request.uri().path() {
-            // An operator needs these three most when every connection is taken.
+            // An operator needs these four most when every connection is taken.
             "/health" if is_read => connection.work(async { self.health() }).await,
+            "/ready" if is_read => connection.work(async { self.readiness() }).await,
             "/metrics" if is_read => connection.work(self.metrics()).await,
             // Load balancers probe a node like this.
             "/" if is_read && is_bare => connection.work(async { HttpResponse::default() }).await,
             _ if !connection.is_admitted => {
+                self.metrics.count_refusal();
                 let message = format!("too many connections: the limit is {}", self.limits.connections);
-                refusal(StatusCode::TOO_MANY_REQUESTS, Failure::over_limit(message))
+                refusal(StatusCode::TOO_MANY_REQUESTS, &Failure::over_limit(message))
             }
             _ => {
                 let (head, body) = request.into_parts();
                 match self.read(body).await {
-                    Ok(body) => connection.work(self.call(&head, &body)).await,
-                    Err((status, failure)) => refusal(status, failure),
+                    Ok(body) => connection.work(self.call(&head, body)).await,
+                    Err((status, failure)) => refusal(status, self.metrics.count(&failure)),
                 }
             }
         }
     }
 
-    async fn read(&self, body: Incoming) -> Result<Bytes, (StatusCode, Failure)> {
+    async fn read(&self, mut body: Incoming) -> Result<Bytes, (StatusCode, Failure)> {
         let limit = self.limits.body_bytes;
         let too_large = || {
             let message = format!("the request is too large: the limit is {limit} bytes");
@@ -73,40 +74,63 @@ impl Routes {
         if body.size_hint().lower() > limit.into() {
             return Err(too_large());
         }
-        match Limited::new(body, limit as usize).collect().await {
-            Ok(body) => Ok(body.to_bytes()),
-            Err(error) if error.is::<LengthLimitError>() => Err(too_large()),
-            Err(error) => Err((StatusCode::BAD_REQUEST, Failure::refused(format!("cannot read the request: {error}")))),
+        let mut whole = Buffer::new(&self.memory, limit as usize);
+        while let Some(frame) = body.frame().await {
+            let unreadable =
+                |error| (StatusCode::BAD_REQUEST, Failure::refused(format!("cannot read the request: {error}")));
+            match whole.push(frame.map_err(unreadable)?.data_ref().map_or(&[], |data| data)) {
+                Ok(()) => {}
+                Err(memory::Full::PastLimit) => return Err(too_large()),
+                Err(memory::Full::NoMemory(failure)) => return Err((StatusCode::TOO_MANY_REQUESTS, failure)),
+            }
         }
+        Ok(whole.into_bytes())
     }
 
-    async fn call(&self, head: &Parts, body: &[u8]) -> HttpResponse {
+    async fn call(&self, head: &Parts, body: Bytes) -> HttpResponse {
         if head.method != Method::POST {
-            response(StatusCode::METHOD_NOT_ALLOWED, TEXT, "JSON-RPC needs the method POST\n".into())
+            response(StatusCode::METHOD_NOT_ALLOWED, TEXT, "JSON-RPC needs the method POST\n")
         } else if !is_json(&head.headers) {
-            response(StatusCode::UNSUPPORTED_MEDIA_TYPE, TEXT, "JSON-RPC needs Content-Type: application/json\n".into())
-        } else if !protocol::is_request(body) {
-            response(StatusCode::BAD_REQUEST, JSON, protocol::refusal(Failure::not_json()))
+            response(StatusCode::UNSUPPORTED_MEDIA_TYPE, TEXT, "JSON-RPC needs Content-Type: application/json\n")
+        } else if !protocol::is_request(&body) {
+            response(StatusCode::BAD_REQUEST, JSON, protocol::refusal(&Failure::not_json()))
         } else {
-            response(StatusCode::OK, JSON, protocol::answer(&self.methods, &self.limits, body).await)
+            response(StatusCode::OK, JSON, self.dispatcher.answer(body, self.limits).await)
         }
     }
 
     fn health(&self) -> HttpResponse {
-        let head = (self.health.head)();
-        let mut report = json!({ "healthy": true, "number": head.number, "hash": head.hash });
-        let Some(problem) = self.health.problem() else { return response(StatusCode::OK, JSON, report.to_string()) };
-        (report["healthy"], report["error"]) = (false.into(), problem.into());
-        response(StatusCode::SERVICE_UNAVAILABLE, JSON, report.to_string())
+        let standing = (self.health.standing)();
+        verdict("healthy", json!({ "number": standing.number, "hash": standing.hash }), self.health.problem())
+    }
+
+    fn readiness(&self) -> HttpResponse {
+        let standing = (self.health.standing)();
+        let report = json!({
+            "number": standing.number,
+            "hash": standing.hash,
+            "nodeHead": standing.sync.source_head,
+            "lagBlocks": standing.lag_blocks(),
+            "lagSeconds": standing.lag_time.map(|time| time.as_secs()),
+        });
+        verdict("ready", report, self.health.unreadiness(&standing))
     }
 
     async fn metrics(&self) -> HttpResponse {
         let metrics = self.metrics.clone();
         match tokio::task::spawn_blocking(move || metrics.encode()).await {
             Ok(Ok(text)) => response(StatusCode::OK, OPEN_METRICS, text),
-            _ => refusal(StatusCode::INTERNAL_SERVER_ERROR, Failure::internal("cannot write the metrics")),
+            _ => refusal(StatusCode::INTERNAL_SERVER_ERROR, &Failure::internal("cannot write the metrics")),
         }
     }
+}
+
+/// `report`, with whether the server is as `name` says, and if not, why.
+fn verdict(name: &str, mut report: Value, problem: Option<String>) -> HttpResponse {
+    report[name] = problem.is_none().into();
+    let Some(problem) = problem else { return response(StatusCode::OK, JSON, report.to_string()) };
+    report["error"] = problem.into();
+    response(StatusCode::SERVICE_UNAVAILABLE, JSON, report.to_string())
 }
 
 /// Parameters such as `charset` say nothing about JSON, which is always UTF-8.
@@ -115,15 +139,15 @@ fn is_json(headers: &HeaderMap) -> bool {
     media_type.is_some_and(|given| REQUEST_TYPES.iter().any(|known| given.trim().eq_ignore_ascii_case(known)))
 }
 
-fn response(status: StatusCode, content_type: &'static str, body: String) -> HttpResponse {
-    let mut response = HttpResponse::new(Full::from(body));
+fn response(status: StatusCode, content_type: &'static str, body: impl Into<Bytes>) -> HttpResponse {
+    let mut response = HttpResponse::new(Full::new(body.into()));
     *response.status_mut() = status;
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     response
 }
 
 /// The reply to a request that was not read, so that its id is unknown and its connection cannot go on.
-fn refusal(status: StatusCode, failure: Failure) -> HttpResponse {
+fn refusal(status: StatusCode, failure: &Failure) -> HttpResponse {
     let mut response = response(status, JSON, protocol::refusal(failure));
     response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
     response

@@ -3,6 +3,7 @@
 use std::{
     fmt,
     net::{SocketAddr, TcpListener},
+    sync::Arc,
     thread::{self, JoinHandle},
     time::Duration,
 };
@@ -10,7 +11,10 @@ use std::{
 use erastate_chain::{Chain, ChainHeader};
 use tokio::{runtime, sync::watch};
 
-use crate::{Config, Error, Methods, follower::Follower, listener, metrics::Metrics, routes::Routes, state_methods};
+use crate::{
+    Config, Error, Methods, dispatch::Dispatcher, follower::Follower, lanes::Lanes, listener, memory::Memory,
+    metrics::Metrics, routes::Routes, state_methods,
+};
 
 /// How long calls that are under way may still take when the server stops.
 const GRACE: Duration = Duration::from_secs(5);
@@ -31,11 +35,16 @@ impl Server {
 
     /// As [`start`](Self::start), with more methods. One that has the name of a built-in method replaces it.
     pub fn start_with<C>(chain: Chain<impl ChainHeader>, config: Config, more: Methods<C>) -> Result<Self, Error> {
-        let mut methods = state_methods::all(chain.clone(), config.limits);
+        let Config { limits, max_lag, .. } = config;
+        let mut methods = state_methods::all(chain.clone(), limits, max_lag);
         methods.extend(more);
-        let metrics = Metrics::new(chain.clone());
-        let follower = Follower::start(chain).map_err(Error::Threads)?;
-        let routes = Routes::new(methods.metered(&metrics), metrics, config.limits, follower.health());
+        let follower = Follower::start(chain.clone(), max_lag).map_err(Error::Threads)?;
+        let (health, memory, is_remote) =
+            (follower.health(), Memory::new(limits.memory()), chain.store().abilities().remote);
+        let metrics = Arc::new(Metrics::new(chain, health.clone(), memory.clone(), config.more_metrics.clone()));
+        let lanes = Lanes::new(&limits, is_remote, metrics.queued.clone()).map_err(Error::Threads)?;
+        let dispatcher = Dispatcher::new(methods.by_name, lanes, memory.clone(), &limits, metrics.clone());
+        let routes = Routes { limits, health, metrics, memory, dispatcher };
         Self::listen(&config, routes, follower)
     }
 
@@ -52,7 +61,7 @@ impl Server {
         let serve = move || {
             let start = runtime::Builder::new_multi_thread()
                 .thread_name("erastate-rpc")
-                // A connection runs one call at a time. The one more thread is for metrics.
+                // A connection runs one light call at a time. The one more thread is for metrics.
                 .max_blocking_threads((limits.connections as usize).saturating_add(1))
                 .enable_all()
                 .build()

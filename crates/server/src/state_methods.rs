@@ -7,10 +7,10 @@ mod snap;
 
 use erastate_chain::{Chain, ChainHeader, Sealed, State, StateDB};
 
-use crate::{BlockRef, Limits, Methods, failure::Result};
+use crate::{BlockRef, Limits, MaxLag, Methods, failure::Result};
 
-pub(crate) fn all<H: ChainHeader>(chain: Chain<H>, limits: Limits) -> Methods<Context<H>> {
-    let mut methods = Methods::new(Context { chain, limits });
+pub(crate) fn all<H: ChainHeader>(chain: Chain<H>, limits: Limits, max_lag: MaxLag) -> Methods<Context<H>> {
+    let mut methods = Methods::new(Context { chain, limits, max_lag });
     accounts::register(&mut methods);
     node::register(&mut methods);
     ranges::register(&mut methods);
@@ -21,6 +21,7 @@ pub(crate) fn all<H: ChainHeader>(chain: Chain<H>, limits: Limits) -> Methods<Co
 pub(crate) struct Context<H> {
     chain: Chain<H>,
     limits: Limits,
+    max_lag: MaxLag,
 }
 
 impl<H: ChainHeader> Context<H> {

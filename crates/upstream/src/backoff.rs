@@ -25,13 +25,18 @@ impl Backoff {
 
     /// Counts a failure, and plans the next attempt if one is left.
     pub(crate) fn fail(&mut self, reason: String, requested: Duration) -> Result<Retry, Error> {
-        let longest = self.first_pause.saturating_mul(2_u32.saturating_pow(self.failures)).min(LONGEST_PAUSE);
-        self.failures = self.failures.saturating_add(1);
+        let pause = self.pause().max(requested.min(LONGEST_REQUESTED_PAUSE));
         if self.retries.is_some_and(|retries| self.failures > retries) {
             return Err(Error::Exhausted { reason, attempts: self.failures });
         }
-        // The random part keeps followers that failed at the same time from retrying at the same time.
-        let pause = longest.mul_f64(0.5 + fastrand::f64() / 2.0).max(requested.min(LONGEST_REQUESTED_PAUSE));
         Ok(Retry { reason, failures: self.failures, pause })
+    }
+
+    /// Counts a failure, and returns the pause after it.
+    pub(crate) fn pause(&mut self) -> Duration {
+        let longest = self.first_pause.saturating_mul(2_u32.saturating_pow(self.failures)).min(LONGEST_PAUSE);
+        self.failures = self.failures.saturating_add(1);
+        // The random part keeps followers that failed at the same time from retrying at the same time.
+        longest.mul_f64(0.5 + fastrand::f64() / 2.0)
     }
 }

@@ -149,6 +149,14 @@ pub enum Error {
     Thread(io::Error),
 }
 
+impl Error {
+    /// Whether it says only that this node will not do, now or at all, and nothing of the chain or the store.
+    pub(crate) fn is_fault_of_node(&self) -> bool {
+        use Error::*;
+        matches!(self, OtherChainId { .. } | OtherGenesis { .. } | NoCommonBlock { .. } | Refused(_) | Exhausted { .. })
+    }
+}
+
 impl From<erastate_chain::Error> for Error {
     fn from(error: erastate_chain::Error) -> Self {
         Self::Client(error.into())
@@ -170,6 +178,18 @@ pub(crate) enum Halt {
 }
 
 impl Halt {
+    /// What went wrong, in one line; `None` if the work was told to stop.
+    pub(crate) fn into_reason(self) -> Option<String> {
+        match self {
+            Self::Stopped => None,
+            Self::Inconsistent(reason)
+            | Self::Missing(reason)
+            | Self::Expired(reason)
+            | Self::Failed(Error::Exhausted { reason, .. }) => Some(reason),
+            Self::Refused(error) | Self::Failed(error) => Some(error.to_string()),
+        }
+    }
+
     /// Turns the absence of a block into a reason for a new round.
     pub(crate) fn into_inconsistent(self) -> Self {
         match self {

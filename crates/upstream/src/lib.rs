@@ -3,7 +3,7 @@
 //! An [`Upstream`] is a node at an [`Endpoint`]. It can [`sync`](Upstream::sync) a client to the node's head once, or
 //! [`follow`](Upstream::follow) the node until it is told to stop. [`sync_state`](Upstream::sync_state) and
 //! [`follow_state`](Upstream::follow_state) do the same for a state-only [`Chain`], with no EVM: they ask for each
-//! block's header and its changes.
+//! block's header and its changes. A [`Failover`] follows the best of several nodes, and outlasts every error.
 //!
 //! - The node chooses the chain and is trusted with nothing else. A block reaches the importer only if its header has
 //!   its hash, its body has the header's roots, and it follows the block before it. So a bad reply is never taken for
@@ -11,6 +11,7 @@
 //! - A block's changes are stored only if they lead to the state root in its header.
 //! - The head and the markers move back only to join another fork, never because the node is behind.
 //! - The import stops before a fork that the node's `eth_config` has and the store lacks.
+//! - Whoever serves the chain learns how far the node is ahead, and why an import has stopped: see [`Chain::sync_status`].
 //! - An error from the node counts as "no such block" only if it says so.
 //! - The calling thread never waits on the network without watching the stop flag.
 //! - No error or event has the credentials, the path or the query of the URL in it, nor any part of a proxy's URL.
@@ -44,6 +45,7 @@ mod connection;
 mod endpoint;
 mod environment;
 mod error;
+mod failover;
 mod fault;
 mod forks;
 mod importer;
@@ -54,6 +56,7 @@ mod options;
 mod reply;
 mod report;
 mod session;
+mod status;
 mod task;
 mod upstream;
 
@@ -61,6 +64,7 @@ pub use anchor::{AnchorError, Wanted};
 pub use endpoint::Endpoint;
 pub use erastate_client::{B256, Chain, Client, ImportStats, Imported, Outcome};
 pub use error::Error;
+pub use failover::{Controls, Failover, NodeStatus};
 pub use forks::ForkMismatch;
 pub use options::Options;
 pub use report::{Event, Report, Retry};

@@ -10,7 +10,7 @@ use alloy_primitives::B256;
 use parking_lot::Mutex;
 
 use crate::{
-    Error, Event, Upstream,
+    Endpoint, Error, Event, Upstream,
     backoff::Backoff,
     batch_size::BatchSize,
     connection::Connection,
@@ -38,6 +38,10 @@ impl<'a> Link<'a> {
     ) -> Result<Self, Error> {
         let connection = upstream.connection.clone().map_err(Error::Environment)?;
         Ok(Self { connection, batch_size: upstream.batch_size.clone(), backoff, stop, observe })
+    }
+
+    pub(crate) fn endpoint(&self) -> &Endpoint {
+        &self.connection.endpoint
     }
 
     pub(crate) fn tell(&mut self, event: Event<'_>) {

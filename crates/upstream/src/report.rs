@@ -5,7 +5,7 @@ use std::time::Duration;
 use alloy_primitives::B256;
 use erastate_client::{ImportStats, Imported, Outcome};
 
-use crate::ForkMismatch;
+use crate::{Endpoint, ForkMismatch};
 
 /// Something that has happened. The observer hears of it on the importing thread.
 #[derive(Clone, Copy, Debug)]
@@ -91,6 +91,13 @@ pub struct Retry {
     pub failures: u32,
     /// The time until the next.
     pub pause: Duration,
+}
+
+impl Retry {
+    pub(crate) fn log(&self, node: &Endpoint) {
+        let Self { reason, failures, pause } = self;
+        tracing::warn!(%node, reason, failures, ?pause, "a request to the node failed, and is tried again");
+    }
 }
 
 /// What an import has done.

@@ -1,6 +1,6 @@
 //! The importing thread's loop. Each round asks for the node's tip, imports the blocks up to it, and raises the markers.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use alloy_consensus::{Header, Sealed};
 use alloy_eips::BlockNumHash;
@@ -15,6 +15,7 @@ use crate::{
     importer::Importer,
     link::Link,
     node::{Tip, id_of},
+    status::{report, report_node_head},
     task,
 };
 
@@ -89,6 +90,7 @@ impl<'a, I: Importer> Session<'a, I> {
     /// Counts and reports a failed round, and returns the pause before the next.
     fn plan_retry(&mut self, backoff: &mut Backoff, reason: String) -> Result<Duration, Error> {
         let retry = backoff.fail(reason, Duration::ZERO)?;
+        retry.log(self.link.endpoint());
         self.link.tell(Event::Retry(&retry));
         Ok(retry.pause)
     }
@@ -98,7 +100,9 @@ impl<'a, I: Importer> Session<'a, I> {
         if before.is_none() {
             self.check_chain()?;
         }
+        let asked_at = SystemTime::now();
         let tip = self.importer.tip(&mut self.link)?;
+        report_node_head(self.chain, tip.latest);
         let (theirs, ours) = (id_of(&tip.head), self.chain.head().number);
         let (position, event) = if is_behind_head(self.chain, theirs)? {
             (Position::Ahead, Event::Behind { node: theirs.number, head: ours })
@@ -108,6 +112,11 @@ impl<'a, I: Importer> Session<'a, I> {
         };
         self.raise_markers(&tip)?;
         self.importer.check_can_go_on(&tip)?;
+        report(self.chain, |status| {
+            status.stopped = None;
+            // A node that is behind the store tells nothing of how recent the store is.
+            status.level_at = Some(asked_at).filter(|_| position != Position::Ahead).or(status.level_at);
+        });
         self.position = Some(position);
         if self.position != before {
             self.link.tell(event);

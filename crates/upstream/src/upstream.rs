@@ -17,6 +17,7 @@ use crate::{
     importer::{Applying, Executing, Importer},
     link::Link,
     session::Session,
+    status::{report, report_retry},
 };
 
 /// A node to take blocks from.
@@ -24,7 +25,7 @@ use crate::{
 /// Its methods hold the chain's [`Writer`](erastate_chain::Writer) while they run. Setting `stop` ends them after
 /// the present block; a request that is under way is left to end on another thread.
 pub struct Upstream {
-    endpoint: Endpoint,
+    pub(crate) endpoint: Endpoint,
     /// The message of an [`Error::Environment`] if there is none.
     pub(crate) connection: Result<Arc<Connection>, String>,
     pub(crate) batch_size: Arc<Mutex<BatchSize>>,
@@ -94,8 +95,18 @@ impl Upstream {
             None => (Some(self.options.retries), 0),
             Some(_) => (None, self.options.retries),
         };
+        let observe = &mut |event: Event<'_>| {
+            if let Event::Retry(_) = event {
+                report_retry(chain);
+            }
+            observe(event);
+        };
         let link = Link::new(self, Backoff::new(self.options.first_pause, retries), stop, observe)?;
-        Session::new(link, chain, importer).run(poll_interval, refusals)
+        Session::new(link, chain, importer).run(poll_interval, refusals).inspect_err(|error| {
+            if !error.is_fault_of_node() {
+                report(chain, |status| status.stopped = Some(error.to_string()));
+            }
+        })
     }
 }
 

@@ -84,9 +84,9 @@ impl<H: ChainHeader> Chain<H> {
                 out.write(&Item::Header(Box::new(block.header.inner().clone())))?;
                 continue;
             }
-            out.write(&Item::<H>::Block(block_rlp(block.header.inner(), &view.body(block)?)))?;
+            out.write(&Item::<H>::Block(block_rlp(block.header.inner(), &view.stored_body(block)?)))?;
             if block.header.access_list_hash().is_some() {
-                let list = match view.access_list(block) {
+                let list = match view.stored_access_list(block) {
                     Err(Error::NoAccessList(_)) => None,
                     list => list?,
                 };

@@ -46,6 +46,7 @@ impl<H: ChainHeader> Writer<'_, H> {
         view.check_kept(number)?;
         let mut tip = view.tip.moved(target.clone(), &target);
         tip.rewinds.record(number);
+        tip.oldest.block = tip.oldest.block.min(number + 1);
         let mut batch = DBTransaction::new();
         tip.write(&mut batch, &view.blocks);
         // Nothing may fail between the rewind and its publication, or a later change would write the old tip back.
@@ -72,7 +73,8 @@ impl<H: ChainHeader> Writer<'_, H> {
         for era in view.settled() + 1..=head.number().saturating_sub(view.settings().reorg_depth()) {
             db.mark_canonical(&mut batch, era, route.hash_at(era)?)?;
         }
-        let tip = view.tip.moved(head, &route.fork);
+        let mut tip = view.tip.moved(head, &route.fork);
+        view.prune_bodies(&mut batch, &mut tip)?;
         tip.write(&mut batch, &view.blocks);
         tracing::debug_span!("write").in_scope(|| db.commit(batch))?;
         tracing::debug_span!("sync_cache").in_scope(|| db.sync_cache(enacted, &retracted, true));
@@ -81,6 +83,7 @@ impl<H: ChainHeader> Writer<'_, H> {
         if retracted == 0 {
             return Ok(Outcome::Extended);
         }
+        self.chain.0.activity.lock().count_reorg(retracted as u64);
         tracing::info!(fork = route.fork.number(), retracted, enacted, "reorganized");
         Ok(Outcome::Reorganized { retracted, enacted })
     }

@@ -1,16 +1,19 @@
 //! A chain through its public interface, with a header of its own.
 
+mod destruction;
 mod joining;
 mod model;
 mod refusals;
+mod retention;
+mod sync_status;
 mod walk;
 
 use std::sync::Arc;
 
 use erastate_chain::alloy_rlp::{RlpDecodable, RlpEncodable};
 use erastate_chain::{
-    Address, B256, BlockId, COLUMNS, Chain, ChainHeader, Draft, EmptyAccounts, Genesis, Options, Result, Settings,
-    State, Store, U256,
+    Address, B256, BlockId, COLUMNS, Chain, ChainHeader, Draft, EmptyAccounts, Genesis, NewBlock, Options, Result,
+    Settings, State, Store, U256, audit::Auditor, fork_choice,
 };
 
 /// The tests' own column, after the chain's.
@@ -62,6 +65,19 @@ fn payment(chain: &TestChain, parent: B256, amount: u64) -> (State<Draft<TestHea
     let root = state.commit(EmptyAccounts::Remove).unwrap();
     let number = state.backend().parent().number() + 1;
     (state, TestHeader { number, parent, root, salt: 0 })
+}
+
+/// Makes a payment the head.
+fn pay(chain: &TestChain, parent: B256, amount: u64) -> B256 {
+    let (state, header) = payment(chain, parent, amount);
+    let block = NewBlock::new(header).body(amount.to_be_bytes());
+    chain.writer().unwrap().seal(state, block, fork_choice::always).unwrap().hash
+}
+
+#[track_caller]
+fn assert_sound(store: &Arc<dyn Store>) {
+    let report = Auditor::<TestHeader>::new(store.clone(), Options::default()).verify(|_, _| ()).unwrap();
+    assert!(report.is_sound(), "{:?}", report.findings());
 }
 
 fn alice(chain: &TestChain, block: BlockId) -> u64 {

@@ -8,12 +8,12 @@ use std::{
 use alloy_consensus::{Header, Sealable};
 use anyhow::{Context, Result, anyhow};
 use clap::{
-    ValueEnum, ValueHint,
+    ValueHint,
     builder::{PossibleValuesParser, TypedValueParser},
 };
 use erastate_chain::{Columns, Manifest, WaitingStore};
 use erastate_client::{
-    BlockId, ChainRules, Client, Error, Pruning, RuleChange, Settings, Store,
+    BlockId, ChainRules, Client, Error, RuleChange, Settings, Store,
     genesis::{ChainSpec, GenesisError, LoadStats, Network, StateDump},
 };
 use erastate_upstream::{Endpoint, Upstream};
@@ -23,7 +23,8 @@ use super::query::BlockSummary;
 use crate::{
     in_file::{self, Watched, warn},
     node_url::{UrlParser, observer},
-    output::{self, Format},
+    output::Format,
+    retention::{self, Retention},
     store::Database,
     typed, units,
 };
@@ -32,31 +33,24 @@ use crate::{
 pub(crate) struct Init {
     /// A genesis file as geth, Besu, Parity or Nethermind spell it; - is standard input
     #[arg(value_parser = typed::input(), value_hint = ValueHint::FilePath, required_unless_present_any = ["chain", "state_only"])]
-    genesis: Option<PathBuf>,
+    pub(super) genesis: Option<PathBuf>,
     /// Take the forks that this release has for a public network; with no genesis file, a new store waits for a state
     #[arg(long, value_name = "NAME", ignore_case = true, value_parser = network())]
-    chain: Option<Network>,
+    pub(super) chain: Option<Network>,
     /// Take the accounts from a dump, geth's or ours, in place of the genesis file's; - is standard input
     #[arg(long, value_name = "DUMP", requires = "genesis", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
-    alloc: Option<PathBuf>,
+    pub(super) alloc: Option<PathBuf>,
     /// Keep only headers and states, of any chain with Ethereum's; no genesis file is needed, and no block is executed
     #[arg(long, requires = "rpc", conflicts_with_all = ["genesis", "chain"])]
-    state_only: bool,
+    pub(super) state_only: bool,
     /// The node whose chain a state-only store is for
     #[arg(long, value_name = "URL", requires = "state_only", conflicts_with_all = ["genesis", "chain"], value_parser = UrlParser)]
-    rpc: Option<Endpoint>,
-    /// Which old states to keep [default: fast]
-    #[arg(long, ignore_case = true)]
-    pruning: Option<Keep>,
-    /// How many states before the head's `fast` keeps [default: 64]
-    #[arg(long, value_name = "N", value_parser = typed::number)]
-    history: Option<u64>,
-    /// How many blocks a reorg may replace [default: 64]
-    #[arg(long, value_name = "N", value_parser = typed::number)]
-    reorg_depth: Option<u64>,
+    pub(super) rpc: Option<Endpoint>,
+    #[command(flatten)]
+    pub(super) retention: Retention,
     /// Also keep the addresses and slots behind the trie's hashed keys
     #[arg(long)]
-    fat_db: bool,
+    pub(super) fat_db: bool,
 }
 
 impl Init {
@@ -65,23 +59,15 @@ impl Init {
     }
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Keep {
-    /// The last --history blocks
-    Fast,
-    /// Every block
-    Archive,
-}
-
-fn network() -> impl TypedValueParser<Value = Network> {
+pub(super) fn network() -> impl TypedValueParser<Value = Network> {
     PossibleValuesParser::new(Network::ALL.iter().map(|network| network.name())).try_map(|name| {
         Network::ALL.iter().copied().find(|network| network.name().eq_ignore_ascii_case(&name)).ok_or("not a network")
     })
 }
 
 /// A store as `init` has left it.
-struct Outcome {
-    manifest: Manifest,
+pub(super) struct Outcome {
+    pub(super) manifest: Manifest,
     /// `None` for a state-only store, which may never see it.
     genesis: Option<BlockSummary>,
     changes: Vec<RuleChange>,
@@ -90,17 +76,20 @@ struct Outcome {
 }
 
 pub(crate) fn run(database: Database, args: &Init, format: Format) -> Result<()> {
-    let outcome = match (&args.genesis, args.chain, &args.rpc) {
-        (Some(file), ..) => from_file(database, args, file)?,
-        (None, Some(network), _) => from_network(database, args, network)?,
-        (None, None, Some(endpoint)) => state_only(database, args, endpoint)?,
+    print(database, &init(database, args)?, format)
+}
+
+pub(super) fn init(database: Database, args: &Init) -> Result<Outcome> {
+    match (&args.genesis, args.chain, &args.rpc) {
+        (Some(file), ..) => from_file(database, args, file),
+        (None, Some(network), _) => from_network(database, args, network),
+        (None, None, Some(endpoint)) => state_only(database, args, endpoint),
         (None, None, None) => unreachable!("clap requires one of them"),
-    };
-    print(database, &outcome, format)
+    }
 }
 
 /// Reads a genesis file, with the accounts of the dump `alloc` if one is given.
-fn read_spec(database: Database, genesis: &Path, alloc: Option<&Path>) -> Result<ChainSpec> {
+pub(super) fn read_spec(database: Database, genesis: &Path, alloc: Option<&Path>) -> Result<ChainSpec> {
     fn read<T>(path: &Path, parse: impl FnOnce(Watched) -> Result<T, GenesisError>) -> Result<T> {
         Watched::open(path).map_err(GenesisError::Io).and_then(parse).with_context(|| path.display().to_string())
     }
@@ -183,28 +172,11 @@ fn create(database: Database, args: &Init, mut spec: ChainSpec) -> Result<Outcom
 /// The settings of a store that exists, or the defaults, with those that the command line gives.
 fn settings(args: &Init, stored: Option<&Manifest>) -> Settings {
     let base = stored.map_or_else(Settings::default, |stored| *stored.settings());
-    let mut settings = base.with_fat_db(args.fat_db || base.fat_db());
-    match args.pruning {
-        Some(Keep::Archive) => settings = settings.with_pruning(Pruning::Archive),
-        Some(Keep::Fast) => settings = settings.with_pruning(Pruning::Fast),
-        None => {}
-    }
-    match (settings.pruning(), args.history) {
-        (Pruning::Archive, Some(_)) => {
-            output::warning("--history has no effect on an archive, which keeps every state")
-        }
-        (_, Some(history)) => settings = settings.with_history(history),
-        (_, None) => {}
-    }
-    args.reorg_depth.map_or(settings, |depth| settings.with_reorg_depth(depth))
+    args.retention.applied_to(base.with_fat_db(args.fat_db || base.fat_db()))
 }
 
 fn print(database: Database, Outcome { manifest, genesis, changes, loaded }: &Outcome, format: Format) -> Result<()> {
-    let (chain_id, settings) = (manifest.chain_id(), manifest.settings());
-    let kept = match settings.pruning() {
-        Pruning::Archive => "every state".into(),
-        _ => format!("{} of history", units::counted(settings.history(), "block")),
-    };
+    let (chain_id, kept) = (manifest.chain_id(), retention::kept(manifest.settings()));
     let mut json = genesis.as_ref().map_or(json!({ "stateOnly": true }), BlockSummary::json);
     json["chainId"] = chain_id.into();
     let mut contents = "is".to_owned();

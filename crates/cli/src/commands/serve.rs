@@ -2,6 +2,8 @@
 
 use std::{
     net::{Ipv4Addr, SocketAddr},
+    num::NonZeroU16,
+    path::PathBuf,
     sync::Arc,
     thread,
     time::Duration,
@@ -9,14 +11,16 @@ use std::{
 
 use anyhow::{Context, Result};
 use erastate_kv_rocksdb::Access;
-use erastate_rpc::{Chain, Client, Config, Limits, Server};
+use erastate_rpc::{Chain, Client, Config, Limits, MaxLag, Server};
 use serde_json::json;
 
 use crate::{
     interrupt::Interrupt,
+    log::LogFlags,
+    machine,
     output::{self, Format},
     store::Database,
-    typed::limit,
+    typed::{count, limit, mebibytes, number},
 };
 
 const DEFAULT: Limits = Limits::DEFAULT;
@@ -34,6 +38,34 @@ pub(crate) struct Serve {
     cors: Vec<String>,
     #[command(flatten)]
     limits: LimitFlags,
+    #[command(flatten)]
+    lag: LagFlags,
+    #[command(flatten)]
+    pub(super) log: LogFlags,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "When /ready fails")]
+struct LagFlags {
+    /// The blocks by which the node may be ahead
+    #[arg(long, value_name = "N", default_value_t = MaxLag::DEFAULT.blocks, value_parser = number)]
+    max_lag_blocks: u64,
+    /// The seconds since the store last had the node's head, or since its own head was made
+    #[arg(long, value_name = "N", default_value_t = MaxLag::DEFAULT.time.as_secs(), value_parser = limit::<u64>)]
+    max_lag_seconds: u64,
+    /// The seconds since the head was made, which tell of a node that is stuck [default: no limit]
+    #[arg(long, value_name = "N", value_parser = limit::<u64>)]
+    max_head_age_seconds: Option<u64>,
+}
+
+impl LagFlags {
+    fn max_lag(&self) -> MaxLag {
+        let mut lag = MaxLag::DEFAULT;
+        lag.blocks = self.max_lag_blocks;
+        lag.time = Duration::from_secs(self.max_lag_seconds);
+        lag.head_age = self.max_head_age_seconds.map(Duration::from_secs);
+        lag
+    }
 }
 
 #[derive(clap::Args)]
@@ -66,6 +98,18 @@ struct LimitFlags {
     /// The milliseconds that a connection has to read a reply and send its next request
     #[arg(long, value_name = "N", default_value_t = DEFAULT.idle_time.as_millis() as u32, value_parser = limit::<u32>)]
     max_idle_ms: u32,
+    /// The heavy calls that run at once [default: one for each core; eight on PostgreSQL]
+    #[arg(long, value_name = "N", value_parser = limit::<u16>)]
+    max_heavy_calls: Option<u16>,
+    /// The heavy calls that wait for their turn
+    #[arg(long, value_name = "N", default_value_t = DEFAULT.queued_calls, value_parser = count::<u16>)]
+    max_queued_calls: u16,
+    /// The milliseconds that one of them waits
+    #[arg(long, value_name = "N", default_value_t = DEFAULT.queue_time.as_millis() as u32, value_parser = limit::<u32>)]
+    max_queue_ms: u32,
+    /// The memory of all large requests and replies together, in MiB
+    #[arg(long, value_name = "N", default_value_t = DEFAULT.memory_bytes >> 20, value_parser = mebibytes)]
+    max_reply_memory_mib: usize,
 }
 
 impl LimitFlags {
@@ -80,33 +124,62 @@ impl LimitFlags {
         limits.call_time = Duration::from_millis(self.max_call_ms.into());
         limits.connections = self.max_connections;
         limits.idle_time = Duration::from_millis(self.max_idle_ms.into());
+        limits.heavy_calls = self.max_heavy_calls.and_then(NonZeroU16::new);
+        limits.queued_calls = self.max_queued_calls;
+        limits.queue_time = Duration::from_millis(self.max_queue_ms.into());
+        limits.memory_bytes = self.max_reply_memory_mib << 20;
         limits
     }
 }
 
-pub(crate) fn run(database: Database, args: &Serve, format: Format) -> Result<()> {
-    let store = database.open(Access::Follow)?;
-    let (chain, client) = if database.manifest(&*store)?.rules().is_some() {
-        let client = Client::follow(store, database.options()).with_context(|| database.name())?;
-        (client.chain().clone(), Some(client))
-    } else {
-        (database.named(Chain::follow(store, database.options()))?, None)
-    };
-    let interrupt = Interrupt::catch()?;
-    let config = Config::default().listen(args.listen).cors(&args.cors).limits(args.limits.limits());
-    let server = match client {
-        Some(client) => Server::start(Arc::new(client), config)?,
-        None => Server::start_without_evm(chain.clone(), config)?,
-    };
-
-    let (address, url) = (server.local_addr(), server.url());
-    if !address.ip().is_loopback() {
-        output::warning(&format!("whoever can reach {address} can call it: there is no authentication or TLS"));
+impl Serve {
+    pub(super) fn config(&self, database: Database) -> Config {
+        let folder = database.location.folder().map(PathBuf::from);
+        let config = Config::default().listen(self.listen).cors(&self.cors).limits(self.limits.limits());
+        config.max_lag(self.lag.max_lag()).more_metrics(move |page| machine::write_metrics(page, folder.as_deref()))
     }
-    let (id, head) = (chain.manifest().chain_id(), chain.head().number);
-    let line = format!("Serving chain {id}, now at block {head}, on {url}");
-    format.print(&[line], &json!({ "listen": address, "url": url, "chainId": id, "head": head }))?;
+}
 
+/// An open store, with an executor if it has Ethereum's rules.
+pub(super) struct Served {
+    pub(super) chain: Chain,
+    pub(super) client: Option<Arc<Client>>,
+}
+
+impl Served {
+    /// As the writer for [`Access::Write`], and otherwise as a follower.
+    pub(super) fn open(database: Database, access: Access) -> Result<Self> {
+        let (store, options, writes) = (database.open(access)?, database.options(), access == Access::Write);
+        if database.manifest(&*store)?.rules().is_none() {
+            let chain = if writes { Chain::open(store, options) } else { Chain::follow(store, options) };
+            return Ok(Self { chain: database.named(chain)?, client: None });
+        }
+        let client = if writes { Client::open(store, options) } else { Client::follow(store, options) };
+        let client = client.with_context(|| database.name())?;
+        Ok(Self { chain: client.chain().clone(), client: Some(Arc::new(client)) })
+    }
+
+    /// Starts the server, and prints where it is.
+    pub(super) fn start(&self, config: Config, format: Format) -> Result<Server> {
+        let server = match &self.client {
+            Some(client) => Server::start(client.clone(), config)?,
+            None => Server::start_without_evm(self.chain.clone(), config)?,
+        };
+        let (address, url) = (server.local_addr(), server.url());
+        if !address.ip().is_loopback() {
+            output::warning(&format!("whoever can reach {address} can call it: there is no authentication or TLS"));
+        }
+        let (id, head) = (self.chain.manifest().chain_id(), self.chain.head().number);
+        let line = format!("Serving chain {id}, now at block {head}, on {url}");
+        format.print(&[line], &json!({ "listen": address, "url": url, "chainId": id, "head": head }))?;
+        Ok(server)
+    }
+}
+
+pub(crate) fn run(database: Database, args: &Serve, format: Format) -> Result<()> {
+    args.log.start(tracing::Level::WARN)?;
+    let (served, interrupt) = (Served::open(database, Access::Follow)?, Interrupt::catch()?);
+    let server = served.start(args.config(database), format)?;
     while !interrupt.is_requested() {
         thread::sleep(POLL);
     }

@@ -47,25 +47,28 @@ pub(crate) enum Snapshot {
 pub(crate) struct Import {
     /// A file from `snapshot export`, or the state as geth, reth or anvil export it; may be gzipped; - is standard input
     #[arg(value_name = "FILE", required_unless_present = "rpc", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
-    files: Vec<PathBuf>,
+    pub(super) files: Vec<PathBuf>,
     /// Take the block and its ancestors from this node; with no file, also the state, if the node is an erastate
     #[arg(long, value_name = "URL", value_parser = UrlParser)]
-    rpc: Option<Endpoint>,
+    pub(super) rpc: Option<Endpoint>,
     /// Take them from this block file, or folder of block files
     #[arg(long, value_name = "FILE", conflicts_with = "rpc", requires = "files")]
     #[arg(value_parser = typed::input(), value_hint = ValueHint::AnyPath)]
-    blocks: Option<PathBuf>,
+    pub(super) blocks: Option<PathBuf>,
     /// The state's block: a number, a hash, latest, safe or finalized
     ///
     /// By default it is a recent block that has the files' root. With no file it is the node's finalized block, or its head.
     #[arg(long, value_parser = typed::block)]
-    block: Option<BlockId>,
+    pub(super) block: Option<BlockId>,
     /// Refuse the state unless its block has this hash
     #[arg(long, value_parser = typed::hash)]
-    hash: Option<B256>,
+    pub(super) hash: Option<B256>,
     /// Go ahead even if the store's head is newer than the state
     #[arg(long)]
-    replace: bool,
+    pub(super) replace: bool,
+    /// How often in a row to ask the node again before giving up
+    #[arg(long, value_name = "N", default_value = "6", value_parser = typed::count::<u32>)]
+    pub(super) retries: u32,
 }
 
 impl Import {
@@ -91,17 +94,20 @@ fn export(database: Database, file: &Path, block: BlockId, format: Format) -> Re
 }
 
 fn import(database: Database, args: &Import, format: Format) -> Result<()> {
+    let (lines, json) = describe(&join(database, args)?, |counts| format!("Restored {counts}. The head is:"));
+    format.print(&lines, &json)
+}
+
+pub(super) fn join(database: Database, args: &Import) -> Result<Summary> {
     // An error about the file would repeat the URL, with any key in it.
     if args.inputs().any(|file| file.to_string_lossy().contains("://") && !file.exists()) {
         bail!("a URL is not a file; to name a node, use --rpc URL");
     }
     let target = Target::open(database, args)?;
-    let summary = match &args.rpc {
-        Some(endpoint) if args.files.is_empty() => peer::import(&target, endpoint)?,
-        _ => files::import(&target)?,
-    };
-    let (lines, json) = describe(&summary, |counts| format!("Restored {counts}. The head is:"));
-    format.print(&lines, &json)
+    match &args.rpc {
+        Some(endpoint) if args.files.is_empty() => peer::import(&target, endpoint),
+        _ => files::import(&target),
+    }
 }
 
 /// The store that an import writes to, with its lock taken.

@@ -1,6 +1,12 @@
 //! The gas and the time that a call may take.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
+};
 
 use erastate_account_state::Backend;
 use revm::{
@@ -31,19 +37,30 @@ impl Budget {
         Self { gas, timeout, started: Instant::now() }
     }
 
-    pub(super) fn check(&self) -> Result<(), Failure> {
-        if self.started.elapsed() < self.timeout { Ok(()) } else { Err(Failure::TimedOut(self.timeout)) }
-    }
-
-    pub(super) fn watch(self) -> Watch {
-        Watch { budget: self, steps_to_check: STEPS_BETWEEN_CHECKS }
+    pub(super) fn watch(self, stop: Option<Arc<AtomicBool>>) -> Watch {
+        Watch { budget: self, stop, steps_to_check: STEPS_BETWEEN_CHECKS }
     }
 }
 
-/// Ends a run at the deadline. It does so as a failed read would, which no contract can catch.
+/// Ends a run at the deadline, or when it is told to stop. It does so as a failed read would, which no contract can catch.
+#[derive(Clone)]
 pub(super) struct Watch {
-    budget: Budget,
+    pub(super) budget: Budget,
+    stop: Option<Arc<AtomicBool>>,
     steps_to_check: u32,
+}
+
+impl Watch {
+    pub(super) fn check(&self) -> Result<(), Failure> {
+        let Budget { started, timeout, .. } = self.budget;
+        if self.stop.as_ref().is_some_and(|stop| stop.load(Relaxed)) {
+            Err(Failure::Stopped)
+        } else if started.elapsed() >= timeout {
+            Err(Failure::TimedOut(timeout))
+        } else {
+            Ok(())
+        }
+    }
 }
 
 impl<'a, B: Backend> Inspector<VmContext<'a, B>> for Watch {
@@ -52,7 +69,7 @@ impl<'a, B: Backend> Inspector<VmContext<'a, B>> for Watch {
         self.steps_to_check -= 1;
         if self.steps_to_check == 0 {
             self.steps_to_check = STEPS_BETWEEN_CHECKS;
-            if let Err(failure) = self.budget.check() {
+            if let Err(failure) = self.check() {
                 context.error = Err(ContextError::Db(failure.into()));
                 interpreter.halt_fatal();
             }

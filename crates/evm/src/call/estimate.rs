@@ -63,7 +63,7 @@ impl<B: Backend> Simulation<'_, B> {
         let least = if has_state_gas { eip2780::TX_BASE_COST } else { LEAST_GAS };
         // A limit that no transaction could have stands for none.
         let requested = self.requested_gas.filter(|&gas| gas >= least);
-        let mut limit = requested.unwrap_or(self.block.gas_limit).min(self.budget.gas);
+        let mut limit = requested.unwrap_or(self.block.gas_limit).min(self.watch.budget.gas);
         if self.rules.is_active(Fork::Osaka) {
             limit = limit.min(if has_state_gas { MAX_TOTAL_GAS } else { MAX_TX_GAS_LIMIT_OSAKA });
         }

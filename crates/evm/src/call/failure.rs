@@ -24,6 +24,9 @@ pub enum Failure {
     /// The budget's time, which is given here, ran out.
     #[error("execution aborted (timeout = {0:?})")]
     TimedOut(Duration),
+    /// The call's [stop flag](super::Call::with_stop) was set.
+    #[error("execution aborted")]
+    Stopped,
     /// The call runs out of gas with the most that an estimate may give it.
     #[error("gas required exceeds allowance ({0})")]
     OverAllowance(u64),

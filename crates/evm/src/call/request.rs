@@ -5,14 +5,14 @@ use alloy_eips::eip7702::{RecoveredAuthority, RecoveredAuthorization, SignedAuth
 use alloy_primitives::TxKind;
 use revm::context::{BlockEnv, Transaction as _, TransactionType, TxEnv};
 
-use super::{Budget, Failure, TransactionRequest, overrides::Environment};
+use super::{Failure, TransactionRequest, budget::Watch, overrides::Environment};
 use crate::Fork;
 
 /// Fills in what the request leaves out. What the fork does not allow is left for revm to refuse.
 pub(super) fn transaction(
     request: &TransactionRequest,
     environment: &Environment,
-    budget: &Budget,
+    watch: &Watch,
 ) -> Result<TxEnv, Failure> {
     let rules = &environment.rules;
     if let Some(id) = request.chain_id.filter(|&id| id != rules.chain_id()) {
@@ -38,7 +38,7 @@ pub(super) fn transaction(
         kind: request.to.unwrap_or(TxKind::Create),
         value: request.value.unwrap_or_default(),
         data: data.cloned().unwrap_or_default(),
-        gas_limit: request.gas.map_or(budget.gas, |gas| gas.min(budget.gas)),
+        gas_limit: request.gas.map_or(watch.budget.gas, |gas| gas.min(watch.budget.gas)),
         gas_price,
         gas_priority_fee,
         chain_id: Some(rules.chain_id()),
@@ -48,7 +48,7 @@ pub(super) fn transaction(
         ..TxEnv::default()
     };
     let authorizations = request.authorization_list.iter().flatten();
-    let recovered = authorizations.map(|authorization| budget.check().map(|()| recover(authorization)));
+    let recovered = authorizations.map(|authorization| watch.check().map(|()| recover(authorization)));
     transaction.set_recovered_authorization(recovered.collect::<Result<_, _>>()?);
     Ok(transaction)
 }

@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::context::{Context, Result};
 
 pub(super) fn register(methods: &mut Methods<Context>) {
-    methods.add("eth_getBlockAccessList", access_list);
+    methods.add_heavy("eth_getBlockAccessList", |context, params, _| access_list(context, params));
     methods.add("debug_getRawBlockAccessList", |context, (block,)| {
         context.client.block_access_list(context.block_id(Some(block))?)?.ok_or_else(before_amsterdam)
     });

@@ -1,4 +1,4 @@
-//! Blocks, with their transactions and ommers. They are never pruned.
+//! Blocks, with their transactions and ommers.
 
 use alloy_consensus::{
     Block, Header, Sealable, Sealed, Transaction as _,
@@ -19,7 +19,8 @@ type JsonBlock = json::Block<JsonTransaction>;
 
 pub(super) fn register(methods: &mut Methods<Context>) {
     for name in ["eth_getBlockByNumber", "eth_getBlockByHash"] {
-        methods.add(name, block);
+        // Whole transactions need their senders recovered.
+        methods.add_weighed(name, |&(_, whole)| whole == Some(true), |context, params, _| block(context, params));
     }
     for name in ["eth_getBlockTransactionCountByNumber", "eth_getBlockTransactionCountByHash"] {
         methods.add(name, |context, (block,)| {

@@ -5,7 +5,7 @@ mod arguments;
 use alloy_eips::eip2930::AccessListResult;
 use alloy_primitives::{Bytes, U64, U256};
 use erastate_client::call::{self, BlockOverrides, Budget, CallError, TransactionRequest};
-use erastate_server::{BlockRef, Failure, Methods};
+use erastate_server::{BlockRef, Caller, Failure, Methods};
 
 use self::arguments::{Accounts, AnyCase, assemble};
 use crate::context::{Context, Result};
@@ -13,23 +13,27 @@ use crate::context::{Context, Result};
 type Arguments = (AnyCase<TransactionRequest>, Option<BlockRef>, Option<Accounts>, Option<AnyCase<BlockOverrides>>);
 
 pub(super) fn register(methods: &mut Methods<Context>) {
-    methods.add("eth_call", output);
-    methods.add("eth_estimateGas", estimate_gas);
-    methods.add("eth_createAccessList", access_list);
+    methods.add_heavy("eth_call", output);
+    methods.add_heavy("eth_estimateGas", estimate_gas);
+    methods.add_heavy("eth_createAccessList", access_list);
 }
 
-fn output(context: &Context, (transaction, block, accounts, fields): Arguments) -> Result<Bytes> {
-    let call = assemble(transaction, accounts, fields);
+fn output(context: &Context, (transaction, block, accounts, fields): Arguments, caller: &Caller) -> Result<Bytes> {
+    let call = assemble(transaction, accounts, fields).with_stop(caller.has_left());
     context.client.call(context.block_id(block)?, &call, budget(context)).map_err(failure)
 }
 
-fn estimate_gas(context: &Context, (transaction, block, accounts, fields): Arguments) -> Result<U64> {
-    let call = assemble(transaction, accounts, fields);
+fn estimate_gas(context: &Context, (transaction, block, accounts, fields): Arguments, caller: &Caller) -> Result<U64> {
+    let call = assemble(transaction, accounts, fields).with_stop(caller.has_left());
     Ok(U64::from(context.client.estimate_gas(context.block_id(block)?, &call, budget(context)).map_err(failure)?))
 }
 
-fn access_list(context: &Context, (transaction, block, accounts, fields): Arguments) -> Result<AccessListResult> {
-    let call = assemble(transaction, accounts, fields);
+fn access_list(
+    context: &Context,
+    (transaction, block, accounts, fields): Arguments,
+    caller: &Caller,
+) -> Result<AccessListResult> {
+    let call = assemble(transaction, accounts, fields).with_stop(caller.has_left());
     let accesses = context.client.access_list(context.block_id(block)?, &call, budget(context)).map_err(failure)?;
     let error = accesses.failure.map(|failure| match failure {
         // This reply has no place for the data, and callers compare the text.

@@ -6,7 +6,7 @@ use alloy_consensus::{Header, Sealed, Transaction as _};
 use alloy_primitives::{B256, U256};
 use alloy_rpc_types_eth::FeeHistory;
 use erastate_client::{BlockId, Transaction};
-use erastate_server::{BlockRef, Count, Failure, Methods};
+use erastate_server::{BlockRef, Caller, Count, Failure, Methods};
 use parking_lot::Mutex;
 
 use crate::context::{Context, Result};
@@ -14,6 +14,7 @@ use crate::context::{Context, Result};
 /// How many blocks are sampled for a tip.
 const SAMPLED_BLOCKS: usize = 20;
 
+const MOST_LIGHT_HEADERS: usize = 128;
 const MOST_PERCENTILES: usize = 100;
 
 pub(super) fn register(methods: &mut Methods<Context>) {
@@ -24,7 +25,11 @@ pub(super) fn register(methods: &mut Methods<Context>) {
         let head = context.client.head();
         Ok(oracle.tip(context, &head)? + U256::from(context.client.next_base_fee(&head).unwrap_or(0)))
     });
-    methods.add("eth_feeHistory", fee_history);
+    // Percentiles need each block's body.
+    let is_heavy = |(Count(count), _, percentiles): &(_, _, Option<Vec<_>>)| {
+        *count > if percentiles.iter().flatten().next().is_some() { SAMPLED_BLOCKS } else { MOST_LIGHT_HEADERS }
+    };
+    methods.add_weighed("eth_feeHistory", is_heavy, fee_history);
 }
 
 /// Remembers its answer for one head.
@@ -56,6 +61,7 @@ impl Oracle {
 fn fee_history(
     context: &Context,
     (Count(count), newest, percentiles): (Count, BlockRef, Option<Vec<f64>>),
+    caller: &Caller,
 ) -> Result<FeeHistory> {
     let percentiles = percentiles.unwrap_or_default();
     if percentiles.len() > MOST_PERCENTILES {
@@ -68,6 +74,7 @@ fn fee_history(
     let mut rewards = Vec::new();
     let oldest = if percentiles.is_empty() { client.oldest_header() } else { client.oldest_block() };
     context.walk_back(context.block_id(Some(newest))?, count.min(context.limits.page_size), oldest, |header| {
+        caller.check()?;
         // The blob parameters do not depend on the total difficulty.
         let blobs = client.rules().at(header.number, header.timestamp, U256::ZERO).blob_params();
         if history.base_fee_per_gas.is_empty() {

@@ -5,16 +5,16 @@ use std::collections::BTreeSet;
 use alloy_primitives::{Address, B256};
 use erastate_account_state::Account;
 use erastate_client::{BlockId, ExecutionWitness};
-use erastate_server::{BlockRef, Failure, Methods};
+use erastate_server::{BlockRef, Caller, Failure, Methods};
 
 use crate::context::{Context, Result};
 
 pub(super) fn register(methods: &mut Methods<Context>) {
     for name in ["debug_executionWitness", "debug_executionWitnessByBlockHash"] {
-        methods.add(name, witness);
+        methods.add_heavy(name, |context, params, _| witness(context, params));
     }
     for name in ["debug_getModifiedAccountsByNumber", "debug_getModifiedAccountsByHash"] {
-        methods.add(name, modified_accounts);
+        methods.add_heavy(name, modified_accounts);
     }
 }
 
@@ -23,7 +23,11 @@ fn witness(context: &Context, (block,): (Option<BlockRef>,)) -> Result<Execution
 }
 
 /// The accounts that one block changed, or that differ between the states after two blocks.
-fn modified_accounts(context: &Context, (first, last): (BlockRef, Option<BlockRef>)) -> Result<Vec<Address>> {
+fn modified_accounts(
+    context: &Context,
+    (first, last): (BlockRef, Option<BlockRef>),
+    caller: &Caller,
+) -> Result<Vec<Address>> {
     let Context { client, limits } = context;
     let first = context.block_id(Some(first))?;
     let Some(last) = last else { return Ok(client.diff(first)?.accounts.into_keys().collect()) };
@@ -39,6 +43,7 @@ fn modified_accounts(context: &Context, (first, last): (BlockRef, Option<BlockRe
 
     let (mut reached, mut written) = (last.hash(), BTreeSet::new());
     context.walk_back(BlockId::Hash(last.hash()), length as usize, 0, |header| {
+        caller.check()?;
         written.extend(client.diff(BlockId::Hash(header.hash()))?.accounts.into_keys());
         reached = header.parent_hash;
         Ok(())

@@ -10,7 +10,7 @@ use serde::Serialize;
 use crate::context::{Context, Result};
 
 pub(super) fn register(methods: &mut Methods<Context>) {
-    methods.add("debug_storageRangeAt", storage_range);
+    methods.add_heavy("debug_storageRangeAt", |context, params, _| storage_range(context, params));
 }
 
 #[derive(Serialize)]

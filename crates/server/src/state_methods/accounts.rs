@@ -9,12 +9,20 @@ use serde_json::{Value, json};
 
 use super::Context;
 use crate::{
+    Caller,
     block_ref::BlockRef,
     failure::{Failure, Result},
     methods::Methods,
 };
 
+/// A call that proves more keys than this is heavy.
+const MOST_LIGHT_PROOFS: usize = 16;
+/// As is one that reads more.
+const MOST_LIGHT_READS: usize = 64;
+
 type AccountAt = (Address, Option<BlockRef>);
+type Slots = BTreeMap<Address, Vec<StorageKey>>;
+type Targets = Vec<(Address, Vec<B256>)>;
 
 pub(super) fn register<H: ChainHeader>(methods: &mut Methods<Context<H>>) {
     methods.add("eth_getBalance", balance);
@@ -23,9 +31,12 @@ pub(super) fn register<H: ChainHeader>(methods: &mut Methods<Context<H>>) {
     methods.add("eth_getAccount", account);
     methods.add("eth_getAccountInfo", account_info);
     methods.add("eth_getStorageAt", storage);
-    methods.add("eth_getStorageValues", storage_values);
-    methods.add("eth_getProof", proof);
-    methods.add("eth_getMultiProof", multi_proof);
+    methods.add_weighed("eth_getStorageValues", |(wanted, _)| slot_count(wanted) > MOST_LIGHT_READS, storage_values);
+    methods.add_weighed("eth_getProof", |(_, keys, _)| keys.iter().flatten().count() > MOST_LIGHT_PROOFS, proof);
+    let is_heavy = |(targets, _): &(Targets, _)| {
+        targets.iter().map(|(_, slots)| 1 + slots.len()).sum::<usize>() > MOST_LIGHT_PROOFS
+    };
+    methods.add_weighed("eth_getMultiProof", is_heavy, multi_proof);
     methods.add("debug_preimage", preimage);
 }
 
@@ -65,14 +76,19 @@ fn storage(
     context.query(block, |_, state| Ok(state.storage(address, key.slot())?.into()))
 }
 
+fn slot_count(wanted: &Slots) -> usize {
+    wanted.values().map(|keys| keys.len().max(1)).sum()
+}
+
 fn storage_values(
     context: &Context<impl ChainHeader>,
-    (wanted, block): (BTreeMap<Address, Vec<StorageKey>>, Option<BlockRef>),
+    (wanted, block): (Slots, Option<BlockRef>),
+    _: &Caller,
 ) -> Result<BTreeMap<Address, Vec<B256>>> {
     if wanted.values().all(Vec::is_empty) {
         return Err(Failure::invalid_params("empty request: name at least one slot"));
     }
-    check_count(context, "slots", wanted.values().map(|keys| keys.len().max(1)).sum())?;
+    check_count(context, "slots", slot_count(&wanted))?;
     context.query(block, |_, state| {
         let values = wanted.iter().map(|(&address, keys)| {
             let slots: Vec<U256> = keys.iter().map(StorageKey::slot).collect();
@@ -85,22 +101,32 @@ fn storage_values(
 fn proof(
     context: &Context<impl ChainHeader>,
     (address, keys, block): (Address, Option<Vec<StorageKey>>, Option<BlockRef>),
+    caller: &Caller,
 ) -> Result<AccountProof> {
     let keys = keys.unwrap_or_default();
     check_count(context, "slots", keys.len())?;
-    context.query(block, |_, state| Ok(state.prove(address, keys.iter().copied())?))
+    let proof = context.query(block, |_, state| Ok(state.prove(address, while_wanted(&keys, caller).copied())?))?;
+    caller.check().map(|()| proof)
 }
 
 /// As in reth, the slots are whole words, and the limit holds for the accounts and for all their slots together.
 fn multi_proof(
     context: &Context<impl ChainHeader>,
-    (targets, block): (Vec<(Address, Vec<B256>)>, Option<BlockRef>),
+    (targets, block): (Targets, Option<BlockRef>),
+    caller: &Caller,
 ) -> Result<Vec<AccountProof>> {
     check_count(context, "accounts", targets.len())?;
     check_count(context, "slots", targets.iter().map(|(_, slots)| slots.len()).sum())?;
-    context.query(block, |_, state| {
-        targets.iter().map(|(address, slots)| Ok(state.prove(*address, slots.iter().copied())?)).collect()
-    })
+    let proofs = context.query(block, |_, state| {
+        let prove = |(address, slots): &(_, Vec<_>)| Ok(state.prove(*address, while_wanted(slots, caller).copied())?);
+        while_wanted(&targets, caller).map(prove).collect()
+    })?;
+    caller.check().map(|()| proofs)
+}
+
+/// Ends early if the caller leaves.
+fn while_wanted<'a, T>(items: &'a [T], caller: &Caller) -> impl Iterator<Item = &'a T> {
+    items.iter().take_while(|_| caller.check().is_ok())
 }
 
 fn check_count(context: &Context<impl ChainHeader>, what: &str, count: usize) -> Result<()> {

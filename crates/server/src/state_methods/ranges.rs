@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use super::Context;
 use crate::{
+    Caller,
     block_ref::BlockRef,
     failure::{Failure, Result},
     methods::Methods,
@@ -23,11 +24,13 @@ const ACCOUNT_BYTES: usize = 600;
 /// The most JSON that one of its slots takes.
 const SLOT_BYTES: usize = 136;
 
+/// How many slots are read between two looks at the caller.
+const SLOTS_AT_ONCE: usize = 4096;
 /// Room for what surrounds a page in its reply.
 const ENVELOPE_BYTES: usize = 512;
 
 pub(super) fn register<H: ChainHeader>(methods: &mut Methods<Context<H>>) {
-    methods.add("debug_accountRange", account_range);
+    methods.add_heavy("debug_accountRange", account_range);
 }
 
 #[derive(Serialize)]
@@ -68,6 +71,7 @@ type AccountRange = (Option<BlockRef>, Option<PageStart>, Option<Count>, Option<
 fn account_range(
     context: &Context<impl ChainHeader>,
     (block, start, count, no_code, no_storage, incompletes): AccountRange,
+    caller: &Caller,
 ) -> Result<AccountPage> {
     let PageStart(start) = start.unwrap_or_default();
     // As in geth, a count of zero here is no count.
@@ -85,7 +89,7 @@ fn account_range(
         let (mut accounts, mut next, mut room) = (BTreeMap::new(), listing.next, budget);
         for listed in listing.entries.iter().filter(|listed| listed.address.is_some() || detail.unnamed) {
             let name = listed.address.map_or_else(|| format!("pre({})", listed.key), |address| address.to_string());
-            match describe(state, listed, detail, &mut room)? {
+            match describe(state, listed, detail, &mut room, caller)? {
                 Entry::Whole(entry) => drop(accounts.insert(name, *entry)),
                 Entry::TooLarge if !accounts.is_empty() => {
                     next = Some(listed.key);
@@ -96,6 +100,7 @@ fn account_range(
                         format!("{name} is too large for a reply: set nostorage, and use debug_storageRangeAt");
                     return Ok(Err(Failure::over_limit(message)));
                 }
+                Entry::Stopped(failure) => return Ok(Err(failure)),
                 Entry::UnknownSlot(key) => {
                     let message = format!("the store does not know the slot of {name} with hash {key}: set nostorage");
                     return Ok(Err(Failure::refused(message)));
@@ -111,6 +116,8 @@ enum Entry {
     Whole(Box<AccountEntry>),
     TooLarge,
     UnknownSlot(B256),
+    /// The caller has left, or there is no memory.
+    Stopped(Failure),
 }
 
 /// Takes the entry's size from `room`, and reads no more slots than fit.
@@ -119,24 +126,26 @@ fn describe(
     listed: &ListedAccount,
     detail: Detail,
     room: &mut usize,
+    caller: &Caller,
 ) -> erastate_chain::Result<Entry> {
     let Account { nonce, balance, storage_root: root, code_hash } = listed.account;
     let code = (detail.code && code_hash != EMPTY_CODE_HASH).then(|| state.code_by_hash(code_hash)).transpose()?;
-    let Some(left) = room.checked_sub(ACCOUNT_BYTES + 2 * code.as_ref().map_or(0, |code| code.len())) else {
-        return Ok(Entry::TooLarge);
-    };
-    let mut storage = BTreeMap::new();
-    if detail.storage {
-        let slots = state.listed_storage(listed, B256::ZERO, left / SLOT_BYTES)?;
-        if slots.next.is_some() {
-            return Ok(Entry::TooLarge);
+    let (mut storage, mut next) = (BTreeMap::new(), detail.storage.then_some(B256::ZERO));
+    let mut bytes = ACCOUNT_BYTES + 2 * code.as_ref().map_or(0, |code| code.len());
+    loop {
+        let Some(left) = room.checked_sub(bytes) else { return Ok(Entry::TooLarge) };
+        *room = left;
+        if let Err(failure) = caller.reserve(bytes) {
+            return Ok(Entry::Stopped(failure));
         }
+        let Some(start) = next else { break };
+        let slots = state.listed_storage(listed, start, SLOTS_AT_ONCE.min(left / SLOT_BYTES + 1))?;
+        (bytes, next) = (slots.entries.len() * SLOT_BYTES, slots.next);
         for ListedSlot { key, slot, value, .. } in slots.entries {
             let Some(slot) = slot else { return Ok(Entry::UnknownSlot(key)) };
             storage.insert(slot.into(), hex::encode(value.to_be_bytes_trimmed_vec()));
         }
     }
-    *room = left - storage.len() * SLOT_BYTES;
     let (balance, ListedAccount { address, key, .. }) = (balance.to_string(), *listed);
     Ok(Entry::Whole(Box::new(AccountEntry { balance, nonce, root, code_hash, code, storage, address, key })))
 }

@@ -16,10 +16,10 @@ const MAX_BYTES: usize = 2 << 20;
 const REPLY_BYTES_PER_BYTE: usize = 4;
 
 pub(super) fn register<H: ChainHeader>(methods: &mut Methods<Context<H>>) {
-    methods.add("erastate_getAccountRange", account_range);
-    methods.add("erastate_getStorageRanges", storage_ranges);
-    methods.add("erastate_getByteCodes", byte_codes);
-    methods.add("erastate_getAnchor", anchor);
+    methods.add_heavy("erastate_getAccountRange", |context, params, _| account_range(context, params));
+    methods.add_heavy("erastate_getStorageRanges", |context, params, _| storage_ranges(context, params));
+    methods.add_heavy("erastate_getByteCodes", |context, params, _| byte_codes(context, params));
+    methods.add_heavy("erastate_getAnchor", |context, params, _| anchor(context, params));
 }
 
 fn account_range(

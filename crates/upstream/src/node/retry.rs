@@ -4,7 +4,7 @@ use parking_lot::Mutex;
 
 use super::Node;
 use crate::{
-    Error,
+    Error, Retry,
     batch_size::BatchSize,
     connection::{Call, Reply},
     error::Halt,
@@ -123,10 +123,14 @@ impl Node {
                 }
                 Kind::Unsupported | Kind::Refused => return Err(Halt::Refused(Error::Refused(reason))),
             }
-            tracing::warn!(reason, "a request to the node failed");
-            self.channel.pause(backoff.fail(reason, fault.retry_after)?)?;
+            self.pause(backoff.fail(reason, fault.retry_after)?)?;
         }
         Ok(values)
+    }
+
+    pub(super) fn pause(&self, retry: Retry) -> Result<(), Halt> {
+        retry.log(&self.connection.endpoint);
+        self.channel.pause(retry)
     }
 
     /// Makes one request, and adds to `values` up to the first fault.

@@ -45,6 +45,8 @@ enum Seen {
 pub(crate) struct Tip {
     /// The node's head or, if that is beyond the barrier, its last block before it.
     pub(crate) head: Sealed<Header>,
+    /// The number of the node's head, on either side of the barrier.
+    pub(crate) latest: u64,
     pub(crate) safe: Option<BlockNumHash>,
     pub(crate) finalized: Option<BlockNumHash>,
     /// The node's first block beyond the barrier.
@@ -64,21 +66,26 @@ impl Node {
         // The head comes last, so that the markers are not beyond it.
         let markers =
             [self.marker(BlockNumberOrTag::Finalized, barrier)?, self.marker(BlockNumberOrTag::Safe, barrier)?];
-        let (head, excluded) = match self.see(BlockNumberOrTag::Latest, barrier)? {
-            Seen::Before(head) => (*head, None),
+        let (latest, head, excluded) = match self.see(BlockNumberOrTag::Latest, barrier)? {
+            Seen::Before(head) => (head.number, *head, None),
             Seen::Beyond(place) => {
                 let first = self.first_beyond(place, barrier)?;
                 let Seen::Before(last) = self.see(first.number.saturating_sub(1).into(), barrier)? else {
                     return Err(Halt::Inconsistent(format!("the node's chain changed before block {}", first.number)));
                 };
-                (*last, Some(first))
+                (place.number, *last, Some(first))
             }
         };
         let [finalized, safe] = markers.map(|marker| match marker? {
             Seen::Before(header) => Some(id_of(&header)),
             Seen::Beyond(_) => excluded.map(|_| id_of(&head)),
         });
-        Ok(Tip { head, safe, finalized, excluded })
+        Ok(Tip { head, latest, safe, finalized, excluded })
+    }
+
+    /// It reads no more of the header, which may be of a fork that this release does not know.
+    pub(crate) fn head_number(&self) -> Result<u64, Halt> {
+        self.call(header_call(BlockNumberOrTag::Latest), |answer| Ok(block::claimed_place(present(answer)?)?.number))
     }
 
     fn see(&self, block: BlockNumberOrTag, barrier: &Barrier) -> Result<Seen, Halt> {
@@ -124,7 +131,7 @@ impl Node {
             };
             let reason = format!("eth_config[]: {}", self.connection.endpoint.quote(&fault.text));
             match backoff.fail(reason, fault.retry_after) {
-                Ok(retry) if attempt < CONFIG_ATTEMPTS => self.channel.pause(retry)?,
+                Ok(retry) if attempt < CONFIG_ATTEMPTS => self.pause(retry)?,
                 _ => break,
             }
         }

@@ -7,7 +7,11 @@ use erastate_client::{Chain, Client, ImportStats};
 use erastate_upstream::{Endpoint, Error, Event, Options, Upstream};
 
 use super::{Report, progress::Progress};
-use crate::{interrupt::Interrupt, node_url::UrlParser, output, typed, units};
+use crate::{
+    interrupt::Interrupt,
+    node_url::{UrlParser, warn_of},
+    output, typed, units,
+};
 
 /// The options that cannot be combined with block files.
 pub(super) const OPTIONS: [&str; 4] = ["rpc", "follow", "timeout", "retries"];
@@ -107,10 +111,7 @@ impl EventPrinter<'_> {
                     mismatch.stop_time.map(|time| format!(" (no block from time {time} on is imported until then)"));
                 self.note(&format!("warning: {}: {mismatch}{}", self.endpoint, stop.unwrap_or_default()));
             }
-            Event::Retry(retry) => {
-                let pause = units::duration(retry.pause);
-                self.note(&format!("warning: {}: {}; trying again in {pause}", self.endpoint, retry.reason));
-            }
+            Event::Retry(retry) => warn_of(retry, self.endpoint, |line| self.note(line)),
             _ => {}
         }
     }

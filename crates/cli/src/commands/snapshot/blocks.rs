@@ -20,9 +20,6 @@ use erastate_upstream::{Endpoint, Options, Upstream, Wanted};
 use super::{Target, blame};
 use crate::{meter::Meter, node_url::observer, units};
 
-/// How often a request is tried again, before any work would be lost by giving up.
-const RETRIES: u32 = 6;
-
 /// Each such stretch of work is worth one more retry, of at most 30 seconds.
 const WORK_PER_RETRY: Duration = Duration::from_secs(120);
 
@@ -31,7 +28,7 @@ const REMEMBERED_HEADERS: usize = 4 * ANCESTORS as usize;
 const REMEMBERED_BODIES: usize = 4 * WHOLE_BLOCKS as usize;
 
 pub(super) enum BlockSource<'a> {
-    Node { endpoint: &'a Endpoint, retries: u32 },
+    Node { endpoint: &'a Endpoint, more_retries: u32 },
     File { path: &'a Path, blocks: Box<BlockFile> },
 }
 
@@ -43,22 +40,22 @@ impl<'a> BlockSource<'a> {
         }
         let Some(endpoint) = &target.args.rpc else { return Ok(None) };
         let checked =
-            upstream(endpoint, RETRIES).check_chain(&target.manifest, &AtomicBool::new(false), observer(endpoint));
+            upstream(target, endpoint, 0).check_chain(&target.manifest, &AtomicBool::new(false), observer(endpoint));
         checked.with_context(|| endpoint.to_string())?;
-        Ok(Some(Self::Node { endpoint, retries: RETRIES }))
+        Ok(Some(Self::Node { endpoint, more_retries: 0 }))
     }
 
     /// A short outage of the node should not undo a load that took this long.
     pub(super) fn wait_longer_after(&mut self, work: Duration) {
-        if let Self::Node { retries, .. } = self {
-            *retries = RETRIES + work.div_duration_f64(WORK_PER_RETRY) as u32;
+        if let Self::Node { more_retries, .. } = self {
+            *more_retries = work.div_duration_f64(WORK_PER_RETRY) as u32;
         }
     }
 
     /// A file can be asked only once.
     pub(super) fn anchor(&mut self, target: &Target, join: &Join, wanted: Wanted) -> Result<Anchor> {
         match self {
-            Self::Node { endpoint, retries } => upstream(endpoint, *retries)
+            Self::Node { endpoint, more_retries } => upstream(target, endpoint, *more_retries)
                 .anchor(&target.manifest, wanted, &AtomicBool::new(false), observer(endpoint))
                 .with_context(|| endpoint.to_string()),
             Self::File { path, blocks } => {
@@ -79,8 +76,8 @@ impl fmt::Display for BlockSource<'_> {
     }
 }
 
-fn upstream(endpoint: &Endpoint, retries: u32) -> Upstream {
-    Upstream::new(endpoint.clone(), Options::default().retries(retries))
+fn upstream(target: &Target, endpoint: &Endpoint, more_retries: u32) -> Upstream {
+    Upstream::new(endpoint.clone(), Options::default().retries(target.args.retries.saturating_add(more_retries)))
 }
 
 /// A block that has been read from a file.

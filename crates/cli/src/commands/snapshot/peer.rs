@@ -14,14 +14,18 @@ use erastate_upstream::{
 };
 
 use super::{Target, blame};
-use crate::{interrupt::Interrupt, meter::Meter, store::Database, units};
+use crate::{interrupt::Interrupt, meter::Meter, node_url::warn_of, store::Database, units};
 
 /// Replies have megabytes, several share the link, and the peer may read each from a cold disk.
 const TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(super) fn import(target: &Target, endpoint: &Endpoint) -> Result<Summary> {
     let Target { database, args, .. } = *target;
-    let mut plan = Plan::new(endpoint.clone(), Options::default().timeout(TIMEOUT), staging_folder(database));
+    let mut plan = Plan::new(
+        endpoint.clone(),
+        Options::default().timeout(TIMEOUT).retries(args.retries),
+        staging_folder(database),
+    );
     plan = args.block.into_iter().fold(plan, Plan::block);
     plan = args.hash.into_iter().fold(plan, Plan::hash);
     let explain = |error| match error {
@@ -63,10 +67,7 @@ impl EventPrinter<'_> {
     fn print(&mut self, event: Event) {
         match event {
             Event::Progress(progress) => self.show(progress),
-            Event::Retry(retry) => {
-                let pause = units::duration(retry.pause);
-                self.meter.note(&format!("warning: {}: {}; trying again in {pause}", self.endpoint, retry.reason));
-            }
+            Event::Retry(retry) => warn_of(&retry, self.endpoint, |line| self.meter.note(line)),
             Event::Abandoned { number, .. } => {
                 self.meter.note(&format!("warning: giving up the earlier join at block {}", units::count(number)));
             }

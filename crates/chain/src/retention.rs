@@ -1,0 +1,68 @@
+//! Changing what a store keeps, and deleting the bodies that it no longer does.
+
+use std::sync::Arc;
+
+use erastate_journaldb::{JournalDB, columns};
+use erastate_kv::{DBTransaction, Store};
+
+use crate::{
+    Chain, ChainHeader, Options, Pruning, Result, Settings, View, block_store::BlockStore, snapshot::WHOLE_BLOCKS,
+    tip::Tip,
+};
+
+/// The most block numbers whose bodies one write deletes. More are due only after the settings have changed.
+const BODIES_PRUNED_AT_ONCE: u64 = 256;
+
+impl<H: ChainHeader> Chain<H> {
+    /// Gives a store other settings, deletes what they no longer keep, and [gives its space back](Store::compact). No
+    /// chain may have the store open for writing. What was pruned earlier does not come back.
+    ///
+    /// The settings change in the first write, and readers go by them from then on. If this is interrupted after it,
+    /// the next blocks delete the rest bit by bit, as does another call at once.
+    pub fn configure(store: Arc<dyn Store>, settings: Settings, options: Options) -> Result<()> {
+        let (blocks, mut batch) = (BlockStore::<H>::new(store.clone(), options.columns), DBTransaction::new());
+        let manifest = blocks.stored_manifest()?.with_settings(settings)?;
+        blocks.check_header_type(&manifest)?;
+        manifest.write(&mut batch, blocks.columns);
+        JournalDB::set_pruning(&*store, &mut batch, settings.journal_pruning())?;
+        store.write(batch)?;
+        store.sync()?;
+        if manifest.awaits_state {
+            return Ok(());
+        }
+
+        let chain = Self::open(store.clone(), options)?;
+        let (head, mut pruned_to) = (chain.head(), None);
+        // Each move of the head settles the eras that are due, and deletes some bodies.
+        while pruned_to.replace(chain.view().tip.oldest.block) != pruned_to {
+            chain.writer()?.set_head(head.hash())?;
+        }
+        chain.view().db.journal_db().prune(settings.oldest_state(head.number()))?;
+        chain.close()?;
+
+        store.compact(columns::JOURNAL)?;
+        if settings.pruning() != Pruning::Archive {
+            store.compact(columns::HISTORY)?;
+        }
+        if manifest.may_have_pruned_bodies() {
+            store.compact(blocks.columns.bodies())?;
+        }
+        Ok(())
+    }
+}
+
+impl<H: ChainHeader> View<H> {
+    /// Deletes in `batch` the bodies that are due once the chain is at `tip`, on all forks, and notes that in `tip`.
+    ///
+    /// A body stays, though it is not served, while a reorg or a snapshot of the head may need it.
+    pub(crate) fn prune_bodies(&self, batch: &mut DBTransaction, tip: &mut Tip<H>) -> Result<()> {
+        let (head, first) = (tip.head.number(), tip.oldest.block.max(1));
+        let needed = (head + 1).saturating_sub(self.settings().reorg_depth().max(WHOLE_BLOCKS));
+        let end = self.settings().oldest_body(head).min(needed).min(first + BODIES_PRUNED_AT_ONCE);
+        if first < end && !self.manifest.state_only {
+            self.blocks.delete_bodies(batch, first..end)?;
+            tip.oldest.block = end;
+        }
+        Ok(())
+    }
+}

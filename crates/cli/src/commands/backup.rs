@@ -1,0 +1,32 @@
+//! `backup`.
+
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use erastate_chain::BlockId;
+use indicatif::BinaryBytes;
+
+use super::query::BlockSummary;
+use crate::{location::Location, meter::Meter, output::Format, store::Database};
+
+pub(crate) fn run(database: Database, folder: &Path, format: Format) -> Result<()> {
+    let Some(source) = database.location.folder() else {
+        bail!("a store in PostgreSQL is backed up with pg_dump, which also works during an import; see docs/upkeep.md");
+    };
+    // What is no store, or has no state yet, is refused before the folder is made.
+    database.header(BlockId::Latest)?;
+    let mut meter = Meter::new();
+    let size = erastate_kv_rocksdb::backup(source, folder, &database.rocksdb_options(), |copied, total| {
+        meter.estimate(Some(copied as f64 / total.max(1) as f64), || format!("copied {}", BinaryBytes(copied)));
+    })?;
+    drop(meter);
+
+    let location = Location::Folder(folder.into());
+    let head = BlockSummary::new(&Database { location: &location, ..database }.header(BlockId::Latest)?);
+    let mut json = head.json();
+    (json["linkedBytes"], json["copiedBytes"]) = (size.linked.into(), size.copied.into());
+    let (linked, copied) = (BinaryBytes(size.linked), BinaryBytes(size.copied));
+    let heading =
+        format!("Wrote a backup to {location}, with {linked} in hard links and {copied} copied. Its head is:");
+    format.print(&head.lines_under(heading), &json)
+}

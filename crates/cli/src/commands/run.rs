@@ -1,0 +1,112 @@
+//! `run`: one process that follows a node and serves.
+
+mod disk;
+mod metrics;
+mod progress;
+mod schedule;
+pub(crate) mod settings;
+mod setup;
+
+use std::{
+    path::PathBuf,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    thread,
+    time::Duration,
+};
+
+use anyhow::{Context, Result};
+use clap::ValueHint;
+use erastate_kv_rocksdb::Access;
+use erastate_upstream::{Controls, Endpoint, Failover, Options};
+
+use self::{disk::DiskGuard, progress::ProgressLog, schedule::Schedule, setup::Setup};
+use super::serve::{Serve, Served};
+use crate::{
+    interrupt::Interrupt,
+    node_url::UrlParser,
+    output::{self, Format},
+    store::Database,
+    typed,
+};
+
+/// How often signals and the genesis file are looked at.
+const POLL: Duration = Duration::from_millis(100);
+
+#[derive(clap::Args)]
+pub(crate) struct Run {
+    /// A TOML file of settings, named as the options are
+    #[arg(long, env = "ERASTATE_CONFIG", value_name = "FILE", value_hint = ValueHint::FilePath)]
+    config: Option<PathBuf>,
+    /// The node to follow. Give it again for each fallback, in the order of preference
+    #[arg(long, value_name = "URL", value_parser = UrlParser)]
+    pub(crate) rpc: Vec<Endpoint>,
+    /// How long one request to a node may take
+    #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = typed::limit::<u32>)]
+    timeout: u32,
+    /// The milliseconds between two looks at the node's head
+    #[arg(long, value_name = "N", default_value = "1000", value_parser = typed::limit::<u32>)]
+    poll_ms: u32,
+    /// Import nothing while the store's disk has fewer MiB free
+    #[arg(long, value_name = "N", default_value = "2048", value_parser = typed::count::<u32>)]
+    min_free_disk_mib: u32,
+    #[command(flatten)]
+    serve: Serve,
+    #[command(flatten)]
+    setup: Setup,
+}
+
+pub(crate) fn run(database: Database, args: &Run, format: Format) -> Result<()> {
+    args.serve.log.start(tracing::Level::INFO)?;
+    output::log_messages();
+    tracing::info!(version = env!("CARGO_PKG_VERSION"), store = database.name(), "starting");
+    let requests = Options::default().timeout(Duration::from_secs(args.timeout.into()));
+    let requests = requests.poll_interval(Duration::from_millis(args.poll_ms.into()));
+    let mut schedule = Schedule::new(database, &args.setup)?;
+    let (served, interrupt) = Interrupt::catch_after(|| {
+        args.setup.prepare(database, &args.rpc, requests)?;
+        Served::open(database, Access::Write)
+    })?;
+
+    let outcome = schedule.apply(&served).and_then(|()| {
+        let nodes = Arc::new(Failover::new(args.rpc.clone(), requests));
+        let server = served.start(metrics::with_nodes(args.serve.config(database), &nodes), format)?;
+        let disk = DiskGuard::new(database.location, args.min_free_disk_mib);
+        while !interrupt.is_requested() {
+            follow(&served, &nodes, &disk, || interrupt.is_requested() || schedule.has_changed())?;
+            if schedule.has_changed()
+                && let Err(error) = schedule.apply(&served)
+            {
+                output::error(&error.context("the forks stay as they were"));
+            }
+        }
+        server.stop();
+        Ok(())
+    });
+    let head = served.chain.head().number;
+    let closed = served.chain.close().with_context(|| format!("cannot close {}", database.name()));
+    outcome.and(closed).inspect(|()| tracing::info!(head, "stopped"))
+}
+
+/// Follows the nodes until `must_end` says so.
+fn follow(served: &Served, nodes: &Failover, disk: &DiskGuard, must_end: impl Fn() -> bool + Sync) -> Result<()> {
+    let (stop, hold, mut progress) = (AtomicBool::new(false), || disk.shortage(), ProgressLog::new(&served.chain));
+    let controls = Controls::new(&stop).hold(&hold);
+    thread::scope(|scope| {
+        thread::Builder::new().spawn_scoped(scope, || {
+            while !stop.fetch_or(must_end(), Relaxed) {
+                thread::sleep(POLL);
+            }
+        })?;
+        let follow = || match &served.client {
+            Some(client) => nodes.follow(client, controls, |event| progress.note(event)),
+            None => nodes.follow_state(&served.chain, controls, |event| progress.note(event)),
+        };
+        // A panic must end the process too, and not leave it serving a store that stands still.
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(follow));
+        stop.store(true, Relaxed);
+        Ok(outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
+    })
+}

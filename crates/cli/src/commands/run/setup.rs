@@ -1,0 +1,127 @@
+//! Creating the store if it is missing, and joining its chain.
+
+use std::{path::PathBuf, sync::atomic::AtomicBool, thread, time::Duration};
+
+use alloy_primitives::B256;
+use anyhow::{Result, bail, ensure};
+use clap::ValueHint;
+use erastate_chain::{BlockId, Manifest};
+use erastate_client::genesis::Network;
+use erastate_upstream::{Endpoint, Options, Upstream};
+
+use crate::{
+    commands::{
+        init::{self, Init},
+        snapshot::{self, Import},
+    },
+    node_url::UrlParser,
+    output,
+    retention::Retention,
+    store::Database,
+    typed,
+};
+
+/// The pause after no node has answered.
+const PAUSE: Duration = Duration::from_secs(1);
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The store, if it is missing")]
+pub(super) struct Setup {
+    /// The chain's genesis file. A store also takes its new forks, at the start and whenever it changes
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub(super) genesis: Option<PathBuf>,
+    /// A public network. A store also takes the forks that this release has for it
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = init::network())]
+    pub(super) chain: Option<Network>,
+    /// Keep only headers and states, and execute no block
+    #[arg(long, conflicts_with_all = ["genesis", "chain"])]
+    state_only: bool,
+    #[command(flatten)]
+    retention: Retention,
+    /// Also keep the addresses and slots behind the trie's hashed keys
+    #[arg(long)]
+    fat_db: bool,
+    /// Join the chain at the state of this erastate
+    #[arg(long, value_name = "URL", conflicts_with = "join_file", value_parser = UrlParser)]
+    join_peer: Option<Endpoint>,
+    /// Join it at the state in this snapshot or export. Give it again for each further file
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    join_file: Vec<PathBuf>,
+    /// The block to join at, as for `snapshot import`
+    #[arg(long, value_name = "BLOCK", value_parser = typed::block)]
+    join_block: Option<BlockId>,
+    /// Refuse the state unless its block has this hash
+    #[arg(long, value_name = "HASH", value_parser = typed::hash)]
+    join_hash: Option<B256>,
+}
+
+impl Setup {
+    /// Each step can be cut short at any moment, and goes on at the next start.
+    pub(super) fn prepare(&self, database: Database, nodes: &[Endpoint], requests: Options) -> Result<()> {
+        let joins = self.join_peer.is_some() || !self.join_file.is_empty();
+        ensure!(
+            joins || (self.join_block, self.join_hash) == (None, None),
+            "join-block and join-hash need join-peer or join-file"
+        );
+        let manifest = match database.find_manifest()? {
+            Some(manifest) => self.compared(manifest, database),
+            None => self.create(database, nodes, requests, joins)?,
+        };
+        if joins && (manifest.awaits_state() || database.header(BlockId::Latest)?.number == 0) {
+            let import = Import {
+                files: self.join_file.clone(),
+                rpc: Some(self.join_peer.clone().unwrap_or_else(|| first_that_answers(nodes, requests))),
+                blocks: None,
+                block: self.join_block,
+                hash: self.join_hash,
+                replace: false,
+                retries: u32::MAX,
+            };
+            let joined = snapshot::join(database, &import)?;
+            tracing::info!(block = joined.header.number, accounts = joined.accounts, slots = joined.slots, "joined");
+        }
+        Ok(())
+    }
+
+    fn create(&self, database: Database, nodes: &[Endpoint], requests: Options, joins: bool) -> Result<Manifest> {
+        let Self { ref genesis, chain, state_only, retention, fat_db, .. } = *self;
+        if genesis.is_none() && !(joins && (chain.is_some() || state_only)) {
+            let needs = "genesis; or chain or state-only, with join-peer or join-file";
+            bail!("there is no store at {}; to create one, set {needs}", database.name());
+        }
+        let rpc = state_only.then(|| first_that_answers(nodes, requests));
+        let args = Init { genesis: genesis.clone(), chain, alloc: None, state_only, rpc, retention, fat_db };
+        let manifest = init::init(database, &args)?.manifest;
+        tracing::info!(chain_id = manifest.chain_id(), "created the store");
+        Ok(manifest)
+    }
+
+    /// A slip in a file of settings must not delete history, nor keep the service from starting.
+    fn compared(&self, manifest: Manifest, database: Database) -> Manifest {
+        let (settings, name) = (*manifest.settings(), database.name());
+        if self.retention.applied_to(settings) != settings {
+            output::warning(&format!(
+                "{name} keeps what it did, and not what the settings say; to change that, run `erastate configure`"
+            ));
+        }
+        if (self.fat_db && !settings.fat_db()) || (self.state_only && !manifest.is_state_only()) {
+            output::warning(&format!(
+                "fat-db and state-only count only for a new store, and {name} was made otherwise"
+            ));
+        }
+        manifest
+    }
+}
+
+/// It waits for as long as none does.
+fn first_that_answers(nodes: &[Endpoint], requests: Options) -> Endpoint {
+    loop {
+        for node in nodes {
+            match Upstream::new(node.clone(), requests.retries(0)).chain_id(&AtomicBool::new(false), |_| ()) {
+                Ok(_) => return node.clone(),
+                Err(error) => tracing::warn!(%node, %error, "the node does not answer, and is asked again"),
+            }
+        }
+        thread::sleep(PAUSE);
+    }
+}

@@ -1,0 +1,75 @@
+//! The options that say what a store keeps, which `init`, `configure` and `run` share.
+
+use std::num::NonZeroU64;
+
+use clap::ValueEnum;
+use erastate_client::{Pruning, Settings};
+
+use crate::{output, typed, units};
+
+#[derive(Clone, Copy, clap::Args)]
+pub(crate) struct Retention {
+    /// Which old states to keep [new store: fast]
+    #[arg(long, ignore_case = true)]
+    pruning: Option<Keep>,
+    /// How many states before the head's `fast` keeps [new store: 64]
+    #[arg(long, value_name = "N", value_parser = typed::number)]
+    history: Option<u64>,
+    /// How many blocks a reorg may replace [new store: 64]
+    #[arg(long, value_name = "N", value_parser = typed::number)]
+    reorg_depth: Option<u64>,
+    /// How many of the newest blocks keep their bodies, or all [new store: all]
+    #[arg(long, value_name = "N", value_parser = bodies)]
+    keep_blocks: Option<Bodies>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Keep {
+    /// The last --history blocks
+    Fast,
+    /// Every block
+    Archive,
+}
+
+/// `None` for all.
+#[derive(Clone, Copy)]
+struct Bodies(Option<NonZeroU64>);
+
+/// Zero is refused, since it means all to geth and none to others.
+fn bodies(text: &str) -> Result<Bodies, &'static str> {
+    match typed::limit(text) {
+        _ if text.trim().eq_ignore_ascii_case("all") => Ok(Bodies(None)),
+        count => count.map(|count| Bodies(Some(count))).map_err(|_| "expected a number above zero, or all"),
+    }
+}
+
+impl Retention {
+    /// `settings`, with those that are given in their place.
+    pub(crate) fn applied_to(&self, mut settings: Settings) -> Settings {
+        match self.pruning {
+            Some(Keep::Archive) => settings = settings.with_pruning(Pruning::Archive),
+            Some(Keep::Fast) => settings = settings.with_pruning(Pruning::Fast),
+            None => {}
+        }
+        match (settings.pruning(), self.history) {
+            (Pruning::Archive, Some(_)) => {
+                output::warning("--history has no effect on an archive, which keeps every state")
+            }
+            (_, Some(history)) => settings = settings.with_history(history),
+            (_, None) => {}
+        }
+        let settings = self.reorg_depth.map_or(settings, |depth| settings.with_reorg_depth(depth));
+        self.keep_blocks.map_or(settings, |Bodies(count)| settings.with_keep_blocks(count))
+    }
+}
+
+/// What a store keeps, as the end of a sentence.
+pub(crate) fn kept(settings: &Settings) -> String {
+    let states = match settings.pruning() {
+        Pruning::Archive => "every state".into(),
+        _ => format!("{} of history", units::counted(settings.history(), "block")),
+    };
+    let bodies =
+        settings.keep_blocks().map(|count| format!(", and the bodies of {}", units::counted(count.get(), "block")));
+    states + &bodies.unwrap_or_default()
+}
