@@ -1,17 +1,23 @@
-//! Measures `erastate serve` during an import: many connections on loopback, with every reply checked.
+//! Measures `erastate serve` during an import: many connections on loopback, with every reply checked. Then it measures
+//! what heavy callers do to `erastate run`.
 //!
 //! ```sh
 //! cargo build --release --bins --examples && target/release/examples/load
 //! ```
 
+#[path = "soak/binary.rs"]
+mod binary;
 #[path = "load/callers.rs"]
 mod callers;
+#[path = "load/crowd.rs"]
+mod crowd;
+#[path = "load/pressure.rs"]
+mod pressure;
 
 use std::{
-    env,
     fs::File,
     io::{BufRead, BufReader},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::{Child, Command, Stdio},
     thread,
     time::{Duration, Instant},
@@ -29,6 +35,11 @@ struct Args {
     /// The erastate binary [default: the one that was built with this program]
     #[arg(long)]
     binary: Option<PathBuf>,
+    /// Runs just one of the two parts
+    #[arg(long)]
+    only: Option<Part>,
+    #[command(flatten)]
+    pressure: pressure::Args,
     /// How many connections call, each without a pause
     #[arg(long, default_value_t = 64)]
     connections: usize,
@@ -46,6 +57,12 @@ struct Args {
     holders: usize,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Part {
+    Throughput,
+    Pressure,
+}
+
 /// A process that ends with this program.
 struct Running(Child);
 
@@ -56,10 +73,19 @@ impl Drop for Running {
 }
 
 fn main() -> Result<()> {
-    let Args { binary, connections, blocks, block_ms, transactions, holders } = Args::parse();
-    let binary =
-        binary.map_or_else(|| env::current_exe().map(|this| this.with_file_name("..").join("erastate")), Ok)?;
-    let binary = binary.canonicalize().with_context(|| format!("{} is not built", binary.display()))?;
+    let args = Args::parse();
+    let binary = binary::find(args.binary.clone())?;
+    if args.only != Some(Part::Pressure) {
+        throughput(&binary, &args)?;
+    }
+    if args.only != Some(Part::Throughput) {
+        pressure::measure(&binary, &args.pressure)?;
+    }
+    Ok(())
+}
+
+fn throughput(binary: &Path, args: &Args) -> Result<()> {
+    let Args { connections, blocks, block_ms, transactions, holders, .. } = *args;
     let shape = Options::default().blocks(blocks + 1).transactions_per_block(transactions);
     eprintln!("Generating {blocks} blocks of {transactions} transactions among {holders} holders...");
     let (chain, folder) = (Chain::generate(&shape.holders(holders).senders(holders / 10))?, tempfile::tempdir()?);
@@ -67,7 +93,7 @@ fn main() -> Result<()> {
     write_blocks(&chain.blocks[..1], File::create(folder.path().join("first.rlp"))?)?;
 
     let erastate = |args: &[&str]| {
-        let mut command = Command::new(&binary);
+        let mut command = Command::new(binary);
         command.args(args).args(["--db", "db", "--json"]).current_dir(&folder).stdout(Stdio::null());
         command
     };

@@ -13,11 +13,11 @@ use erastate_account_state::{Backend, State};
 use erastate_client::{BlockTemplate, Client, genesis::ChainSpec};
 use fastrand::Rng;
 use parking_lot::RwLock;
-use serde_json::json;
+use serde_json::{Value, json};
 
 const CHAIN_ID: u64 = 1337;
 const KEY: B256 = B256::repeat_byte(1);
-const CONTRACT: Address = Address::repeat_byte(0xc0);
+pub(crate) const CONTRACT: Address = Address::repeat_byte(0xc0);
 const GROUPS: u64 = 1000;
 const GROUP_SLOTS: u64 = 100;
 
@@ -32,6 +32,10 @@ const CODE: &str = concat!(
 );
 
 pub(crate) fn spec() -> Result<ChainSpec> {
+    Ok(ChainSpec::from_json(genesis()?.to_string().as_bytes())?)
+}
+
+pub(crate) fn genesis() -> Result<Value> {
     let mut config = json!({ "chainId": CHAIN_ID, "terminalTotalDifficulty": 0 });
     let early = ["homestead", "eip150", "eip155", "eip158", "byzantium", "constantinople", "petersburg"];
     for fork in early.iter().chain(&["istanbul", "berlin", "london"]) {
@@ -41,11 +45,10 @@ pub(crate) fn spec() -> Result<ChainSpec> {
         sender()?.to_string(): { "balance": U256::from(u128::MAX) },
         CONTRACT.to_string(): { "balance": 0, "code": CODE },
     });
-    let genesis = json!({ "config": config, "difficulty": 0, "gasLimit": 30_000_000, "alloc": alloc });
-    Ok(ChainSpec::from_json(genesis.to_string().as_bytes())?)
+    Ok(json!({ "config": config, "difficulty": 0, "gasLimit": 30_000_000, "alloc": alloc }))
 }
 
-fn sender() -> Result<Address> {
+pub(crate) fn sender() -> Result<Address> {
     Ok(recover_signer(&sign_message(KEY, KEY)?, KEY)?)
 }
 
@@ -98,6 +101,14 @@ impl Model {
         Ok(alloy_rlp::encode(block.inner()))
     }
 
+    /// A slot that the first blocks have written or will, with its value after `block`; `None` if that has left the model.
+    pub(crate) fn some_slot(&self, block: B256, rng: &mut Rng) -> Option<(U256, U256)> {
+        let expected = self.blocks.read().get(&block).cloned()?;
+        let index = rng.u64(..(expected.number + 1).min(GROUPS) * GROUP_SLOTS);
+        let slot = U256::from(index + 1);
+        Some((slot, slot.wrapping_mul(factor(expected.stamps[(index / GROUP_SLOTS) as usize]))))
+    }
+
     /// Compares some slots. The outer error is the store's, and the inner one a wrong value. `false` means that the
     /// block has left the model.
     pub(crate) fn check(
@@ -106,11 +117,8 @@ impl Model {
         state: &State<impl Backend>,
         rng: &mut Rng,
     ) -> erastate_client::Result<Result<bool>> {
-        let Some(expected) = self.blocks.read().get(&header.hash()).cloned() else { return Ok(Ok(false)) };
         for _ in 0..16 {
-            let index = rng.u64(..GROUPS * GROUP_SLOTS);
-            let slot = U256::from(index + 1);
-            let wanted = slot.wrapping_mul(factor(expected.stamps[(index / GROUP_SLOTS) as usize]));
+            let Some((slot, wanted)) = self.some_slot(header.hash(), rng) else { return Ok(Ok(false)) };
             let found = state.storage(CONTRACT, slot)?;
             if found != wanted {
                 return Ok(Err(anyhow!("block {}, slot {slot}: found {found}, not {wanted}", header.number)));

@@ -8,7 +8,7 @@ pub(crate) mod settings;
 mod setup;
 
 use std::{
-    path::PathBuf,
+    panic::{self, AssertUnwindSafe}, path::PathBuf,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -19,6 +19,7 @@ use std::{
 
 use anyhow::{Context, Result};
 use clap::ValueHint;
+use erastate_kv::DBTransaction;
 use erastate_kv_rocksdb::Access;
 use erastate_upstream::{Controls, Endpoint, Failover, Options};
 
@@ -34,6 +35,7 @@ use crate::{
 
 /// How often signals and the genesis file are looked at.
 const POLL: Duration = Duration::from_millis(100);
+const POLLS_PER_WRITER_CHECK: u64 = 10;
 
 #[derive(clap::Args)]
 pub(crate) struct Run {
@@ -94,19 +96,30 @@ pub(crate) fn run(database: Database, args: &Run, format: Format) -> Result<()> 
 fn follow(served: &Served, nodes: &Failover, disk: &DiskGuard, must_end: impl Fn() -> bool + Sync) -> Result<()> {
     let (stop, hold, mut progress) = (AtomicBool::new(false), || disk.shortage(), ProgressLog::new(&served.chain));
     let controls = Controls::new(&stop).hold(&hold);
-    thread::scope(|scope| {
-        thread::Builder::new().spawn_scoped(scope, || {
-            while !stop.fetch_or(must_end(), Relaxed) {
-                thread::sleep(POLL);
-            }
-        })?;
-        let follow = || match &served.client {
-            Some(client) => nodes.follow(client, controls, |event| progress.note(event)),
-            None => nodes.follow_state(&served.chain, controls, |event| progress.note(event)),
-        };
-        // A panic must end the process too, and not leave it serving a store that stands still.
-        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(follow));
-        stop.store(true, Relaxed);
-        Ok(outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
-    })
+    let watch = || {
+let mut outcome = Ok(());
+for turn in 0_u64.. {
+if turn % POLLS_PER_WRITER_CHECK == 0 && outcome.is_ok() { outcome = check_still_the_writer(served); }
+if stop.fetch_or(outcome.is_err() || must_end(), Relaxed) { break; }
+thread::sleep(POLL);
+}
+outcome
+};
+thread::scope(|scope| {
+let watcher = thread::Builder::new().spawn_scoped(scope, watch)?;
+// A panic must end the process too, and not leave it serving a store that stands still.
+let outcome = panic::catch_unwind(AssertUnwindSafe(|| match &served.client {
+Some(client) => nodes.follow(client, controls, |event| progress.note(event)),
+None => nodes.follow_state(&served.chain, controls, |event| progress.note(event)),
+}));
+stop.store(true, Relaxed);
+let (followed, watched) = outcome.and_then(|followed| Ok((followed, watcher.join()?))).unwrap_or_else(|cause| panic::resume_unwind(cause));
+watched.and(followed.map_err(Into::into))
+})
+}
+
+/// The lock of a store on a server ends with its connection. Another writer may then change what this process serves from.
+fn check_still_the_writer(Served { store, .. }: &Served) -> Result<()> {
+let check = || store.write(DBTransaction::new()).context("this process can no longer write to its store");
+if store.abilities().remote { check() } else { Ok(()) }
 }

@@ -10,6 +10,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use erastate_kv::Store;
 use erastate_kv_rocksdb::Access;
 use erastate_rpc::{Chain, Client, Config, Limits, MaxLag, Server};
 use serde_json::json;
@@ -142,7 +143,8 @@ impl Serve {
 
 /// An open store, with an executor if it has Ethereum's rules.
 pub(super) struct Served {
-    pub(super) chain: Chain,
+    pub(super) store: Arc<dyn Store>,
+pub(super) chain: Chain,
     pub(super) client: Option<Arc<Client>>,
 }
 
@@ -151,12 +153,12 @@ impl Served {
     pub(super) fn open(database: Database, access: Access) -> Result<Self> {
         let (store, options, writes) = (database.open(access)?, database.options(), access == Access::Write);
         if database.manifest(&*store)?.rules().is_none() {
-            let chain = if writes { Chain::open(store, options) } else { Chain::follow(store, options) };
-            return Ok(Self { chain: database.named(chain)?, client: None });
+            let chain = if writes { Chain::open(store.clone(), options) } else { Chain::follow(store.clone(), options) };
+            return Ok(Self { store, chain: database.named(chain)?, client: None });
         }
-        let client = if writes { Client::open(store, options) } else { Client::follow(store, options) };
+        let client = if writes { Client::open(store.clone(), options) } else { Client::follow(store.clone(), options) };
         let client = client.with_context(|| database.name())?;
-        Ok(Self { chain: client.chain().clone(), client: Some(Arc::new(client)) })
+        Ok(Self { store, chain: client.chain().clone(), client: Some(Arc::new(client)) })
     }
 
     /// Starts the server, and prints where it is.

@@ -1,6 +1,8 @@
 //! The real binary, on generated chains.
 
+mod backups;
 mod bad_input;
+mod configuring;
 mod dumps;
 mod following;
 mod joining;
@@ -12,6 +14,7 @@ mod running_import;
 mod sandbox;
 #[path = "../sandbox/served.rs"]
 mod served;
+mod service;
 mod serving;
 mod snapshots;
 mod upkeep;

@@ -17,16 +17,16 @@ use crate::{
     summary, with_store,
 };
 
-const FED: usize = 200;
+pub(crate) const FED: usize = 200;
 const BLOCKS: usize = 600;
 
 /// One sender signs the one transaction of every block.
-fn long_chain() -> (Sandbox, Chain) {
+pub(crate) fn long_chain() -> (Sandbox, Chain) {
     with_store(Options::default().blocks(BLOCKS as u64).senders(1).transactions_per_block(1))
 }
 
 /// Starts an import, feeds it the first blocks, and returns once another process sees them all.
-fn start(sandbox: &Sandbox, chain: &Chain, stack: &[&str]) -> Child {
+pub(crate) fn start(sandbox: &Sandbox, chain: &Chain, stack: &[&str]) -> Child {
     let mut command = sandbox.command(&[&["import", "/dev/stdin"], stack].concat());
     let child = command.stdin(Stdio::piped()).spawn().unwrap();
     child.stdin.as_ref().unwrap().write_all(&encoded(&chain.blocks[..FED])).unwrap();

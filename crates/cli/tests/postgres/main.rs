@@ -18,6 +18,7 @@ mod requests;
 mod sandbox;
 #[path = "../../../kv-postgres/tests/postgres/servers.rs"]
 mod servers;
+mod upkeep;
 mod urls;
 
 use std::fs::File;

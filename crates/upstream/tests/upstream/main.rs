@@ -1,6 +1,7 @@
 //! Imports from a node on loopback that reorganizes, fails, stalls and lies.
 
 mod chains;
+mod failover;
 mod faults;
 mod forks;
 mod history;

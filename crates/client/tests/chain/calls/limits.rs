@@ -1,6 +1,9 @@
 //! Calls that ask for too much, and a store that fails under them.
 
-use std::sync::Arc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 use erastate_client::{COLUMNS, call::BlockOverrides};
 use erastate_kv::FailingStore;
@@ -42,6 +45,20 @@ fn the_deadline_ends_a_call_at_any_depth() {
         assert_eq!(failure(client.estimate_gas(BlockId::Latest, &call, budget())), Failure::TimedOut(timeout));
         assert_eq!(failure(client.access_list(BlockId::Latest, &call, budget())), Failure::TimedOut(timeout));
     }
+}
+
+/// Whether the flag is set before the call begins or while it runs, nothing else would end it.
+#[test]
+fn a_stop_flag_ends_a_call() {
+    let (client, stop) = (chain(Fork::Cancun), Arc::new(AtomicBool::new(false)));
+    let call = Call::new(to(PROBE)).with_accounts([(PROBE, code(ENDLESS))]).with_stop(stop.clone());
+    let run = || failure(client.call(BlockId::Latest, &call, Budget::new(u64::MAX, Duration::MAX)));
+    std::thread::scope(|scope| {
+        let running = scope.spawn(run);
+        client.call(BlockId::Latest, &Call::new(to(OTHER)), Budget::new(21_000, Duration::MAX)).unwrap();
+        stop.store(true, Relaxed);
+        assert_eq!([running.join().unwrap(), run()], [Failure::Stopped, Failure::Stopped]);
+    });
 }
 
 /// Each run is a few opcodes, and reads the slot that the gas left names. So the list never settles.
