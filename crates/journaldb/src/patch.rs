@@ -3,6 +3,10 @@
 //!
 //! A patch is a list of splices: bytes to keep, bytes to drop, bytes to insert. What is left is kept.
 
+mod composition;
+
+pub(crate) use composition::compose;
+
 use crate::encoding::{Reader, push_bytes, push_number};
 use crate::key::{Value, value_of};
 use std::cell::RefCell;
@@ -138,25 +142,35 @@ fn common_suffix(a: &[u8], b: &[u8]) -> usize {
 mod tests {
     use super::*;
 
+    fn changed(from: &[u8], alphabet: u8, rng: &mut fastrand::Rng) -> Vec<u8> {
+        let mut to = from.to_vec();
+        for _ in 0..rng.usize(..4) {
+            let start = rng.usize(..=to.len());
+            let end = rng.usize(start..=to.len().min(start + 40));
+            let len = if rng.bool() { end - start } else { rng.usize(..40) };
+            to.splice(start..end, (0..len).map(|_| rng.u8(..=alphabet)));
+        }
+        to
+    }
+
     #[test]
     fn a_patch_turns_one_value_into_the_other() {
         let rng = &mut fastrand::Rng::with_seed(1);
         for _ in 0..20_000 {
             let alphabet = [1, 2, 255][rng.usize(..3)];
             let from: Vec<u8> = (0..rng.usize(..120)).map(|_| rng.u8(..=alphabet)).collect();
-            let mut to = from.clone();
-            for _ in 0..rng.usize(..4) {
-                let start = rng.usize(..=to.len());
-                let end = rng.usize(start..=to.len().min(start + 40));
-                let len = if rng.bool() { end - start } else { rng.usize(..40) };
-                to.splice(start..end, (0..len).map(|_| rng.u8(..=alphabet)));
-            }
+            let to = changed(&from, alphabet, rng);
             let mut patch = Vec::new();
             diff(&from, &to, &mut patch);
             assert_eq!(applied(&from, [&patch[..]]), Some(value_of(&to)));
             let mut undo = Vec::new();
             invert(&from, &patch, &mut undo).unwrap();
             assert_eq!(applied(&from, [&patch[..], &undo]), Some(value_of(&from)));
+            let (third, mut next, mut both) = (changed(&to, alphabet, rng), Vec::new(), Vec::new());
+            diff(&to, &third, &mut next);
+            compose(&patch, &next, &mut both).unwrap();
+            assert_eq!(applied(&from, [&both[..]]), Some(value_of(&third)));
+            assert!(both.len() <= patch.len() + next.len() + 2);
             if start_if_in_place(&patch).is_some() {
                 let mut value = from;
                 apply_in_place(&mut value, &patch).unwrap();

@@ -187,16 +187,12 @@ impl Versions {
         if self.stamp == stamp {
             return self.pop();
         }
-        let Some(newer) = self.older().position(|older| older.stamp == stamp) else { return };
-        let mut rest = self.older().skip(newer);
+        let mut rest = self.older().skip_while(|older| older.stamp != stamp);
         let (Some(removed), Some(before)) = (rest.next(), rest.next()) else { return };
         drop(rest);
         // The version before it gets one patch from the version after it, in place of their two.
-        let after =
-            patch::applied(bytes_of(&self.newest), self.older().take(newer).map(|older| older.patch)).expect(FITS);
-        let value = patch::applied(bytes_of(&after), [removed.patch, before.patch]).expect(FITS);
         let mut entry = Vec::new();
-        log_version(&mut entry, before.stamp, |log| patch::diff(bytes_of(&after), bytes_of(&value), log));
+        log_version(&mut entry, before.stamp, |log| patch::compose(removed.patch, before.patch, log).expect(FITS));
         self.log.splice(before.start()..removed.end, entry);
     }
 

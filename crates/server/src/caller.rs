@@ -1,7 +1,7 @@
 //! What a method that may take long knows of its caller.
 
 use std::{
-    cell::RefCell,
+    cell::{Cell, RefCell},
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -10,19 +10,21 @@ use std::{
 
 use crate::{
     failure::{Failure, Result},
-    memory::{Lease, Memory},
+    memory::{FREE_BYTES, Lease, Memory},
 };
 
 /// The caller of a [heavy method](crate::Methods::add_heavy), which should [check](Self::check) on it as it goes.
 #[derive(Debug)]
 pub struct Caller {
     has_left: Arc<AtomicBool>,
+    /// How much more it may reserve that is not counted.
+    free: Cell<usize>,
     reserved: RefCell<Lease>,
 }
 
 impl Caller {
     pub(crate) fn new(has_left: Arc<AtomicBool>, memory: &Arc<Memory>) -> Self {
-        Self { has_left, reserved: RefCell::new(Lease::new(memory)) }
+        Self { has_left, free: Cell::new(FREE_BYTES), reserved: RefCell::new(Lease::new(memory)) }
     }
 
     /// Fails once the caller has hung up, or the server is stopping.
@@ -39,6 +41,7 @@ impl Caller {
     /// ends. Call it while a large result is being built.
     pub fn reserve(&self, bytes: usize) -> Result<()> {
         self.check()?;
-        self.reserved.borrow_mut().grow(bytes)
+        let free = self.free.replace(self.free.get().saturating_sub(bytes));
+        self.reserved.borrow_mut().grow(bytes.saturating_sub(free))
     }
 }

@@ -14,9 +14,10 @@ use parking_lot::Mutex;
 
 use crate::{
     Caller, Limits,
+    buffer::{Buffer, Content, Full},
     failure::{Failure, Result},
     lanes::{Lane, Lanes},
-    memory::{Buffer, FREE_BYTES, Full, Memory},
+    memory::{FREE_BYTES, Memory},
     methods::{Method, Unanswered, text, write_json},
     metrics::{Meter, Metrics},
     protocol::{self, Message, Request},
@@ -63,44 +64,45 @@ impl Dispatcher {
     }
 
     /// The reply to a message or a batch. It is empty if there were only notifications.
-    pub(crate) async fn answer(&self, body: Bytes, limits: Limits) -> Bytes {
+    pub(crate) async fn answer(&self, body: Bytes, limits: Limits) -> Content {
         self.try_answer(body, limits)
             .await
-            .unwrap_or_else(|failure| protocol::refusal(self.replies.metrics.count(&failure)))
+            .unwrap_or_else(|failure| protocol::refusal(self.replies.metrics.count(&failure)).into())
     }
 
-    async fn try_answer(&self, body: Bytes, limits: Limits) -> Result<Bytes> {
+    async fn try_answer(&self, body: Bytes, limits: Limits) -> Result<Content> {
         let request = match body.len() {
             ..=FREE_BYTES => Request::read(&body, &limits)?,
             _ => self.lanes.run(Lane::Bulk, move || Request::read(&body, &limits)).await??,
         };
         let mut exchange = Exchange { dispatcher: self, has_left: Arc::default(), time: Duration::ZERO, refusal: None };
         match request {
-            Request::Single(Some(message)) => exchange.answer(message, |reply| Ok(reply.into_bytes())).await,
+            Request::Single(Some(message)) => exchange.answer(message, |reply| Ok(reply.into())).await,
             Request::Batch(messages) if !messages.is_empty() => exchange.answer_batch(messages).await,
-            _ => Ok(Bytes::new()),
+            _ => Ok(Content::default()),
         }
     }
 }
 
 impl Exchange<'_> {
     /// Runs the calls one after another.
-    async fn answer_batch(&mut self, messages: Vec<Message>) -> Result<Bytes> {
+    async fn answer_batch(&mut self, messages: Vec<Message>) -> Result<Content> {
         let Replies { ref memory, limit, .. } = self.dispatcher.replies;
         let (all, last) = (Arc::new(Mutex::new(Buffer::new(memory, limit as usize))), messages.len() - 1);
         for (index, message) in messages.into_iter().enumerate() {
             let (all, before, after) =
                 (all.clone(), if index == 0 { "[" } else { "," }, if index == last { "]" } else { "" });
             let append = move |reply: Buffer| {
-                let (all, parts) = (&mut *all.lock(), [before.as_bytes(), reply.as_ref(), after.as_bytes()]);
-                parts.into_iter().try_for_each(|part| all.push(part)).map_err(|full| match full {
+                let all = &mut *all.lock();
+                let appended = all.push(before.as_bytes()).and_then(|()| all.append(reply));
+                appended.and_then(|()| all.push(after.as_bytes())).map_err(|full| match full {
                     Full::PastLimit => Failure::batch_reply_too_large(limit),
                     Full::NoMemory(failure) => failure,
                 })
             };
             self.answer(message, append).await?;
         }
-        Ok(std::mem::replace(&mut *all.lock(), Buffer::new(memory, 0)).into_bytes())
+        Ok(std::mem::replace(&mut *all.lock(), Buffer::new(memory, 0)).into())
     }
 
     /// Gives `deliver` the reply to `message`, on the thread that has made it.

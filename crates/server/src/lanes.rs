@@ -1,8 +1,9 @@
-//! Where work runs. Light work gets a thread at once. The rest takes turns on a few threads of low priority, so that it
+//! Where work runs. Light work has many threads of its own. The rest takes turns on a few threads of low priority, so that it
 //! slows neither the light work nor an import much.
 
 use std::{io, sync::Arc, thread, time::Duration};
 
+use erastate_kv::Abilities;
 use prometheus_client::metrics::gauge::Gauge;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use tokio::{
@@ -19,8 +20,10 @@ use crate::{
 /// taking the processor.
 const DOOR_TIME: Duration = Duration::from_millis(100);
 
-/// A call to a store over a network mostly waits, so such a store gets this many threads for each core.
-const REMOTE_THREADS_PER_CORE: usize = 8;
+/// Light calls may wait for the disk. More threads than this for each core would only take memory.
+const LIGHT_THREADS_PER_CORE: usize = 16;
+/// A call to a store over a network mostly waits, so such a store gets this many times the threads.
+const REMOTE_FACTOR: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Lane {
@@ -31,6 +34,8 @@ pub(crate) enum Lane {
 }
 
 pub(crate) struct Lanes {
+    /// How many blocking threads the runtime is to have.
+    pub(crate) light_threads: usize,
     bulk: Pool,
     heavy: Pool,
     /// One for each heavy call that may wait for its turn.
@@ -41,12 +46,13 @@ pub(crate) struct Lanes {
 }
 
 impl Lanes {
-    pub(crate) fn new(limits: &Limits, is_remote: bool, queued: Gauge) -> io::Result<Self> {
+    pub(crate) fn new(limits: &Limits, store: Abilities, queued: Gauge) -> io::Result<Self> {
         let cores = thread::available_parallelism().map_or(2, |cores| cores.get().max(2));
-        let threads = limits
-            .heavy_calls
-            .map_or(cores * if is_remote { REMOTE_THREADS_PER_CORE } else { 1 }, |calls| calls.get().into());
+        let cores = if store.remote { cores * REMOTE_FACTOR } else { cores };
+
+        let threads = limits.heavy_calls.map_or(cores, |calls| calls.get().into());
         Ok(Self {
+            light_threads: cores * LIGHT_THREADS_PER_CORE,
             bulk: Pool::new("erastate-bulk", threads)?,
             heavy: Pool::new("erastate-heavy", threads)?,
             places: Semaphore::new(limits.queued_calls.into()),

@@ -28,6 +28,7 @@
 //! ```
 
 mod block_ref;
+mod buffer;
 mod caller;
 mod config;
 mod connection;

@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use crate::{
     Caller,
+    buffer::{Buffer, Full},
     failure::{Failure, Result},
     lanes::Lane,
-    memory::{Buffer, Full},
     params::Params,
 };
 
@@ -45,8 +45,8 @@ impl<C: Send + Sync + 'static> Methods<C> {
         Self { context: Arc::new(context), by_name: BTreeMap::new() }
     }
 
-    /// Adds a light method whose arguments are the tuple `P`, in place of any that has this name. A call to it never waits
-    /// for a thread, so it should take no more than some reads.
+    /// Adds a light method whose arguments are the tuple `P`, in place of any that has this name. A call to it is never
+    /// queued, so it should take no more than some reads.
     pub fn add<P: Params, T: Serialize>(
         &mut self,
         name: &'static str,

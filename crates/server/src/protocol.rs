@@ -5,8 +5,8 @@ use serde_json::value::RawValue;
 
 use crate::{
     Limits,
+    buffer::Buffer,
     failure::{Failure, Result},
-    memory::Buffer,
     methods::Unanswered,
     object::{Object, is_object},
 };
@@ -89,7 +89,7 @@ pub(crate) fn write_reply(
 }
 
 /// The reply to a request that fails as a whole, and so has no id.
-pub(crate) fn refusal(failure: &Failure) -> Bytes {
+pub(crate) fn refusal(failure: &Failure) -> String {
     let error = serde_json::to_string(failure).expect("a failure has only text and a number");
-    format!(r#"{{"jsonrpc":"2.0","id":null,"error":{error}}}"#).into()
+    format!(r#"{{"jsonrpc":"2.0","id":null,"error":{error}}}"#)
 }

@@ -7,22 +7,23 @@ use http::{
     header::{CONNECTION, CONTENT_TYPE},
     request::Parts,
 };
-use http_body_util::{BodyExt, Full};
+use http_body_util::BodyExt;
 use hyper::body::{Body, Bytes, Incoming};
 use serde_json::{Value, json};
 
 use crate::{
     Limits,
+    buffer::{Buffer, Content, Full},
     connection::Connection,
     dispatch::Dispatcher,
     failure::Failure,
     follower::Health,
-    memory::{self, Buffer, Memory},
+    memory::Memory,
     metrics::Metrics,
     protocol,
 };
 
-type HttpResponse = Response<Full<Bytes>>;
+type HttpResponse = Response<Content>;
 
 /// The media types of a request. A web page can send none of them unless CORS allows it.
 const REQUEST_TYPES: [&str; 3] = ["application/json", "application/json-rpc", "application/jsonrequest"];
@@ -80,8 +81,8 @@ impl Routes {
                 |error| (StatusCode::BAD_REQUEST, Failure::refused(format!("cannot read the request: {error}")));
             match whole.push(frame.map_err(unreadable)?.data_ref().map_or(&[], |data| data)) {
                 Ok(()) => {}
-                Err(memory::Full::PastLimit) => return Err(too_large()),
-                Err(memory::Full::NoMemory(failure)) => return Err((StatusCode::TOO_MANY_REQUESTS, failure)),
+                Err(Full::PastLimit) => return Err(too_large()),
+                Err(Full::NoMemory(failure)) => return Err((StatusCode::TOO_MANY_REQUESTS, failure)),
             }
         }
         Ok(whole.into_bytes())
@@ -89,9 +90,13 @@ impl Routes {
 
     async fn call(&self, head: &Parts, body: Bytes) -> HttpResponse {
         if head.method != Method::POST {
-            response(StatusCode::METHOD_NOT_ALLOWED, TEXT, "JSON-RPC needs the method POST\n")
+            response(StatusCode::METHOD_NOT_ALLOWED, TEXT, "JSON-RPC needs the method POST\n".to_owned())
         } else if !is_json(&head.headers) {
-            response(StatusCode::UNSUPPORTED_MEDIA_TYPE, TEXT, "JSON-RPC needs Content-Type: application/json\n")
+            response(
+                StatusCode::UNSUPPORTED_MEDIA_TYPE,
+                TEXT,
+                "JSON-RPC needs Content-Type: application/json\n".to_owned(),
+            )
         } else if !protocol::is_request(&body) {
             response(StatusCode::BAD_REQUEST, JSON, protocol::refusal(&Failure::not_json()))
         } else {
@@ -139,8 +144,8 @@ fn is_json(headers: &HeaderMap) -> bool {
     media_type.is_some_and(|given| REQUEST_TYPES.iter().any(|known| given.trim().eq_ignore_ascii_case(known)))
 }
 
-fn response(status: StatusCode, content_type: &'static str, body: impl Into<Bytes>) -> HttpResponse {
-    let mut response = HttpResponse::new(Full::new(body.into()));
+fn response(status: StatusCode, content_type: &'static str, body: impl Into<Content>) -> HttpResponse {
+    let mut response = HttpResponse::new(body.into());
     *response.status_mut() = status;
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     response

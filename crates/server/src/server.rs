@@ -39,17 +39,17 @@ impl Server {
         let mut methods = state_methods::all(chain.clone(), limits, max_lag);
         methods.extend(more);
         let follower = Follower::start(chain.clone(), max_lag).map_err(Error::Threads)?;
-        let (health, memory, is_remote) =
-            (follower.health(), Memory::new(limits.memory()), chain.store().abilities().remote);
+        let (health, memory, store) = (follower.health(), Memory::new(limits.memory()), chain.store().abilities());
         let metrics = Arc::new(Metrics::new(chain, health.clone(), memory.clone(), config.more_metrics.clone()));
-        let lanes = Lanes::new(&limits, is_remote, metrics.queued.clone()).map_err(Error::Threads)?;
+        let lanes = Lanes::new(&limits, store, metrics.queued.clone()).map_err(Error::Threads)?;
+        let light_threads = lanes.light_threads;
         let dispatcher = Dispatcher::new(methods.by_name, lanes, memory.clone(), &limits, metrics.clone());
         let routes = Routes { limits, health, metrics, memory, dispatcher };
-        Self::listen(&config, routes, follower)
+        Self::listen(&config, routes, follower, light_threads)
     }
 
-    fn listen(config: &Config, routes: Routes, follower: Follower) -> Result<Self, Error> {
-        let (cors, limits) = (config.cors_layer()?, config.limits);
+    fn listen(config: &Config, routes: Routes, follower: Follower, light_threads: usize) -> Result<Self, Error> {
+        let cors = config.cors_layer()?;
         let refused = |cause| Error::Listen { address: config.address, cause };
         let listener = TcpListener::bind(config.address).map_err(refused)?;
         listener.set_nonblocking(true).map_err(refused)?;
@@ -61,8 +61,7 @@ impl Server {
         let serve = move || {
             let start = runtime::Builder::new_multi_thread()
                 .thread_name("erastate-rpc")
-                // A connection runs one light call at a time. The one more thread is for metrics.
-                .max_blocking_threads((limits.connections as usize).saturating_add(1))
+                .max_blocking_threads(light_threads)
                 .enable_all()
                 .build()
                 .and_then(|runtime| {

@@ -185,12 +185,11 @@ fn replies_that_nobody_reads_hold_the_memory_for_large_ones_only() {
     });
     // Far more than a socket takes.
     let large = call("large", json!([31 * MIB]));
-    let unread = [1, 2, 3].map(|count| {
+    let unread = [(); 3].map(|()| {
         let stream = pressed.send(&large);
-        pressed.await_metric("rpc_memory_bytes", |bytes| bytes > count * 31 * MIB);
-        stream
+        stream.peek(&mut [0]).map(|_| stream).unwrap()
     });
-    for request in [&large, &call("reserve", json!([2 * MIB])), &json!(vec![call("large", json!([50_000])); 100])] {
+    for request in [&large, &call("reserve", json!([31 * MIB])), &json!(vec![call("large", json!([50_000])); 600])] {
         assert_busy(&pressed.ask(request), "memory");
     }
     assert!(pressed.ask(&call("large", json!([60_000])))["result"].is_string());

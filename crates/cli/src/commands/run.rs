@@ -8,7 +8,8 @@ pub(crate) mod settings;
 mod setup;
 
 use std::{
-    panic::{self, AssertUnwindSafe}, path::PathBuf,
+    panic::{self, AssertUnwindSafe},
+    path::PathBuf,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -97,29 +98,35 @@ fn follow(served: &Served, nodes: &Failover, disk: &DiskGuard, must_end: impl Fn
     let (stop, hold, mut progress) = (AtomicBool::new(false), || disk.shortage(), ProgressLog::new(&served.chain));
     let controls = Controls::new(&stop).hold(&hold);
     let watch = || {
-let mut outcome = Ok(());
-for turn in 0_u64.. {
-if turn % POLLS_PER_WRITER_CHECK == 0 && outcome.is_ok() { outcome = check_still_the_writer(served); }
-if stop.fetch_or(outcome.is_err() || must_end(), Relaxed) { break; }
-thread::sleep(POLL);
-}
-outcome
-};
-thread::scope(|scope| {
-let watcher = thread::Builder::new().spawn_scoped(scope, watch)?;
-// A panic must end the process too, and not leave it serving a store that stands still.
-let outcome = panic::catch_unwind(AssertUnwindSafe(|| match &served.client {
-Some(client) => nodes.follow(client, controls, |event| progress.note(event)),
-None => nodes.follow_state(&served.chain, controls, |event| progress.note(event)),
-}));
-stop.store(true, Relaxed);
-let (followed, watched) = outcome.and_then(|followed| Ok((followed, watcher.join()?))).unwrap_or_else(|cause| panic::resume_unwind(cause));
-watched.and(followed.map_err(Into::into))
-})
+        let mut outcome = Ok(());
+        for turn in 0_u64.. {
+            if turn % POLLS_PER_WRITER_CHECK == 0 && outcome.is_ok() {
+                outcome = check_still_the_writer(served);
+            }
+            if stop.fetch_or(outcome.is_err() || must_end(), Relaxed) {
+                break;
+            }
+            thread::sleep(POLL);
+        }
+        outcome
+    };
+    thread::scope(|scope| {
+        let watcher = thread::Builder::new().spawn_scoped(scope, watch)?;
+        // A panic must end the process too, and not leave it serving a store that stands still.
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| match &served.client {
+            Some(client) => nodes.follow(client, controls, |event| progress.note(event)),
+            None => nodes.follow_state(&served.chain, controls, |event| progress.note(event)),
+        }));
+        stop.store(true, Relaxed);
+        let (followed, watched) = outcome
+            .and_then(|followed| Ok((followed, watcher.join()?)))
+            .unwrap_or_else(|cause| panic::resume_unwind(cause));
+        watched.and(followed.map_err(Into::into))
+    })
 }
 
 /// The lock of a store on a server ends with its connection. Another writer may then change what this process serves from.
 fn check_still_the_writer(Served { store, .. }: &Served) -> Result<()> {
-let check = || store.write(DBTransaction::new()).context("this process can no longer write to its store");
-if store.abilities().remote { check() } else { Ok(()) }
+    let check = || store.write(DBTransaction::new()).context("this process can no longer write to its store");
+    if store.abilities().remote { check() } else { Ok(()) }
 }

@@ -144,7 +144,7 @@ impl Serve {
 /// An open store, with an executor if it has Ethereum's rules.
 pub(super) struct Served {
     pub(super) store: Arc<dyn Store>,
-pub(super) chain: Chain,
+    pub(super) chain: Chain,
     pub(super) client: Option<Arc<Client>>,
 }
 
@@ -153,7 +153,8 @@ impl Served {
     pub(super) fn open(database: Database, access: Access) -> Result<Self> {
         let (store, options, writes) = (database.open(access)?, database.options(), access == Access::Write);
         if database.manifest(&*store)?.rules().is_none() {
-            let chain = if writes { Chain::open(store.clone(), options) } else { Chain::follow(store.clone(), options) };
+            let chain =
+                if writes { Chain::open(store.clone(), options) } else { Chain::follow(store.clone(), options) };
             return Ok(Self { store, chain: database.named(chain)?, client: None });
         }
         let client = if writes { Client::open(store.clone(), options) } else { Client::follow(store.clone(), options) };

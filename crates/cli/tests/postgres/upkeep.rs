@@ -1,7 +1,8 @@
 //! Backups with the server's own tools, as the manual has them, `configure`, and `run`.
 
 use std::{
-    fs, io::{BufRead, BufReader, Write},
+    fs,
+    io::{BufRead, BufReader, Write},
     process::{Command, Stdio},
     thread,
 };
@@ -66,13 +67,16 @@ fn a_cut_gives_the_space_back() {
 #[test]
 #[ignore = "needs scripts/with-postgres"]
 fn a_service_that_is_no_longer_the_writer_ends() {
-let ((sandbox, _), schema) = (with_files(Options::default()), Schema::new());
-let args = ["run", "--genesis", "genesis.json", "--rpc", "http://127.0.0.1:1", "--listen", "0"];
-let mut service = sandbox.command(&on(&schema.primary, &args)).spawn().unwrap();
-BufReader::new(service.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-// As the next writer does.
-schema.sql("UPDATE erastate_writers SET fenced = now()");
-let output = service.wait_with_output().unwrap();
-let log = String::from_utf8_lossy(&output.stderr);
-assert!(output.status.code() == Some(1) && log.contains("can no longer write") && !log.contains(&password()), "{log}");
+    let ((sandbox, _), schema) = (with_files(Options::default()), Schema::new());
+    let args = ["run", "--genesis", "genesis.json", "--rpc", "http://127.0.0.1:1", "--listen", "0"];
+    let mut service = sandbox.command(&on(&schema.primary, &args)).spawn().unwrap();
+    BufReader::new(service.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    // As the next writer does.
+    schema.sql("UPDATE erastate_writers SET fenced = now()");
+    let output = service.wait_with_output().unwrap();
+    let log = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.code() == Some(1) && log.contains("can no longer write") && !log.contains(&password()),
+        "{log}"
+    );
 }

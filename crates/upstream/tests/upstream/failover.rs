@@ -31,11 +31,14 @@ fn follow(client: &Client, mocks: &[&Mock], last: u64, hold: &(dyn Fn() -> Optio
 fn a_node_of_another_chain_or_with_no_whole_blocks_makes_way() {
     let chains = Chains::new(Fork::Paris);
     let (chain, client) = (chains.main(10), chains.empty_client());
-    let foreign = Mock::editing(&chain, |params, reply| { if *params == json!([]) {
+    let foreign = Mock::editing(&chain, |params, reply| {
+        if *params == json!([]) {
             reply["result"] = json!("0x99");
         }
     });
-    let headers_only = Mock::editing(&chain, |params, reply| { if params[1] == true { *reply = error(&reply["id"], -32000, "something is wrong");
+    let headers_only = Mock::editing(&chain, |params, reply| {
+        if params[1] == true {
+            *reply = error(&reply["id"], -32000, "something is wrong");
         }
     });
     let nodes = follow(&client, &[&foreign, &headers_only, &Mock::honest(&chain)], 10, &|| None);
