@@ -37,6 +37,7 @@ impl<H: ChainHeader> Chain<H> {
         while pruned_to.replace(chain.view().tip.oldest.block) != pruned_to {
             chain.writer()?.set_head(head.hash())?;
         }
+        chain.view().prune_bodies_in_gap()?;
         chain.view().db.journal_db().prune(settings.oldest_state(head.number()))?;
         chain.close()?;
 
@@ -52,6 +53,21 @@ impl<H: ChainHeader> Chain<H> {
 }
 
 impl<H: ChainHeader> View<H> {
+    /// Deletes the bodies that are due, and that lie before the gap that a snapshot has left. No block looks there.
+    fn prune_bodies_in_gap(&self) -> Result<()> {
+        let (store, column) = (&self.blocks.store, self.blocks.columns.bodies());
+        let end = self.settings().oldest_body(self.tip.head.number()).min(self.tip.oldest.block);
+        let mut entries = store.range(column, &1_u64.to_be_bytes(), Some(&end.to_be_bytes())).peekable();
+        while entries.peek().is_some() {
+            let mut batch = DBTransaction::new();
+            for entry in entries.by_ref().take(BODIES_PRUNED_AT_ONCE as usize) {
+                batch.delete(column, &entry?.0);
+            }
+            store.write(batch)?;
+        }
+        Ok(())
+    }
+
     /// Deletes in `batch` the bodies that are due once the chain is at `tip`, on all forks, and notes that in `tip`.
     ///
     /// A body stays, though it is not served, while a reorg or a snapshot of the head may need it.

@@ -6,7 +6,7 @@ use alloy_primitives::{Address, B256, U256};
 use clap::{
     CommandFactory, Parser, Subcommand, ValueHint,
     builder::{OsStringValueParser, TypedValueParser},
-    error::ErrorKind,
+    error::{ContextKind, ContextValue, ErrorKind},
 };
 use clap_complete::Shell;
 use erastate_account_state::StorageKey;
@@ -50,7 +50,9 @@ impl Args {
         if words.windows(2).any(|pair| pair[0] != "--db" && has_url(&pair[1].to_string_lossy())) {
             wrong_usage(ErrorKind::UnknownArgument, "a PostgreSQL URL goes after --db");
         }
-        if let Some(("run", given)) = Self::command().get_matches_from(&words).subcommand() {
+        if let Some(("run", given)) =
+            Self::command().try_get_matches_from(&words).unwrap_or_else(|error| without_urls(error).exit()).subcommand()
+        {
             words.extend(run::settings::more_options(Self::command(), given)?);
         }
         let args = Self::parse_from(words);
@@ -230,6 +232,16 @@ fn check_standard_input<'a>(files: impl IntoIterator<Item = &'a PathBuf>) {
     if files.into_iter().filter(|file| file.as_os_str() == typed::STANDARD_INPUT).count() > 1 {
         wrong_usage(ErrorKind::ArgumentConflict, "only one file can be -, standard input");
     }
+}
+
+/// clap repeats a word that it cannot place, which may be a URL with a password or a key in it.
+fn without_urls(mut error: clap::Error) -> clap::Error {
+    for kind in [ContextKind::InvalidArg, ContextKind::InvalidValue, ContextKind::InvalidSubcommand] {
+        if error.get(kind).is_some_and(|word| word.to_string().contains("://")) {
+            error.insert(kind, ContextValue::String("<URL>".into()));
+        }
+    }
+    error
 }
 
 fn wrong_usage(kind: ErrorKind, message: &str) -> ! {

@@ -19,6 +19,22 @@ impl TypedValueParser for UrlParser {
     }
 }
 
+/// As [`UrlParser`], for an option that can be repeated. A list would pass for one URL, and send the first node the rest.
+#[derive(Clone)]
+pub(crate) struct OneUrlParser;
+
+impl TypedValueParser for OneUrlParser {
+    type Value = Endpoint;
+
+    fn parse_ref(&self, command: &Command, arg: Option<&Arg>, url: &OsStr) -> Result<Endpoint, clap::Error> {
+        if url.to_string_lossy().matches("://").count() > 1 {
+            let advice = "this is more than one URL; give --rpc for each, or a list in the file";
+            return Err(command.clone().error(ErrorKind::ValueValidation, advice));
+        }
+        UrlParser.parse_ref(command, arg, url)
+    }
+}
+
 /// An observer for requests that import no block. It shows retries, and how far a search has come.
 pub(crate) fn observer(endpoint: &Endpoint) -> impl FnMut(Event<'_>) {
     let mut meter = Meter::new();

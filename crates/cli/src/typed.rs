@@ -63,6 +63,12 @@ pub(crate) fn output() -> impl TypedValueParser<Value = PathBuf> {
     file_or("/dev/stdout")
 }
 
+/// A file of a service, whose log would repeat a URL that was given in its place.
+pub(crate) fn local_file() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new()
+        .try_map(|path| if path.to_string_lossy().contains("://") { Err("a URL is not a file") } else { Ok(path) })
+}
+
 fn file_or(stream: &'static str) -> impl TypedValueParser<Value = PathBuf> {
     PathBufValueParser::new().map(move |path| if path.as_os_str() == "-" { stream.into() } else { path })
 }

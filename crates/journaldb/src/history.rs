@@ -23,6 +23,8 @@ pub(crate) const INDEX: &[u8] = &[BOOKKEEPING];
 const UNDO_BYTES: usize = 4096;
 /// Once this many entries are due to be pruned, they are deleted in a write of their own, which bounds the memory.
 const MOST_PRUNED_AT_ONCE: usize = 1 << 20;
+/// A rewind writes once it has restored this many bytes. Only a wiped trie gives one era more, except in the simulation.
+const RESTORED_BYTES_AT_ONCE: usize = if cfg!(test) { 1 << 10 } else { 32 << 20 };
 
 pub(crate) fn entry_key(key: &[u8], era: u64) -> Vec<u8> {
     with_era(key, era, None)
@@ -217,16 +219,35 @@ pub(crate) fn check_restorable(store: &dyn Store, era: u64, target: u64) -> Resu
     Ok(())
 }
 
-/// Takes the pages whose entries are filed under `era` back to `target`, in one atomic write.
+/// Takes the pages whose entries are filed under `era` back to `target`. Each write takes its keys out of the index.
 ///
 /// Doing so for each era after `target`, newest first, restores that state. Doing it twice does nothing.
 pub(crate) fn restore(store: &dyn Store, pages: u32, era: u64, target: u64) -> Result<()> {
     let Some(index) = store.get(HISTORY, &index_key(era))? else { return Ok(()) };
-    let (mut batch, mut refiled) = (DBTransaction::new(), BTreeMap::<u64, Vec<u8>>::new());
-    for key in decode_index(&index_key(era), &index)? {
+    let mut keys = decode_index(&index_key(era), &index)?.into_iter();
+    restore_some(store, pages, era, target, &mut keys)?;
+    while keys.len() > 0 {
+        restore_some(store, pages, era, target, &mut keys)?;
+    }
+    Ok(())
+}
+
+/// Restores the first of `keys`, which are all that the index of `era` has, in one atomic write.
+fn restore_some(
+    store: &dyn Store,
+    pages: u32,
+    era: u64,
+    target: u64,
+    keys: &mut std::vec::IntoIter<&[u8]>,
+) -> Result<()> {
+    let (mut batch, mut refiled, mut bytes) = (DBTransaction::new(), BTreeMap::<u64, Vec<u8>>::new(), 0);
+    while bytes < RESTORED_BYTES_AT_ONCE
+        && let Some(key) = keys.next()
+    {
         let old_key = entry_key(key, era);
         let stored = store.get(HISTORY, &old_key)?.unwrap_or_default();
         let Undone { value, older } = undo(&old_key, &stored, target)?;
+        bytes += stored.len();
         batch.delete(HISTORY, &old_key);
         if let Some(last_change) = { older }.number() {
             let new_key = entry_key(key, last_change);
@@ -238,7 +259,13 @@ pub(crate) fn restore(store: &dyn Store, pages: u32, era: u64, target: u64) -> R
             Some(value) => batch.put_vec(pages, key, checksum::appended(key, value.to_vec())),
         }
     }
-    batch.delete(HISTORY, &index_key(era));
+    let mut rest = Vec::new();
+    keys.as_slice().iter().for_each(|key| push_bytes(&mut rest, key));
+    if rest.is_empty() {
+        batch.delete(HISTORY, &index_key(era));
+    } else {
+        batch.put_vec(HISTORY, &index_key(era), checksum::appended(&index_key(era), rest));
+    }
     for (era, mut keys) in refiled {
         let index_key = index_key(era);
         if let Some(stored) = store.get(HISTORY, &index_key)? {

@@ -34,7 +34,7 @@ pub(crate) struct Standing {
     pub(crate) number: u64,
     pub(crate) hash: B256,
     pub(crate) sync: SyncStatus,
-    /// `None` if headers have no time.
+    /// `None` if the head has no time, or one that is still to come and so tells nothing.
     head_age: Option<Duration>,
     /// See [`MaxLag::time`]; `None` if nothing tells.
     pub(crate) lag_time: Option<Duration>,
@@ -45,7 +45,7 @@ impl Standing {
         let (sync, view, now) = (chain.sync_status(), chain.view(), SystemTime::now());
         let since = |time| now.duration_since(time).unwrap_or_default();
         let head_age =
-            view.head().header.timestamp().map(|made| since(UNIX_EPOCH).saturating_sub(Duration::from_secs(made)));
+            view.head().header.timestamp().and_then(|made| since(UNIX_EPOCH).checked_sub(Duration::from_secs(made)));
         let lag_time = sync.level_at.map(since).into_iter().chain(head_age).min();
         Self { number: view.head().number(), hash: view.head().hash(), sync, head_age, lag_time }
     }

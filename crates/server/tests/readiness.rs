@@ -8,9 +8,13 @@ use serde_json::{Value, json};
 
 const HOUR: Duration = Duration::from_secs(3600);
 
-/// The error of `/ready`, and the result of `eth_syncing`, at a block 0 that is so old.
-fn answers(age: Duration, head_age: Option<Duration>, report: impl FnOnce(&mut SyncStatus)) -> (Option<String>, Value) {
-    let timestamp = (SystemTime::now() - age).duration_since(UNIX_EPOCH).unwrap().as_secs();
+/// The error of `/ready`, and the result of `eth_syncing`, at a block 0 with this time.
+fn answers(
+    made: SystemTime,
+    head_age: Option<Duration>,
+    report: impl FnOnce(&mut SyncStatus),
+) -> (Option<String>, Value) {
+    let timestamp = made.duration_since(UNIX_EPOCH).unwrap().as_secs();
     let genesis = Genesis::new(7, |state_root| Header { state_root, timestamp, ..Header::default() });
     let chain = Chain::init(in_memory(COLUMNS), genesis, [], Options::default()).unwrap();
     chain.report_sync(report).unwrap();
@@ -40,18 +44,20 @@ fn assert_unready((error, syncing): (Option<String>, Value), words: &str, highes
 
 #[test]
 fn a_chain_is_ready_while_it_is_known_to_be_recent() {
-    let (ready, now) = ((None, json!(false)), Some(SystemTime::now()));
-    assert_eq!(answers(Duration::ZERO, None, |_| ()), ready);
-    assert_unready(answers(2 * HOUR, None, |_| ()), "last known to be current", None);
-    assert_eq!(answers(2 * HOUR, None, |it| (it.level_at, it.source_head) = (now, Some(8))), ready);
-    assert_unready(answers(2 * HOUR, Some(HOUR), |it| it.level_at = now), "the head is", None);
+    let (ready, time) = ((None, json!(false)), SystemTime::now());
+    let now = Some(time);
+    assert_eq!(answers(time, None, |_| ()), ready);
+    assert_unready(answers(time - 2 * HOUR, None, |_| ()), "last known to be current", None);
+    assert_eq!(answers(time - 2 * HOUR, None, |it| (it.level_at, it.source_head) = (now, Some(8))), ready);
+    assert_unready(answers(time - 2 * HOUR, Some(HOUR), |it| it.level_at = now), "the head is", None);
 
     let long_ago = Some(SystemTime::now() - 2 * HOUR);
     assert_unready(
-        answers(3 * HOUR, None, |it| (it.level_at, it.source_head) = (long_ago, Some(1))),
+        answers(time - 3 * HOUR, None, |it| (it.level_at, it.source_head) = (long_ago, Some(1))),
         "current",
         Some("0x1"),
     );
-    assert_unready(answers(Duration::ZERO, None, |it| it.source_head = Some(9)), "9 blocks behind", Some("0x9"));
-    assert_unready(answers(Duration::ZERO, None, |it| it.stopped = Some("a fork".into())), "stopped: a fork", None);
+    assert_unready(answers(time + HOUR, None, |it| it.level_at = long_ago), "current", None);
+    assert_unready(answers(time, None, |it| it.source_head = Some(9)), "9 blocks behind", Some("0x9"));
+    assert_unready(answers(time, None, |it| it.stopped = Some("a fork".into())), "stopped: a fork", None);
 }

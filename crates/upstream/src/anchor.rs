@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use alloy_consensus::{Header, Sealed};
 use alloy_eips::{BlockNumHash, BlockNumberOrTag};
-use alloy_primitives::{B256, U64, U256};
+use alloy_primitives::{B256, U256};
 use erastate_chain::{
     BlockId, Manifest,
     snapshot::{ANCESTORS, Anchor, SnapshotError, WHOLE_BLOCKS},
@@ -101,9 +101,7 @@ struct Told {
 impl Upstream {
     /// The id of the node's chain.
     pub fn chain_id(&self, stop: &AtomicBool, mut observe: impl FnMut(Event<'_>)) -> Result<u64, AnchorError> {
-        let read = |answer: Answer<'_>| block::parse::<U64>(answer?.ok_or_else(|| Fault::malformed("null"))?);
-        let call = Call { method: "eth_chainId", params: json!([]) };
-        Ok(self.link(stop, &mut observe)?.ask(move |node| node.call(call, read))?.to())
+        Ok(self.link(stop, &mut observe)?.ask(Node::chain_id)?)
     }
 
     /// Checks that the node is on the chain of the store with this manifest. It need not have block 0.

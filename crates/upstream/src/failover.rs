@@ -3,7 +3,10 @@
 mod choice;
 
 use std::{
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     thread,
     time::{Duration, Instant},
 };
@@ -11,7 +14,7 @@ use std::{
 use erastate_client::{Chain, Client};
 use parking_lot::Mutex;
 
-use self::choice::Conditions;
+use self::choice::{Conditions, Stop};
 use crate::{
     Endpoint, Error, Event, Options, Report, Upstream,
     backoff::Backoff,
@@ -82,7 +85,9 @@ type Follow<'a> = &'a dyn Fn(&Upstream, &AtomicBool, &mut dyn FnMut(Event<'_>)) 
 impl Failover {
     /// Nothing is sent yet.
     pub fn new(endpoints: impl IntoIterator<Item = Endpoint>, options: Options) -> Self {
-        let nodes: Vec<_> = endpoints.into_iter().map(|endpoint| Upstream::new(endpoint, options)).collect();
+        let highest_head = Arc::default();
+        let node = |endpoint| Upstream { highest_head: Arc::clone(&highest_head), ..Upstream::new(endpoint, options) };
+        let nodes: Vec<_> = endpoints.into_iter().map(node).collect();
         Self { conditions: Mutex::new(Conditions::new(nodes.len())), nodes }
     }
 
@@ -127,6 +132,9 @@ impl Failover {
     ) -> Result<(), Error> {
         self.nodes.iter().try_for_each(|node| node.connection.clone().map(drop)).map_err(Error::Environment)?;
         *self.conditions.lock() = Conditions::new(self.nodes.len());
+        // A reason for stopping that an earlier run has left is found again if it still holds.
+        let mut reason = (controls.hold)();
+        report(chain, |status| status.stopped = reason.clone());
         let (is_over, mut is_held) = (&AtomicBool::new(false), false);
         thread::scope(|scope| {
             let _ending = SetOnDrop(is_over);
@@ -134,8 +142,8 @@ impl Failover {
                 let probe = thread::Builder::new().name("erastate-probe".into());
                 probe.spawn_scoped(scope, move || self.probe(node, chain, is_over)).map_err(Error::Thread)?;
             }
-            while task::sleep(TICK, controls.stop).is_ok() {
-                let (reason, best) = ((controls.hold)(), self.choose());
+            while task::check_stop(controls.stop).is_ok() {
+                let best = self.choose();
                 if std::mem::replace(&mut is_held, reason.is_some()) != is_held {
                     match &reason {
                         Some(reason) => tracing::error!("the import is held: {reason}"),
@@ -146,6 +154,8 @@ impl Failover {
                 if let Some(node) = best.filter(|_| !is_held) {
                     self.follow_one(node, chain, controls, follow, observe)?;
                 }
+                thread::sleep(TICK);
+                reason = (controls.hold)();
             }
             Ok(())
         })
@@ -191,7 +201,7 @@ impl Failover {
                 tracing::warn!(node = %upstream.endpoint, head, %error, "cannot follow this node");
             } else {
                 tracing::error!(node = %upstream.endpoint, head, %error, "the import has stopped");
-                conditions.stopped_at = Some(head);
+                conditions.stop = Some(Stop { node, head });
             }
         }
         Ok(())
@@ -205,7 +215,7 @@ impl Failover {
             }
             Event::Block { .. } | Event::Applied { .. } | Event::Reached { .. } => {
                 conditions.nodes[node].trust();
-                conditions.stopped_at = None;
+                conditions.stop = None;
             }
             _ => {}
         }
@@ -228,17 +238,19 @@ impl Failover {
                     })
                 });
             is_checked = head.is_ok();
-            let is_current = {
+            let highest = {
                 let conditions = &mut *self.conditions.lock();
                 conditions.nodes[node].end_probe(head.as_ref().ok().copied());
-                conditions.current == Some(node)
+                let highest = conditions.nodes.iter().filter_map(|node| node.head).max();
+                upstream.highest_head.store(highest.unwrap_or(0), Relaxed);
+                highest
             };
+            // A long round does not ask again, and a stopped import does not ask at all.
+            if let Some(highest) = highest.filter(|_| highest > chain.sync_status().source_head) {
+                report_node_head(chain, highest);
+            }
             let pause = match head.map_err(Halt::into_reason) {
-                Ok(head) => {
-                    // A long round does not ask again, and a stopped import does not ask at all.
-                    if is_current && Some(head) > chain.sync_status().source_head {
-                        report_node_head(chain, head);
-                    }
+                Ok(_) => {
                     backoff = Backoff::new(first_pause, None);
                     poll_interval.saturating_mul(2)
                 }

@@ -58,12 +58,15 @@ impl Detail {
 }
 
 impl Node {
+    pub(crate) fn chain_id(&self) -> Result<u64, Halt> {
+        let call = Call { method: "eth_chainId", params: json!([]) };
+        Ok(self.call(call, |answer| block::parse::<U64>(answer?.ok_or_else(|| Fault::malformed("null"))?))?.to())
+    }
+
     /// Checks the chain id, and the genesis if both sides have it. Either way, an import goes on only from a block
     /// whose hash the node and the store agree on.
     pub(crate) fn check_chain(&self, chain_id: u64, genesis: Option<B256>) -> Result<(), Halt> {
-        let call = Call { method: "eth_chainId", params: json!([]) };
-        let found =
-            self.call(call, |answer| block::parse::<U64>(answer?.ok_or_else(|| Fault::malformed("null"))?))?.to();
+        let found = self.chain_id()?;
         if found != chain_id {
             return Err(Error::OtherChainId { found, expected: chain_id }.into());
         }

@@ -1,6 +1,9 @@
 //! The importing thread's loop. Each round asks for the node's tip, imports the blocks up to it, and raises the markers.
 
-use std::time::{Duration, SystemTime};
+use std::{
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    time::{Duration, SystemTime},
+};
 
 use alloy_consensus::{Header, Sealed};
 use alloy_eips::BlockNumHash;
@@ -15,7 +18,7 @@ use crate::{
     importer::Importer,
     link::Link,
     node::{Tip, id_of},
-    status::{report, report_node_head},
+    status::{is_behind, report, report_node_head},
     task,
 };
 
@@ -43,6 +46,8 @@ pub(crate) struct Session<'a, I> {
     link: Link<'a>,
     chain: &'a Chain,
     importer: I,
+    /// Of all nodes that are watched.
+    highest_head: &'a AtomicU64,
     /// `None` until a round has been completed, and after one that was not.
     position: Option<Position>,
     /// Reorgs that no import caused, and that the importer therefore has not counted.
@@ -51,8 +56,8 @@ pub(crate) struct Session<'a, I> {
 
 impl<'a, I: Importer> Session<'a, I> {
     /// `importer` must write to `chain`.
-    pub(crate) fn new(link: Link<'a>, chain: &'a Chain, importer: I) -> Self {
-        Self { link, chain, importer, position: None, uncounted_reorgs: 0 }
+    pub(crate) fn new(link: Link<'a>, chain: &'a Chain, importer: I, highest_head: &'a AtomicU64) -> Self {
+        Self { link, chain, importer, highest_head, position: None, uncounted_reorgs: 0 }
     }
 
     /// Completes one round, or with a `poll_interval` one after another. It outlasts so many `refusals` in a row.
@@ -100,9 +105,9 @@ impl<'a, I: Importer> Session<'a, I> {
         if before.is_none() {
             self.check_chain()?;
         }
-        let asked_at = SystemTime::now();
+        let (asked_at, highest) = (SystemTime::now(), self.highest_head.load(Relaxed));
         let tip = self.importer.tip(&mut self.link)?;
-        report_node_head(self.chain, tip.latest);
+        report_node_head(self.chain, tip.latest.max(highest));
         let (theirs, ours) = (id_of(&tip.head), self.chain.head().number);
         let (position, event) = if is_behind_head(self.chain, theirs)? {
             (Position::Ahead, Event::Behind { node: theirs.number, head: ours })
@@ -114,8 +119,10 @@ impl<'a, I: Importer> Session<'a, I> {
         self.importer.check_can_go_on(&tip)?;
         report(self.chain, |status| {
             status.stopped = None;
-            // A node that is behind the store tells nothing of how recent the store is.
-            status.level_at = Some(asked_at).filter(|_| position != Position::Ahead).or(status.level_at);
+            // A node that is behind the store or another node tells nothing of how recent the store is.
+            if position != Position::Ahead && !is_behind(tip.latest, highest) {
+                status.level_at = Some(asked_at);
+            }
         });
         self.position = Some(position);
         if self.position != before {

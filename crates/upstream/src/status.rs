@@ -2,6 +2,12 @@
 
 use erastate_chain::{Chain, SyncStatus};
 
+/// Whether a node with this head is behind one that had `highest` before it was asked. Blocks reach nodes at different
+/// times, so two do not count.
+pub(crate) fn is_behind(head: u64, highest: u64) -> bool {
+    head.saturating_add(2) < highest
+}
+
 /// An import does not depend on the report. If the store has failed, the next block says so.
 pub(crate) fn report(chain: &Chain, change: impl FnOnce(&mut SyncStatus)) {
     if let Err(error) = chain.report_sync(change) {

@@ -2,7 +2,10 @@
 
 use std::{
     fmt,
-    sync::{Arc, atomic::AtomicBool},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU64},
+    },
     time::Duration,
 };
 
@@ -30,6 +33,8 @@ pub struct Upstream {
     pub(crate) connection: Result<Arc<Connection>, String>,
     pub(crate) batch_size: Arc<Mutex<BatchSize>>,
     pub(crate) options: Options,
+    /// The highest head that this node or any other of its [`Failover`](crate::Failover) has told; 0 if it is in none.
+    pub(crate) highest_head: Arc<AtomicU64>,
 }
 
 impl Upstream {
@@ -37,7 +42,13 @@ impl Upstream {
     /// is reported by [`sync`](Self::sync) or [`follow`](Self::follow).
     pub fn new(endpoint: Endpoint, options: Options) -> Self {
         let connection = Connection::new(endpoint.clone(), options).map(Arc::new);
-        Self { endpoint, connection, batch_size: Arc::new(Mutex::new(BatchSize::new())), options }
+        Self {
+            endpoint,
+            connection,
+            batch_size: Arc::new(Mutex::new(BatchSize::new())),
+            options,
+            highest_head: Arc::default(),
+        }
     }
 
     /// Brings the client to the head and the markers that the node has now.
@@ -102,7 +113,7 @@ impl Upstream {
             observe(event);
         };
         let link = Link::new(self, Backoff::new(self.options.first_pause, retries), stop, observe)?;
-        Session::new(link, chain, importer).run(poll_interval, refusals).inspect_err(|error| {
+        Session::new(link, chain, importer, &self.highest_head).run(poll_interval, refusals).inspect_err(|error| {
             if !error.is_fault_of_node() {
                 report(chain, |status| status.stopped = Some(error.to_string()));
             }

@@ -162,6 +162,17 @@ fn the_head_has_a_snapshot_however_few_bodies_are_kept() {
 }
 
 #[test]
+fn a_cut_also_takes_the_bodies_before_a_snapshot() {
+    let (source, store, mut file) =
+        (TestChain::open(grown(archive(), 600), Options::default()).unwrap(), grown(archive(), 300), Vec::new());
+    source.export_snapshot(BlockId::Latest, &mut file, |_| ()).unwrap();
+    Snapshot::<_, TestHeader>::open(&file[..]).unwrap().restore(store.clone(), Options::default(), |_| ()).unwrap();
+    TestChain::configure(store.clone(), keeping(archive(), 311), Options::default()).unwrap();
+    assert_eq!(numbers_with_bodies(&*store), (290..=300).chain(594..=600).chain([0]).collect());
+    assert_sound(&store);
+}
+
+#[test]
 fn preimages_cannot_be_turned_on() {
     let refusal = TestChain::configure(grown(archive(), 1), archive().with_fat_db(true), Options::default());
     assert!(matches!(refusal, Err(Error::Mismatch { name, .. }) if name == "fat-db"));

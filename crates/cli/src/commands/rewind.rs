@@ -4,12 +4,21 @@ use anyhow::Result;
 use erastate_client::BlockId;
 
 use super::query::{BlockSummary, canonical_number};
-use crate::{output::Format, store::Database, units};
+use crate::{
+    output::{self, Format},
+    store::Database,
+    units,
+};
 
 pub(crate) fn run(database: Database, block: BlockId, format: Format) -> Result<()> {
     let (dropped, head) = database.write_chain(|chain| {
         let (before, target) = (chain.head().number, canonical_number(chain, block)?);
         chain.writer()?.rewind(target)?;
+        if chain.view().oldest_block() > target && !chain.manifest().is_state_only() {
+            output::warning(
+                "the body of the new head is pruned, so the block cannot be served; the next ones keep theirs",
+            );
+        }
         Ok((before - target, BlockSummary::new(&chain.head())))
     })?;
     let mut json = head.json();

@@ -28,7 +28,7 @@ use self::{disk::DiskGuard, progress::ProgressLog, schedule::Schedule, setup::Se
 use super::serve::{Serve, Served};
 use crate::{
     interrupt::Interrupt,
-    node_url::UrlParser,
+    node_url::OneUrlParser,
     output::{self, Format},
     store::Database,
     typed,
@@ -42,9 +42,10 @@ const POLLS_PER_WRITER_CHECK: u64 = 10;
 pub(crate) struct Run {
     /// A TOML file of settings, named as the options are
     #[arg(long, env = "ERASTATE_CONFIG", value_name = "FILE", value_hint = ValueHint::FilePath)]
+    #[arg(value_parser = typed::local_file())]
     config: Option<PathBuf>,
     /// The node to follow. Give it again for each fallback, in the order of preference
-    #[arg(long, value_name = "URL", value_parser = UrlParser)]
+    #[arg(long, value_name = "URL", value_parser = OneUrlParser)]
     pub(crate) rpc: Vec<Endpoint>,
     /// How long one request to a node may take
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = typed::limit::<u32>)]
@@ -67,16 +68,17 @@ pub(crate) fn run(database: Database, args: &Run, format: Format) -> Result<()> 
     tracing::info!(version = env!("CARGO_PKG_VERSION"), store = database.name(), "starting");
     let requests = Options::default().timeout(Duration::from_secs(args.timeout.into()));
     let requests = requests.poll_interval(Duration::from_millis(args.poll_ms.into()));
+    let disk = DiskGuard::new(database.location, args.min_free_disk_mib);
     let mut schedule = Schedule::new(database, &args.setup)?;
     let (served, interrupt) = Interrupt::catch_after(|| {
-        args.setup.prepare(database, &args.rpc, requests)?;
+        args.setup.prepare(database, &args.rpc, requests, &disk)?;
         Served::open(database, Access::Write)
     })?;
 
     let outcome = schedule.apply(&served).and_then(|()| {
         let nodes = Arc::new(Failover::new(args.rpc.clone(), requests));
         let server = served.start(metrics::with_nodes(args.serve.config(database), &nodes), format)?;
-        let disk = DiskGuard::new(database.location, args.min_free_disk_mib);
+
         while !interrupt.is_requested() {
             follow(&served, &nodes, &disk, || interrupt.is_requested() || schedule.has_changed())?;
             if schedule.has_changed()

@@ -36,7 +36,11 @@ impl Stats {
             format!("states       {oldest_state} to {head}"),
             format!(
                 "blocks       {}",
-                oldest_block.map_or("none (state-only)".into(), |oldest| format!("{oldest} to {head}"))
+                match oldest_block {
+                    None => "none (state-only)".into(),
+                    Some(oldest) if oldest > head => "none (pruned)".into(),
+                    Some(oldest) => format!("{oldest} to {head}"),
+                }
             ),
             format!("headers      {oldest_header} to {head}"),
             format!("pruning      {pruning}"),

@@ -117,6 +117,8 @@ fn a_wrong_setting_is_refused_by_name_and_shows_no_secret() {
         (format!("listen = '{NO_NODE}'"), "listen: expected an IP address"),
         (format!("rpc = '{}'", NO_NODE.replace("http", "ws")), "rpc: the node's URL must begin with"),
         (format!("\nrpc = {NO_NODE}"), "line 2"),
+        ("rpc = 'http://127.0.0.1:1/a,http://127.0.0.1:1/s3cr3t'".into(), "rpc: this is more than one URL"),
+        (format!("genesis = '{NO_NODE}'"), "genesis: a URL is not a file"),
         ("#".repeat(2 << 20), "over the limit"),
     ] {
         fs::write(sandbox.path("erastate.toml"), file).unwrap();
@@ -128,6 +130,10 @@ fn a_wrong_setting_is_refused_by_name_and_shows_no_secret() {
         &sandbox.command(&["run"]).env("ERASTATE_POLL_MS", "0").output().unwrap(),
         &["ERASTATE_POLL_MS", "above zero"],
     );
+    for slip in [&["run", "--rpc", NO_NODE, NO_NODE][..], &["run", "--history", NO_NODE], &[NO_NODE]] {
+        let output = sandbox.command(slip).output().unwrap();
+        assert!(output.status.code() == Some(2) && !format!("{output:?}").contains("s3cr3t"), "{output:?}");
+    }
     let output = sandbox.command(&["run", "--rpc", NO_NODE]).output().unwrap();
     assert!(
         output.status.code() == Some(1) && format!("{output:?}").contains("to create one, set genesis"),
@@ -207,6 +213,17 @@ fn a_disk_that_is_nearly_full_holds_the_import_and_a_reader_knows() {
     assert!(service.terminate().contains("ERROR the import is held: the store's disk has"));
     let _service = run("0");
     await_readiness(&reader.url, |reply| reply["ready"] == true && reply["number"] == 20);
+}
+
+#[test]
+fn a_join_waits_for_room_and_a_signal_ends_that() {
+    let (sandbox, _) = with_files(Options::default());
+    let args =
+        ["run", "--genesis=genesis.json", "--rpc", NO_NODE, "--join-peer", NO_NODE, "--min-free-disk-mib=4000000000"];
+    let mut service = Service { process: Some(sandbox.command(&args).spawn().unwrap()), url: String::new() };
+    let log = BufReader::new(service.process.as_mut().unwrap().stderr.as_mut().unwrap());
+    assert!(log.lines().any(|line| line.unwrap().contains("the join is held")));
+    service.terminate();
 }
 
 #[test]

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use crate::status::is_behind;
+
 /// A node counts as down after this many probes in a row have failed.
 const FAILURES_TO_BE_DOWN: u32 = 2;
-/// A node is behind if another had more blocks than this above its head before it was asked.
-const BLOCKS_TO_BE_BEHIND: u64 = 2;
 /// A node whose probe has been under way this long is followed only if no other will do.
 const SILENCE: Duration = Duration::from_secs(10);
 /// A node whose import has ended in an error is left alone this long.
@@ -39,8 +39,15 @@ pub(super) struct Conditions {
     pub(super) nodes: Vec<Condition>,
     /// The one that is followed, or was last.
     pub(super) current: Option<usize>,
-    /// The store's head, if an import has ended at it through no fault of the node's. Only a node that is ahead can help.
-    pub(super) stopped_at: Option<u64>,
+    pub(super) stop: Option<Stop>,
+}
+
+/// An import has ended through no fault of its node's. Another node can help only if it is ahead of the store.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Stop {
+    pub(super) node: usize,
+    /// The store's.
+    pub(super) head: u64,
 }
 
 impl Conditions {
@@ -54,7 +61,10 @@ impl Conditions {
             let is_silent = node.probe.is_some_and(|probe| now > probe.started + SILENCE);
             (is_silent || node.is_behind, node.avoided_until.filter(|&until| now < until))
         };
-        let usable = self.nodes.iter().enumerate().filter(|(_, node)| node.usable_head(now) > self.stopped_at);
+        let is_usable = |&(index, node): &(usize, &Condition)| {
+            node.usable_head(now) > self.stop.filter(|stop| stop.node != index).map(|stop| stop.head)
+        };
+        let usable = self.nodes.iter().enumerate().filter(is_usable);
         usable.min_by_key(|(_, node)| rank(node)).map(|(index, _)| index)
     }
 
@@ -78,7 +88,7 @@ impl Condition {
         };
         // An outage explains any failure to give blocks.
         let known = if self.failures > 0 { Self::default() } else { *self };
-        *self = Self { head: Some(head), is_behind: head.saturating_add(BLOCKS_TO_BE_BEHIND) < best_head, ..known };
+        *self = Self { head: Some(head), is_behind: is_behind(head, best_head), ..known };
     }
 
     pub(super) fn avoid(&mut self, now: Instant) {
@@ -140,8 +150,10 @@ mod tests {
         let (nodes, now) = (&mut Conditions::new(2), Instant::now());
         probe(nodes, [Some(9), Some(5)], now);
         nodes.nodes[0].rest(now);
-        nodes.stopped_at = Some(5);
+        nodes.stop = Some(Stop { node: 0, head: 5 });
         assert_eq!([nodes.best(now), nodes.best(now + REST)], [None, Some(0)]);
         assert_eq!(probe(nodes, [Some(9), Some(6)], now), Some(1));
+        // The node itself is tried again even if its chain is the shorter.
+        assert_eq!(probe(nodes, [Some(3), Some(3)], now + REST), Some(0));
     }
 }

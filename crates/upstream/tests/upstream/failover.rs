@@ -67,3 +67,25 @@ fn nothing_is_imported_while_it_is_held() {
     assert_on(&client, &chain);
     assert_eq!(client.chain().sync_status().stopped, None);
 }
+
+#[test]
+fn a_node_that_is_stuck_does_not_hide_one_that_is_ahead() {
+    let chains = Chains::new(Fork::Paris);
+    let (chain, client, stop) = (chains.main(20), chains.empty_client(), AtomicBool::new(false));
+    client.chain().report_sync(|status| status.stopped = Some("an earlier run's reason".into())).unwrap();
+    let (stuck, ahead) = (
+        Mock::honest(&chain[..=5]),
+        Mock::editing(&chain, |params, reply| {
+            if params[1] == true {
+                *reply = error(&reply["id"], -32601, "no such method");
+            }
+        }),
+    );
+    let nodes = Failover::new([&ahead, &stuck].map(|mock| mock.url.parse().unwrap()), hasty());
+    // No block is imported until both have told their heads.
+    let hold = || nodes.nodes().iter().any(|node| node.head.is_none()).then(String::new);
+    let observe = |event: Event<'_>| stop.store(matches!(event, Event::Reached { .. }), Relaxed);
+    nodes.follow(&client, Controls::new(&stop).hold(&hold), observe).unwrap();
+    let status = client.chain().sync_status();
+    assert_eq!((client.head().number, status.source_head, status.level_at, status.stopped), (5, Some(20), None, None));
+}

@@ -3,12 +3,13 @@
 use std::{path::PathBuf, sync::atomic::AtomicBool, thread, time::Duration};
 
 use alloy_primitives::B256;
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::ValueHint;
-use erastate_chain::{BlockId, Manifest};
+use erastate_chain::{BlockId, Manifest, snapshot::Summary};
 use erastate_client::genesis::Network;
-use erastate_upstream::{Endpoint, Options, Upstream};
+use erastate_upstream::{AnchorError, Endpoint, Options, Upstream};
 
+use super::disk::DiskGuard;
 use crate::{
     commands::{
         init::{self, Init},
@@ -21,6 +22,8 @@ use crate::{
     typed,
 };
 
+/// How often in a row a join asks one node again, before it turns to the next.
+const RETRIES: u32 = 3;
 /// The pause after no node has answered.
 const PAUSE: Duration = Duration::from_secs(1);
 
@@ -28,7 +31,7 @@ const PAUSE: Duration = Duration::from_secs(1);
 #[command(next_help_heading = "The store, if it is missing")]
 pub(super) struct Setup {
     /// The chain's genesis file. A store also takes its new forks, at the start and whenever it changes
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, value_parser = typed::local_file())]
     pub(super) genesis: Option<PathBuf>,
     /// A public network. A store also takes the forks that this release has for it
     #[arg(long, value_name = "NAME", ignore_case = true, value_parser = init::network())]
@@ -57,7 +60,13 @@ pub(super) struct Setup {
 
 impl Setup {
     /// Each step can be cut short at any moment, and goes on at the next start.
-    pub(super) fn prepare(&self, database: Database, nodes: &[Endpoint], requests: Options) -> Result<()> {
+    pub(super) fn prepare(
+        &self,
+        database: Database,
+        nodes: &[Endpoint],
+        requests: Options,
+        disk: &DiskGuard,
+    ) -> Result<()> {
         let joins = self.join_peer.is_some() || !self.join_file.is_empty();
         ensure!(
             joins || (self.join_block, self.join_hash) == (None, None),
@@ -68,19 +77,26 @@ impl Setup {
             None => self.create(database, nodes, requests, joins)?,
         };
         if joins && (manifest.awaits_state() || database.header(BlockId::Latest)?.number == 0) {
-            let import = Import {
-                files: self.join_file.clone(),
-                rpc: Some(self.join_peer.clone().unwrap_or_else(|| first_that_answers(nodes, requests))),
-                blocks: None,
-                block: self.join_block,
-                hash: self.join_hash,
-                replace: false,
-                retries: u32::MAX,
-            };
-            let joined = snapshot::join(database, &import)?;
+            let joined = disk.guard(|| self.join(database, nodes))?;
             tracing::info!(block = joined.header.number, accounts = joined.accounts, slots = joined.slots, "joined");
         }
         Ok(())
+    }
+
+    /// A peer is waited for. The blocks for files come from the first node that gives them.
+    fn join(&self, database: Database, nodes: &[Endpoint]) -> Result<Summary> {
+        let import = |source: &Endpoint, retries| {
+            let (files, rpc, block, hash) =
+                (self.join_file.clone(), Some(source.clone()), self.join_block, self.join_hash);
+            snapshot::join(database, &Import { files, rpc, blocks: None, block, hash, replace: false, retries })
+        };
+        if let Some(peer) = &self.join_peer {
+            return import(peer, u32::MAX);
+        }
+        first_that_works(nodes, |node| match import(node, RETRIES) {
+            Err(error) if matches!(error.downcast_ref(), Some(AnchorError::Node(_))) => Err(error),
+            outcome => Ok(outcome),
+        })
     }
 
     fn create(&self, database: Database, nodes: &[Endpoint], requests: Options, joins: bool) -> Result<Manifest> {
@@ -89,7 +105,12 @@ impl Setup {
             let needs = "genesis; or chain or state-only, with join-peer or join-file";
             bail!("there is no store at {}; to create one, set {needs}", database.name());
         }
-        let rpc = state_only.then(|| first_that_answers(nodes, requests));
+        let rpc = state_only.then(|| {
+            first_that_works(nodes, |node| {
+                let asked = Upstream::new(node.clone(), requests.retries(0)).chain_id(&AtomicBool::new(false), |_| ());
+                asked.map(|_| node.clone()).with_context(|| node.to_string())
+            })
+        });
         let args = Init { genesis: genesis.clone(), chain, alloc: None, state_only, rpc, retention, fat_db };
         let manifest = init::init(database, &args)?.manifest;
         tracing::info!(chain_id = manifest.chain_id(), "created the store");
@@ -113,13 +134,13 @@ impl Setup {
     }
 }
 
-/// It waits for as long as none does.
-fn first_that_answers(nodes: &[Endpoint], requests: Options) -> Endpoint {
+/// What `ask` gives for the first node that it does not fail on. It waits for as long as there is none.
+fn first_that_works<T>(nodes: &[Endpoint], ask: impl Fn(&Endpoint) -> Result<T>) -> T {
     loop {
         for node in nodes {
-            match Upstream::new(node.clone(), requests.retries(0)).chain_id(&AtomicBool::new(false), |_| ()) {
-                Ok(_) => return node.clone(),
-                Err(error) => tracing::warn!(%node, %error, "the node does not answer, and is asked again"),
+            match ask(node) {
+                Ok(answer) => return answer,
+                Err(error) => output::warning(&format!("{error:#}; the next node is asked")),
             }
         }
         thread::sleep(PAUSE);
