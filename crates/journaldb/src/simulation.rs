@@ -6,6 +6,7 @@
 
 mod model;
 mod store;
+mod wiping;
 mod writing;
 
 use crate::{B256, COLUMNS, Error, JournalDB, Options, Pruning, Result, Store};

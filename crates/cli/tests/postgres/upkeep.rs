@@ -55,12 +55,12 @@ fn a_cut_gives_the_space_back() {
     erastate(&["init", "genesis.json", "--pruning", "archive", "--reorg-depth", "4"]);
     erastate(&["import", "chain.rlp"]);
     let (before, after) =
-        (erastate(&["stats"]), erastate(&["configure", "--pruning=fast", "--history=6", "--keep-blocks=8"]));
+        (erastate(&["stats"]), erastate(&["configure", "--pruning=fast", "--history=4", "--keep-blocks=8"]));
     for column in ["history", "bodies"] {
         let [before, after] = [&before, &after].map(|stats| stats["columns"][column].as_u64().unwrap());
         assert!(after < before / 3, "{column}: {before} to {after}");
     }
-    assert_eq!((after["oldestState"].as_u64(), after["oldestBlock"].as_u64()), (Some(94), Some(93)));
+    assert_eq!((after["oldestState"].as_u64(), after["oldestBlock"].as_u64()), (Some(96), Some(93)));
     erastate(&["verify"]);
 }
 
