@@ -46,6 +46,7 @@ mod store;
 mod tables;
 mod tls;
 mod url;
+mod vacuum;
 mod writer;
 
 pub use address::Address;

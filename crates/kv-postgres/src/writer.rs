@@ -13,6 +13,7 @@ use crate::fault::{Fault, Kind};
 use crate::server::Server;
 use crate::statement::{Statement, pipeline};
 use crate::tables::{self, Survey};
+use crate::vacuum::outwait_readers;
 
 /// The first half of the advisory lock's key. The second is the schema's number.
 const LOCK_CLASS: i32 = i32::from_be_bytes(*b"eras");
@@ -87,7 +88,8 @@ impl Writer {
     pub(crate) fn vacuum(&self, server: &Server, col: u32) -> io::Result<()> {
         let (connection, vacuum) =
             (self.connection()?, format!("VACUUM FULL {}", tables::Table::of(col, server.options.columns)?));
-        let outcome = server.runtime.run(Duration::MAX, async { Ok(connection.batch_execute(&vacuum).await?) });
+        let outcome = outwait_readers(server)
+            .and_then(|()| server.runtime.run(Duration::MAX, async { Ok(connection.batch_execute(&vacuum).await?) }));
         outcome.map_err(|fault| fault.while_doing("PostgreSQL could not give the space back"))
     }
 
