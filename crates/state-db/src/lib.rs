@@ -30,6 +30,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod account_cache;
 pub mod audit;
 mod backend;
 mod block_cache;

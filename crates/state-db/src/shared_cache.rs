@@ -6,6 +6,7 @@
 #[cfg(test)]
 mod tests;
 
+use crate::account_cache::AccountCache;
 use crate::block_cache::{BlockCache, Reads, Writes};
 use crate::clock_cache::{ClockCache, ENTRIES_PER_THREAD};
 use crate::code_cache::CodeCache;
@@ -59,7 +60,7 @@ struct CachedSlot {
 
 pub(crate) struct SharedCache {
     pub(crate) budget: usize,
-    accounts: ClockCache<Address, Option<Account>>,
+    accounts: AccountCache,
     slots: ClockCache<SlotKey, CachedSlot>,
     pub(crate) code: CodeCache,
     /// Counting one up drops all slots of the accounts that hash to it, without finding them.
@@ -78,7 +79,7 @@ impl SharedCache {
         let updates = Updates { waiting: VecDeque::new(), recent: Some(RecentBlocks::default()), recent_bytes: 0 };
         Self {
             budget,
-            accounts: ClockCache::new(budget / 4),
+            accounts: AccountCache::new(budget / 4),
             slots: ClockCache::new(budget / 2),
             code: CodeCache::new(budget / 8),
             wipes: (0..WIPE_COUNTERS).map(|_| AtomicU32::new(0)).collect(),
@@ -96,7 +97,7 @@ impl SharedCache {
 
     #[inline]
     pub(crate) fn account(&self, generation: Generation, address: Address) -> Option<Option<Account>> {
-        self.accounts.get(&address, |account| self.is_current(generation).then_some(*account))
+        self.accounts.get(address, || self.is_current(generation))
     }
 
     #[inline]
@@ -146,7 +147,7 @@ impl SharedCache {
     }
 
     fn evict(&self, writes: &WriteSet) {
-        writes.accounts.iter().for_each(|address| self.accounts.remove(address));
+        writes.accounts.iter().for_each(|&address| self.accounts.remove(address));
         writes.slots.iter().for_each(|key| self.slots.remove(key));
         writes.cleared.iter().for_each(|&address| self.wipe(address));
     }
