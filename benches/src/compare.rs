@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, ensure};
-use clap::{Args, value_parser};
+use clap::{Args, builder::PossibleValuesParser, value_parser};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -14,10 +14,14 @@ use crate::runner::{LoadReport, RunReport};
 use crate::workload::Config;
 use crate::{engines, process, table};
 
+/// The `erastate` engine of that release's own benchmark, which `benches/compare` puts beside this program by this name.
+const RELEASE: &str = "erastate-0.1";
+
 #[derive(Args)]
 pub struct Plan {
     /// The engines, separated by commas; ratios are of the first to each
-    #[arg(long, value_delimiter = ',', value_parser = engines::parser(), default_values_t = engines::defaults())]
+    #[arg(long, value_delimiter = ',', default_values_t = engines::defaults())]
+    #[arg(value_parser = PossibleValuesParser::new(engines::names().chain([RELEASE])))]
     engines: Vec<String>,
     /// Measure each engine this many times, taking turns, and report medians
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..))]
@@ -73,7 +77,10 @@ impl Plan {
     fn phase<T: DeserializeOwned>(&self, phase: &str, engine: &str, dir: &Path) -> anyhow::Result<T> {
         let Config { seed, percent, state_percent, blocks } = self.config;
         let EngineOptions { cache_mib } = self.options;
-        process::json_of(Command::new(std::env::current_exe()?).args([phase, engine]).arg(dir).args([
+        let this = std::env::current_exe()?;
+        let (program, engine) =
+            if engine == RELEASE { (this.with_file_name(RELEASE), "erastate") } else { (this, engine) };
+        process::json_of(Command::new(program).args([phase, engine]).arg(dir).args([
             format!("--seed={seed}"),
             format!("--percent={percent}"),
             format!("--state-percent={state_percent}"),

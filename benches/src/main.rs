@@ -6,6 +6,8 @@ mod engines;
 mod join;
 mod keccak;
 mod ledger;
+#[cfg(feature = "mainnet")]
+mod mainnet;
 mod process;
 mod proofs;
 mod reference;
@@ -57,6 +59,13 @@ enum Command {
     WriteExport(join::Step),
     /// Run the blocks on a store that has joined at such a state, and print the figures as JSON
     RunJoined(join::Step),
+    /// Run real mainnet blocks on erastate, ethrex and revm, check them, and print a table
+    #[cfg(feature = "mainnet")]
+    #[command(override_usage = "benches/mainnet [OPTIONS]")]
+    Mainnet(mainnet::Plan),
+    /// Run those blocks on one engine, and print the figures as JSON
+    #[cfg(feature = "mainnet")]
+    RunMainnet(mainnet::Step),
 }
 
 #[derive(Args)]
@@ -100,6 +109,10 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Join(plan) => plan.report()?,
         Command::WriteExport(step) => serde_json::to_string(&step.write_export()?)?,
         Command::RunJoined(step) => serde_json::to_string_pretty(&step.run()?)?,
+        #[cfg(feature = "mainnet")]
+        Command::Mainnet(plan) => plan.report()?,
+        #[cfg(feature = "mainnet")]
+        Command::RunMainnet(step) => serde_json::to_string_pretty(&step.run()?)?,
     };
     println!("{output}");
     Ok(())

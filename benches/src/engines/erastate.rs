@@ -114,10 +114,25 @@ impl<H: BareHeader> Erastate<H> {
         self.chain.as_ref().expect("a genesis is loaded")
     }
 
-    fn state(&mut self) -> &mut State<Draft<H>> {
+    /// The next block's state.
+    pub fn state(&mut self) -> &mut State<Draft<H>> {
         let chain = self.chain.as_ref().expect("a genesis is loaded");
         self.draft
             .get_or_insert_with(|| chain.writer().and_then(|writer| writer.draft(BlockId::Latest)).expect("draft"))
+    }
+
+    /// Drops the next block's state, with all that it has read.
+    #[cfg(feature = "mainnet")]
+    pub fn discard(&mut self) {
+        self.draft = None;
+    }
+
+    /// Journals the next block, whose state is committed, and makes it the head.
+    pub fn seal(&mut self, state_root: B256) {
+        let state = self.draft.take().expect("a block has begun");
+        let parent = state.backend().parent();
+        let header = H::bare(parent.number() + 1, parent.hash(), state_root);
+        self.chain().writer().and_then(|mut writer| writer.seal(state, header, fork_choice::always)).expect("seal");
     }
 }
 
@@ -164,10 +179,7 @@ impl<H: BareHeader> Engine for Erastate<H> {
             }
         }
         let state_root = self.state().commit(EmptyAccounts::Remove).expect("commit");
-        let state = self.draft.take().expect("a block has begun");
-        let parent = state.backend().parent();
-        let header = H::bare(parent.number() + 1, parent.hash(), state_root);
-        self.chain().writer().and_then(|mut writer| writer.seal(state, header, fork_choice::always)).expect("seal");
+        self.seal(state_root);
         self.root()
     }
 

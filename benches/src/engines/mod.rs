@@ -13,8 +13,10 @@ use clap::builder::PossibleValuesParser;
 use erastate_chain::Pruning;
 
 use crate::engine::{Engine, EngineOptions, Open};
-pub use erastate::Header;
-use erastate::{Erastate, Layer};
+use erastate::Layer;
+pub use erastate::{Erastate, Header};
+#[cfg(feature = "peers")]
+pub use ethrex::{Ethrex, Mode};
 
 const ENGINES: &[(&str, Open)] = &[
     ("erastate", |dir, options| Box::new(<Erastate>::open(dir, options, Pruning::Fast))),
@@ -24,11 +26,11 @@ const ENGINES: &[(&str, Open)] = &[
     ("erastate-no-page-cache", |dir, options| without(dir, options, Layer::Pages)),
     ("erastate-no-bloom", |dir, options| without(dir, options, Layer::Bloom)),
     #[cfg(feature = "peers")]
-    ("ethrex", |dir, _| Box::new(ethrex::Ethrex::open(dir, ethrex::Mode::Live))),
+    ("ethrex", |dir, _| Box::new(Ethrex::open(dir, Mode::Live))),
     #[cfg(feature = "peers")]
-    ("ethrex-serial", |dir, _| Box::new(ethrex::Ethrex::open(dir, ethrex::Mode::Serial))),
+    ("ethrex-serial", |dir, _| Box::new(Ethrex::open(dir, Mode::Serial))),
     #[cfg(feature = "peers")]
-    ("ethrex-shallow", |dir, _| Box::new(ethrex::Ethrex::open(dir, ethrex::Mode::Shallow))),
+    ("ethrex-shallow", |dir, _| Box::new(Ethrex::open(dir, Mode::Shallow))),
     #[cfg(feature = "peers")]
     ("parity", |dir, _| Box::new(parity::Parity::open(dir, None))),
     #[cfg(feature = "peers")]
@@ -52,6 +54,10 @@ pub fn find(name: &str) -> anyhow::Result<Open> {
     engine.map(|(_, open)| *open).with_context(|| format!("this build has no engine {name:?}"))
 }
 
+pub fn names() -> impl Iterator<Item = &'static str> {
+    ENGINES.iter().map(|(name, _)| *name)
+}
+
 pub fn parser() -> PossibleValuesParser {
-    PossibleValuesParser::new(ENGINES.iter().map(|(name, _)| name))
+    PossibleValuesParser::new(names())
 }
