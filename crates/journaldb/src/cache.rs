@@ -9,8 +9,10 @@ use crossbeam_utils::CachePadded;
 use erastate_clock::ClockTable;
 use hashbrown::DefaultHashBuilder;
 use parking_lot::RwLock;
+use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
 use std::hash::BuildHasher;
+use std::slice;
 
 /// Few, because a batch of reads locks them all.
 const SHARDS: usize = 16;
@@ -98,6 +100,7 @@ impl Cache {
         let needed = hashes.iter().fold(0u32, |needed, &hash| needed | 1 << shard_of(hash));
         // In ascending order, and no writer holds two.
         let shards: [_; SHARDS] = std::array::from_fn(|at| (needed >> at & 1 == 1).then(|| self.shards[at].read()));
+        hashes.iter().for_each(|&hash| shards[shard_of(hash)].iter().for_each(|shard| shard.warm_entry(hash)));
         let find = |(key, &hash): (&K, _)| shards[shard_of(hash)].as_ref()?.find(hash, key.as_ref());
         let entries: Vec<_> = keys.iter().zip(&hashes).map(find).collect();
         entries.iter().flatten().for_each(|entry| warm(&entry.versions));
@@ -141,6 +144,7 @@ impl Cache {
             next.extend(edits.by_ref().take(LOOK_AHEAD));
             let Some(&(first_hash, ..)) = next.first() else { return };
             let shard = &mut *self.shards[shard_of(first_hash)].write();
+            next.iter().for_each(|&(hash, ..)| shard.warm_entry(hash));
             let found: SmallVec<[_; LOOK_AHEAD]> =
                 next.iter().filter_map(|(hash, key, edit)| Some((shard.find(*hash, key)?, edit))).collect();
             found.into_iter().for_each(|(entry, edit)| edit.warm(&entry.versions));
@@ -215,6 +219,16 @@ pub(crate) trait Edit {
 }
 
 impl Shard {
+    /// Asks the processor for the entry that probably has this hash. Unlike finding it, this does not wait for it.
+    #[inline]
+    fn warm_entry(&self, hash: u64) {
+        if let Some(entry) = self.table.iter_hash(hash).next() {
+            prefetch_index(slice::from_ref(&entry.key), 0);
+            prefetch_index(slice::from_ref(&entry.versions), 0);
+            prefetch_index(slice::from_ref(entry), 1);
+        }
+    }
+
     #[inline]
     fn find(&self, hash: u64, key: &[u8]) -> Option<&Entry> {
         self.table.find(hash, |entry| entry.key[..] == *key)

@@ -281,7 +281,8 @@ impl JournalDB {
 
     /// The bytes of cached and unflushed values and of the bloom, which all handles share.
     pub fn mem_used(&self) -> usize {
-        self.journal.shared.cache.usage().total() + self.journal.bloom.get().map_or(0, KeptBloom::bytes)
+        let Shared { cache, branches, .. } = &*self.journal.shared;
+        cache.usage().total() + branches.mem_used() + self.journal.bloom.get().map_or(0, KeptBloom::bytes)
     }
 
     /// What the flushes have done since the journal was opened.
@@ -310,8 +311,14 @@ impl JournalDB {
 
     fn value(&self, key: &Key) -> Result<Value> {
         let mut value = [self.cached(key)];
-        if let Some(block) = &self.block {
+        if let (Some(block), [None]) = (&self.block, &value) {
             self.journal.shared.load(block, &[key], &mut value, self.fetched)?;
+            // A block's reads come long before its commit, which checks this too.
+            if !self.is_read_only()
+                && let Some(mut writer) = self.journal.writer.try_lock()
+            {
+                writer.warm_up_if_due(&self.journal.shared);
+            }
         }
         Ok(value[0].take().flatten())
     }

@@ -45,7 +45,7 @@ pub(crate) struct Writer {
     waiting: Vec<BlockState>,
     waiting_bytes: usize,
     flushing: Option<RunningFlush>,
-    pub(crate) warm_up: Option<WarmUp>,
+    warm_up: Option<WarmUp>,
     last_sync: Option<Instant>,
 }
 
@@ -200,6 +200,10 @@ pub(crate) fn write_first_pages(store: &dyn Store, column: u32, state: BlockStat
 }
 
 impl Writer {
+    pub(crate) fn warm_up_if_due(&mut self, shared: &Arc<Shared>) {
+        self.warm_up = self.warm_up.take().or_else(|| WarmUp::start_if_due(shared));
+    }
+
     /// Whether a flush is still at work in the background.
     pub(crate) fn is_flushing(&self) -> bool {
         self.flushing.as_ref().is_some_and(|flush| !flush.thread.is_finished())

@@ -2,9 +2,11 @@
 
 use crate::encoding::Reader;
 use alloy_primitives::B256;
+use erastate_kv::DBKey;
 use erastate_trie::paged::PageId;
 use erastate_trie::{Owner, Path};
 use smallvec::SmallVec;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Holds the key of any page up to 12 nibbles deep without allocating.
@@ -17,6 +19,9 @@ pub(crate) const ARC_COUNTS: usize = 2 * size_of::<usize>();
 
 /// That of the deepest page of a trie under the top one.
 pub(crate) const MAX_KEY_LEN: usize = 66;
+
+/// The bytes of a path that any [`Key`] holds without allocating.
+const SHORT_PATH: usize = 6;
 
 const TOP_PAGE: u8 = 1;
 const SUB_PAGE: u8 = 2;
@@ -41,8 +46,13 @@ pub(crate) fn page_key(id: &PageId) -> Key {
             34
         }
     };
-    let mut key = Key::from_buf_and_len(head, len);
-    id.path.packed().iter().for_each(|&byte| key.push(byte));
+    // A copy of fixed length needs no call and no loop.
+    head[len..][..SHORT_PATH].copy_from_slice(&id.path.padded()[..SHORT_PATH]);
+    let path = id.path.packed();
+    let mut key = Key::from_buf_and_len(head, len + path.len().min(SHORT_PATH));
+    if path.len() > SHORT_PATH {
+        key.extend_from_slice(&path[SHORT_PATH..]);
+    }
     key
 }
 
@@ -64,6 +74,13 @@ pub(crate) fn owner_of(key: &[u8]) -> Option<B256> {
 /// Starts the keys of the pages of the trie that `owner` has.
 pub(crate) fn pages_of(owner: B256) -> Vec<u8> {
     [&[SUB_PAGE], &owner[..]].concat()
+}
+
+/// Cuts the keys of all values into ranges, in their order: the top trie, and then about equal shares of the others.
+pub(crate) fn page_ranges() -> impl Iterator<Item = Range<DBKey>> {
+    let starts = (0..16).map(|nibble| DBKey::from_slice(&[SUB_PAGE, nibble << 4]));
+    let ends = starts.clone().chain([DBKey::from_slice(&[BOOKKEEPING])]);
+    [DBKey::new()].into_iter().chain(starts).zip(ends).map(|(start, end)| start..end)
 }
 
 pub(crate) fn hash_key(hash: &[u8; 32]) -> Key {

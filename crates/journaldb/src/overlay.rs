@@ -7,7 +7,7 @@ use crate::encoding::{Reader, push_bytes, push_number};
 use crate::key::{Key, MAX_KEY_LEN, Value, bytes_of, page_key};
 use crate::patch;
 use crate::wipes::Owners;
-use erastate_trie::paged::{PageBytes, PageId, PageSink};
+use erastate_trie::paged::{PageBytes, PageId, PageSink, Splice};
 use hashbrown::HashMap;
 use std::sync::OnceLock;
 
@@ -31,8 +31,14 @@ impl Part {
     /// Adds a change, unless `new` equals `old`.
     #[inline]
     pub(crate) fn push(&mut self, key: Key, old: Value, new: &[u8]) {
+        self.push_patch(key, old, |old, patch| patch::diff(old, new, patch));
+    }
+
+    /// Adds the change that `write` appends as a patch on `old`, unless that is empty.
+    #[inline]
+    fn push_patch(&mut self, key: Key, old: Value, write: impl FnOnce(&[u8], &mut Vec<u8>)) {
         self.scratch.clear();
-        patch::diff(bytes_of(&old), new, &mut self.scratch);
+        write(bytes_of(&old), &mut self.scratch);
         if self.scratch.is_empty() {
             return;
         }
@@ -111,6 +117,11 @@ impl PageSink for Part {
     #[inline]
     fn write(&mut self, id: PageId, old: Option<PageBytes>, new: Option<&[u8]>) {
         self.push(page_key(&id), old, new.unwrap_or_default());
+    }
+
+    #[inline]
+    fn splice<'a>(&mut self, id: PageId, old: PageBytes, splices: impl Iterator<Item = Splice<'a>>) {
+        self.push_patch(page_key(&id), Some(old), |old, patch| patch::of_splices(old, splices, patch));
     }
 }
 

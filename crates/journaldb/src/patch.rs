@@ -9,6 +9,7 @@ pub(crate) use composition::compose;
 
 use crate::encoding::{Reader, push_bytes, push_number};
 use crate::key::{Value, value_of};
+use erastate_trie::paged::Splice;
 use std::cell::RefCell;
 
 /// Values are compared this many bytes at a time.
@@ -18,12 +19,28 @@ pub(crate) const FITS: &str = "a patch in memory was made for its value, or chec
 
 /// Appends the patch that turns `from` into `to`.
 #[inline]
-pub(crate) fn diff(mut from: &[u8], mut to: &[u8], patch: &mut Vec<u8>) {
+pub(crate) fn diff(from: &[u8], to: &[u8], patch: &mut Vec<u8>) {
+    diff_after(0, from, to, patch);
+}
+
+/// Appends the patch that does what `splices` do to `from`, without the bytes that they leave as they were.
+#[inline]
+pub(crate) fn of_splices<'a>(from: &[u8], splices: impl Iterator<Item = Splice<'a>>, patch: &mut Vec<u8>) {
+    let mut done = 0;
+    for Splice { replaced, bytes } in splices {
+        done = replaced.end - diff_after(replaced.start - done, &from[replaced], bytes, patch);
+    }
+}
+
+/// As [`diff`], where `kept` bytes come before `from`. Returns how many bytes are left after the last splice.
+#[inline]
+fn diff_after(mut kept: usize, mut from: &[u8], mut to: &[u8], patch: &mut Vec<u8>) -> usize {
     loop {
-        let keep = common_prefix(from, to);
-        (from, to) = (&from[keep..], &to[keep..]);
+        let same = common_prefix(from, to);
+        (from, to) = (&from[same..], &to[same..]);
+        let keep = std::mem::take(&mut kept) + same;
         if from.is_empty() && to.is_empty() {
-            return;
+            return keep;
         }
         // Equal lengths mean changes in place, of which there may be many. Otherwise one splice covers them all.
         let (from_end, to_end) = if from.len() == to.len() {
@@ -176,6 +193,27 @@ mod tests {
                 apply_in_place(&mut value, &patch).unwrap();
                 assert_eq!(value, to);
             }
+        }
+    }
+
+    #[test]
+    fn splices_give_a_patch_of_only_what_they_change() {
+        let rng = &mut fastrand::Rng::with_seed(2);
+        for _ in 0..20_000 {
+            let from: Vec<u8> = (0..rng.usize(..200)).map(|_| rng.u8(..3)).collect();
+            let mut ends: Vec<_> = (0..2 * rng.usize(..4)).map(|_| rng.usize(..=from.len())).collect();
+            ends.sort_unstable();
+            let runs: Vec<_> =
+                ends.chunks(2).map(|run| (run[0]..run[1], changed(&from[run[0]..run[1]], 2, rng))).collect();
+            let (mut to, mut patch) = (from.clone(), Vec::new());
+            runs.iter().rev().for_each(|(replaced, bytes)| drop(to.splice(replaced.clone(), bytes.clone())));
+            of_splices(
+                &from,
+                runs.iter().map(|(replaced, bytes)| Splice { replaced: replaced.clone(), bytes }),
+                &mut patch,
+            );
+            assert_eq!(applied(&from, [&patch[..]]), Some(value_of(&to)));
+            assert_eq!(patch.is_empty(), runs.iter().all(|(replaced, bytes)| from[replaced.clone()] == bytes[..]));
         }
     }
 

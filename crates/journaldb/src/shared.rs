@@ -8,14 +8,18 @@ use crate::block::{Block, BlockState, Stamp};
 use crate::cache::{Cache, Edit};
 use crate::encoding::parse_stored;
 use crate::eras::{Summary, pages_column};
-use crate::key::{BOOKKEEPING, Value, value_of};
+use crate::key::{Value, value_of};
 use crate::versions::Versions;
 use crate::wipes::Wipes;
 use crate::{Error, FlushStats, Options, Result, history};
 use erastate_kv::{DBKey, Pinned, Store};
+use erastate_trie::paged::BranchCache;
 use parking_lot::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
+
+/// One part in this many of a writer's budget goes to the branches of buckets.
+const BRANCH_SHARE: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -40,6 +44,7 @@ pub(crate) struct Shared {
     /// Says which column holds the pages.
     pub(crate) generation: u64,
     pub(crate) cache: Cache,
+    pub(crate) branches: BranchCache,
     /// A flush ends its wipes after `flushed` has moved, and before the cache is trimmed.
     pub(crate) wipes: Wipes,
     /// The era on disk. It moves after a flush is written and before the cache is trimmed.
@@ -58,7 +63,8 @@ pub(crate) struct Shared {
 impl Shared {
     pub(crate) fn new(store: Arc<dyn Store>, options: Options, role: Role, generation: u64) -> Self {
         let [flushed, earliest, epoch, misses] = [0; 4].map(AtomicU64::new);
-        let cache = Cache::new(options.cache_bytes);
+        let branch_bytes = if role == Role::Writer { options.cache_bytes / BRANCH_SHARE } else { 0 };
+        let (cache, branches) = (Cache::new(options.cache_bytes - branch_bytes), BranchCache::new(branch_bytes));
         let (read_only_store, halted) = (erastate_kv::read_only(store.clone()), OnceLock::new());
         let (wipes, flush_stats) = Default::default();
         Self {
@@ -68,6 +74,7 @@ impl Shared {
             role,
             generation,
             cache,
+            branches,
             wipes,
             flushed,
             earliest,
@@ -221,12 +228,12 @@ impl Shared {
         keys.iter().zip(stored).map(parse).collect()
     }
 
-    /// Caches the pages from `start` on, a few thousand at most, and returns where to go on.
-    pub(crate) fn preload(&self, start: &[u8]) -> Result<Option<DBKey>> {
+    /// Caches the pages from `start` up to `end`, a few thousand at most, and returns where to go on.
+    pub(crate) fn preload(&self, start: &[u8], end: &[u8]) -> Result<Option<DBKey>> {
         const PAGES_AT_ONCE: usize = 4096;
         let (flushed, epoch) = (self.flushed.load(SeqCst), self.epoch.load(SeqCst));
         let unmoved = || self.flushed.load(SeqCst) == flushed && self.epoch.load(SeqCst) == epoch;
-        let mut entries = self.store.range(self.pages_column(), start, Some(&[BOOKKEEPING]));
+        let mut entries = self.store.range(self.pages_column(), start, Some(end));
         let mut pages = Vec::with_capacity(PAGES_AT_ONCE);
         for entry in entries.by_ref().take(PAGES_AT_ONCE) {
             let (key, stored) = entry?;

@@ -38,6 +38,8 @@ pub(crate) fn database(options: &Options) -> rocksdb::Options {
     settings.set_max_total_wal_size(WRITE_BUFFERS as u64);
     settings.set_max_background_jobs(thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 8)) as i32);
     settings.set_bytes_per_sync(4 * MIB as u64);
+    // So that a sync finds little left to wait for.
+    settings.set_wal_bytes_per_sync(MIB as u64);
 
     // For a quick opening.
     settings.set_max_manifest_file_size(8 * MIB);

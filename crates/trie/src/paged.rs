@@ -29,7 +29,9 @@
 
 pub mod audit;
 mod batch;
+mod branches;
 mod descent;
+mod drafts;
 mod forest;
 mod lookup;
 mod nodes;
@@ -37,12 +39,13 @@ mod page;
 mod repack;
 mod source;
 
+pub use branches::BranchCache;
 pub use descent::prefetch;
 pub(crate) use forest::Forest;
 pub use lookup::Lookup;
 pub use nodes::PageNodes;
 pub use page::BUCKET_LEAVES;
-pub use source::{MemoryPages, PageBytes, PageId, PageSink, PageSource, PageWrite, has_more_pages};
+pub use source::{MemoryPages, PageBytes, PageId, PageSink, PageSource, PageWrite, Splice, has_more_pages};
 
 use crate::{CommitMethod, Error, NodeView, TrieUpdate};
 use alloy_primitives::B256;

@@ -56,6 +56,12 @@ impl Path {
         &self.packed[..self.len().div_ceil(2)]
     }
 
+    /// As [`packed`](Self::packed), followed by zeros.
+    #[inline]
+    pub fn padded(&self) -> &[u8; 32] {
+        &self.packed
+    }
+
     /// One nibble further down, or `None` at the greatest depth.
     #[inline]
     pub(crate) fn child(mut self, nibble: u8) -> Option<Self> {

@@ -2,7 +2,7 @@
 
 use alloy_primitives::B256;
 use alloy_trie::{HashBuilder, Nibbles};
-use erastate_trie::paged::{self, Lookup, MemoryPages, PageId, PageNodes, PageSource, PageWrite};
+use erastate_trie::paged::{self, BranchCache, Lookup, MemoryPages, PageId, PageNodes, PageSource, PageWrite};
 use erastate_trie::{CommitMethod, EMPTY_ROOT, Error, NodeView, Owner, RlpCodec, TrieRef, TrieUpdate, memory_db};
 use fastrand::Rng;
 use std::collections::BTreeMap;
@@ -18,6 +18,7 @@ fn alloy_root(model: &Model) -> B256 {
 }
 
 /// One trie, with keys that share long prefixes to a random degree.
+#[derive(Clone)]
 struct Subject {
     trie: TrieRef,
     model: Model,
@@ -122,6 +123,48 @@ fn both_commit_methods_give_alloy_roots_and_the_same_pages() {
         }
         assert!(tuned == fresh, "the pages depend on the history");
     }
+}
+
+struct Remembering(MemoryPages, BranchCache);
+
+impl PageSource for Remembering {
+    type Error = Error;
+
+    fn page(&self, id: &PageId) -> Result<Option<paged::PageBytes>, Error> {
+        self.0.page(id)
+    }
+
+    fn branch_cache(&self) -> Option<&BranchCache> {
+        Some(&self.1)
+    }
+}
+
+#[test]
+fn cached_branches_change_no_root_or_page_on_any_fork() {
+    let mut most_held = 0;
+    for seed in 0..90 {
+        println!("seed {seed}");
+        let (rng, budget) = (&mut Rng::with_seed(seed), [0, 3000, 1 << 20][seed as usize % 3]);
+        let mut source = Remembering(MemoryPages::default(), BranchCache::new(budget));
+        let mut subject = Subject::new(rng, Owner::Top);
+        let mut forks = Vec::new();
+        for _ in 0..40 {
+            forks.push((subject.clone(), source.0.clone()));
+            if rng.u8(..5) == 0 {
+                (subject, source.0) = forks[forks.len().saturating_sub(rng.usize(1..4))].clone();
+            }
+            let commit = paged::commit(&source, &[subject.change(rng)], CommitMethod::Batch).unwrap();
+            subject.trie.root = alloy_root(&subject.model);
+            assert_eq!(commit.roots, [subject.trie.root]);
+            apply(&mut source.0, commit.writes);
+            assert!(source.1.mem_used() <= budget);
+            most_held = source.1.mem_used().max(most_held);
+        }
+        let mut fresh = MemoryPages::default();
+        load(&mut fresh, Owner::Top, &subject.model);
+        assert!(source.0 == fresh);
+    }
+    assert!(most_held > 3000);
 }
 
 fn load(pages: &mut MemoryPages, owner: Owner, model: &Model) -> TrieRef {

@@ -11,7 +11,7 @@ use crate::key::with_era;
 use crate::record::{self, record_key};
 use crate::recovery::check_rewindable;
 use crate::tree::{Link, Mark, Tree};
-use crate::warm_up::WarmUp;
+
 use crate::wipes::Wiping;
 use crate::{Error, Result};
 use alloy_primitives::B256;
@@ -168,7 +168,7 @@ impl JournalDB {
             return Err(Error::WrongBatch);
         }
         journal.keep_flushing(writer)?;
-        writer.warm_up = writer.warm_up.take().or_else(|| WarmUp::start_if_due(shared));
+        writer.warm_up_if_due(shared);
         let canonical = match journal.tree.read() {
             tree if pending.as_ref().is_some_and(|pending| pending.revision != tree.revision) => {
                 return Err(Error::Conflict);

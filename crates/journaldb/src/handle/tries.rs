@@ -8,7 +8,7 @@ use crate::wipes::Owners;
 use crate::{Error, Result};
 use alloy_primitives::B256;
 use alloy_primitives::map::HashSet;
-use erastate_trie::paged::{self, Lookup, PageBytes, PageId, PageNodes, PageSource};
+use erastate_trie::paged::{self, BranchCache, Lookup, PageBytes, PageId, PageNodes, PageSource};
 use erastate_trie::{CommitMethod, EMPTY_ROOT, NodeView, Owner, Path, TrieRef, TrieUpdate};
 use std::fmt;
 use std::sync::Arc;
@@ -202,5 +202,10 @@ impl PageSource for JournalDB {
     #[inline]
     fn cached_page(&self, id: &PageId) -> Option<PageBytes> {
         self.cached(&page_key(id)).flatten()
+    }
+
+    /// A reader's commits, as of old blocks, would only displace what the writer's need.
+    fn branch_cache(&self) -> Option<&BranchCache> {
+        (!self.is_read_only()).then_some(&self.journal.shared.branches)
     }
 }

@@ -1,11 +1,12 @@
 //! The tuned commit. Changes are cut into jobs for all cores; a job descends once, rebuilds its
 //! pages bottom-up, and hashes all their nodes together.
 
-use super::descent::{CHANGES_PER_JOB, Task, Visit, descend};
+use super::descent::{BucketTop, CHANGES_PER_JOB, Task, Visit, descend};
+use super::drafts::Drafts;
 use super::forest::{Forest, Node};
 use super::nodes::branch_under;
 use super::page::{
-    BUCKET_LEAVES, Bucket, Index, IndexBuilder, Leaves, MANY, NodeRef, Page, check_key_lengths, compare,
+    BUCKET_LEAVES, Bucket, Index, IndexBuilder, Leaves, MANY, NodeRef, Page, by_nibble, check_key_lengths, compare,
 };
 use super::source::{delete_subtree, required};
 use super::{Commit, PageBytes, PageId, PageSink, PageSource, PageWrite};
@@ -15,7 +16,6 @@ use crate::{EMPTY_ROOT, Error, Path, TrieUpdate};
 use rayon::prelude::*;
 use smallvec::SmallVec;
 use std::cell::RefCell;
-use std::ops::Range;
 
 pub(super) fn commit<S: PageSource, K: PageSink>(source: &S, updates: &[TrieUpdate]) -> Result<Commit<K>, S::Error> {
     let mut commit = Commit::default();
@@ -93,36 +93,13 @@ struct Done<K> {
     tops: Vec<PageWrite>,
 }
 
-/// A page that a job has written.
-struct Draft {
-    id: PageId,
-    old: Option<PageBytes>,
-    /// In the job's bytes; empty for a deletion.
-    new: Range<usize>,
-}
-
-/// A slot of a drafted index that waits for a hash.
-struct Hole {
-    page_start: usize,
-    nibble: u8,
-    node: Node,
-}
-
 /// A job's working memory.
 #[derive(Default)]
 struct Scratch {
     forest: Forest,
-    drafts: Vec<Draft>,
-    bytes: Vec<u8>,
-    holes: Vec<Hole>,
-}
-
-impl Scratch {
-    fn draft(&mut self, id: PageId, old: Option<PageBytes>, write: impl FnOnce(&mut Vec<u8>)) {
-        let start = self.bytes.len();
-        write(&mut self.bytes);
-        self.drafts.push(Draft { id, old, new: start..self.bytes.len() });
-    }
+    drafts: Drafts,
+    /// The branches of changed buckets, which the cache gets once they are hashed.
+    branches: Vec<(BucketTop, Node)>,
 }
 
 thread_local! {
@@ -148,26 +125,17 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
 
         let Self { mut scratch, mut sinks, .. } = job;
         scratch.forest.hash();
-        for Hole { page_start, nibble, node } in scratch.holes.drain(..) {
-            let node = scratch.forest.reference(node);
-            let hash = node.as_ref().and_then(NodeRef::as_hash).expect("a waiting node has been hashed");
-            IndexBuilder::fill(&mut scratch.bytes[page_start..], nibble, hash);
-        }
-        let (sink, mut tops) = (sinks.push_mut(K::default()), Vec::new());
-        sink.reserve(
-            scratch.drafts.len(),
-            scratch.drafts.iter().filter(|draft| draft.old.is_none()).map(|draft| draft.new.len()).sum(),
-        );
-        for Draft { id, old, new } in
-            scratch.drafts.drain(..).filter(|draft| draft.old.is_some() || !draft.new.is_empty())
-        {
-            let new = Some(&scratch.bytes[new]).filter(|new| !new.is_empty());
-            let is_top = !id.path.is_empty() && id.path.len() == tasks[0].id.path.len();
-            if is_top { tops.write(id, old, new) } else { sink.write(id, old, new) }
+        let is_top = |id: &PageId| !id.path.is_empty() && id.path.len() == tasks[0].id.path.len();
+        let tops = scratch.drafts.finish(&scratch.forest, sinks.push_mut(K::default()), is_top);
+        if let Some(cache) = source.branch_cache().filter(|_| !scratch.branches.is_empty()) {
+            let hashed = scratch.branches.drain(..).filter_map(|(BucketTop { place, mut cached, .. }, node)| {
+                cached.set(scratch.forest.reference(node)?.as_hash()?, scratch.forest.encoding(node));
+                Some((place, cached))
+            });
+            cache.put(hashed.collect());
         }
         let subtrees = subtrees.into_iter().map(|subtree| subtree.map(|node| scratch.forest.reference(node))).collect();
         scratch.forest.clear();
-        scratch.bytes.clear();
         SPARE_SCRATCH.with_borrow_mut(|spare| spare.push(scratch));
         Ok(Done { subtrees, sinks, tops })
     }
@@ -178,60 +146,102 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
             Some(Page::Index(index)) => {
                 let mut children = Rebuilt::new();
                 if task.is_large() {
-                    children = self.share_out(*task, |nibble| index.leaves(nibble) > 0)?;
+                    self.share_out(*task, |nibble| index.leaves(nibble) > 0, &mut children)?;
                 }
                 for child in &visits[visit.children.clone()] {
                     let nibble = nibble(child.task.changes[0].key, task.id.path.len());
                     children.push((nibble, self.rebuild(child, visits)?));
                 }
-                self.join(*task, page.clone(), Some(index), children)
+                self.join(*task, page.clone(), Some(index), &mut children)
             }
-            Some(Page::Bucket(bucket)) => self.merge(*task, page.clone(), Some(bucket)),
+            Some(Page::Bucket(bucket)) => self.merge(visit, bucket),
             None if task.changes.iter().all(|leaf| !leaf.is_removal()) => self.pack(task.id, None, task.changes),
-            None => self.merge(*task, None, None),
+            None => self.pack(
+                task.id,
+                None,
+                &Leaves::from_iter(task.changes.iter().copied().filter(|leaf| !leaf.is_removal())),
+            ),
         }
     }
 
-    /// Applies a task to the leaves of a bucket, or to none.
-    fn merge(&mut self, task: Task, old: Option<PageBytes>, bucket: Option<Bucket>) -> Result<Subtree<Node>, S::Error> {
-        let (mut kept, mut merged) = (Leaves::new(), Leaves::new());
-        bucket.map(|bucket| bucket.read_into(&mut kept)).transpose()?;
+    /// Applies a visit's changes to its bucket.
+    fn merge(&mut self, visit: &Visit, bucket: Bucket) -> Result<Subtree<Node>, S::Error> {
+        let Task { id, changes, .. } = visit.task;
+        let (mut kept, mut merged, mut replaced) = (Leaves::new(), Leaves::new(), SmallVec::<[_; 8]>::new());
+        bucket.read_into(&mut kept)?;
         let mut kept = &kept[..];
-        for change in task.changes {
-            let before = kept.iter().take_while(|leaf| compare(leaf.key, change.key).is_lt()).count();
-            merged.extend_from_slice(&kept[..before]);
-            let replaced = kept.get(before).is_some_and(|leaf| leaf.key == change.key);
-            kept = &kept[before + usize::from(replaced)..];
+        for change in changes {
+            let (before, rest) =
+                kept.split_at(kept.iter().take_while(|leaf| compare(leaf.key, change.key).is_lt()).count());
+            merged.extend_from_slice(before);
+            kept = &rest[usize::from(rest.first().is_some_and(|leaf| leaf.key == change.key))..];
+            replaced.push(bucket.start_of(rest)..bucket.start_of(kept));
             if !change.is_removal() {
                 merged.push(*change);
             }
         }
         merged.extend_from_slice(kept);
-        self.pack(task.id, old, &merged)
+        if merged.is_empty() || merged.len() > BUCKET_LEAVES {
+            return self.pack(id, visit.page.clone(), &merged);
+        }
+        self.scratch.drafts.begin(id, visit.page.clone());
+        for (change, replaced) in changes.iter().zip(replaced) {
+            self.scratch.drafts.splice(replaced, |bytes| {
+                if !change.is_removal() {
+                    Bucket::encode_leaf(change, bytes)
+                }
+            });
+        }
+        Ok(Subtree { leaves: merged.len() as u8, node: self.bucket_node(visit, &merged), extends_to: None })
+    }
+
+    /// The top node of a changed bucket that now has `leaves`. If the cache has its old branch, only the children with
+    /// changes are built.
+    fn bucket_node(&mut self, visit: &Visit, leaves: &[Leaf]) -> Node {
+        let (Scratch { forest, branches, .. }, depth) = (&mut self.scratch, visit.task.id.path.len());
+        let is_branch = matches!(leaves, [first, .., last] if nibble(first.key, depth) != nibble(last.key, depth));
+        let Some(top) = visit.top.take().filter(|_| is_branch) else { return forest.subtree(leaves, depth) };
+        let node = match top.cached.encoding(&top.hash) {
+            None => forest.subtree(leaves, depth),
+            Some(old) => {
+                let child = |(changed, _)| {
+                    let start = leaves.iter().take_while(|leaf| nibble(leaf.key, depth) < changed).count();
+                    let len = leaves[start..].iter().take_while(|leaf| nibble(leaf.key, depth) == changed).count();
+                    (changed, forest.subtree(&leaves[start..][..len], depth + 1))
+                };
+                let children: SmallVec<[_; 16]> = by_nibble(visit.task.changes, depth).map(child).collect();
+                forest.changed_branch(old, &children)
+            }
+        };
+        branches.push((top, node));
+        node
     }
 
     /// Rebuilds the children of a large task as jobs of their own.
-    fn share_out(&mut self, task: Task, exists: impl Fn(u8) -> bool) -> Result<Rebuilt, S::Error> {
+    fn share_out(&mut self, task: Task, exists: impl Fn(u8) -> bool, rebuilt: &mut Rebuilt) -> Result<(), S::Error> {
         let tasks = task.split(exists).collect::<Result<Vec<_>, _>>()?;
         let source = self.source;
         let mut subtrees = Vec::new();
         for done in in_jobs(&tasks, |task| task.changes.len(), |tasks| Job::run(source, tasks))? {
             for PageWrite { id, old, new } in done.tops {
-                self.scratch.draft(id, old, |bytes| bytes.extend_from_slice(new.as_deref().unwrap_or_default()));
+                self.scratch
+                    .drafts
+                    .replace(id, old, |bytes| bytes.extend_from_slice(new.as_deref().unwrap_or_default()));
             }
             self.sinks.extend(done.sinks);
             subtrees.extend(done.subtrees);
         }
         let nibbles = tasks.iter().map(|child| nibble(child.changes[0].key, task.id.path.len()));
-        Ok(nibbles
-            .zip(subtrees.into_iter().map(|subtree| subtree.map(|node| self.scratch.forest.known(node))))
-            .collect())
+        rebuilt.extend(
+            nibbles.zip(subtrees.into_iter().map(|subtree| subtree.map(|node| self.scratch.forest.known(node)))),
+        );
+        Ok(())
     }
 
     /// Writes `leaves` as the whole subtree at `id`, where no page lies deeper than `old`.
     fn pack(&mut self, id: PageId, old: Option<PageBytes>, leaves: &[Leaf]) -> Result<Subtree<Node>, S::Error> {
         if leaves.len() <= BUCKET_LEAVES {
-            self.scratch.draft(id, old, |bytes| {
+            self.scratch.drafts.replace(id, old, |bytes| {
                 if !leaves.is_empty() {
                     Bucket::encode(leaves, bytes)
                 }
@@ -242,14 +252,14 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
         let task = Task { id, exists: false, changes: leaves };
         let mut children = Rebuilt::new();
         if task.is_large() {
-            children = self.share_out(task, |_| false)?;
+            self.share_out(task, |_| false, &mut children)?;
         } else {
             for child in task.split(|_| false) {
                 let Task { id: child, changes, .. } = child?;
                 children.push((nibble(changes[0].key, id.path.len()), self.pack(child, None, changes)?));
             }
         }
-        self.join(task, old, None, children)
+        self.join(task, old, None, &mut children)
     }
 
     /// Writes the page over `rebuilt` and the other children of `old_index`.
@@ -258,22 +268,30 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
         Task { id, changes, .. }: Task,
         old: Option<PageBytes>,
         old_index: Option<Index>,
-        rebuilt: Rebuilt,
+        rebuilt: &mut Rebuilt,
     ) -> Result<Subtree<Node>, S::Error> {
         let mut builder = IndexBuilder::new(changes[0].key.len(), old_index);
-        for (nibble, child) in &rebuilt {
+        for (nibble, child) in rebuilt.iter() {
             builder.set(*nibble, child.leaves, self.scratch.forest.reference(child.node));
         }
         let index = builder.as_index();
         if (0..16).map(|nibble| usize::from(index.leaves(nibble))).sum::<usize>() <= BUCKET_LEAVES {
-            return self.collapse(id, old, index, &rebuilt);
+            return self.collapse(id, old, index, rebuilt);
         }
-        for &(nibble, Subtree { node, .. }) in &rebuilt {
-            if matches!(node, Node::Waiting { .. }) {
-                self.scratch.holes.push(Hole { page_start: self.scratch.bytes.len(), nibble, node });
+        let (drafts, page) = (&mut self.scratch.drafts, builder.as_bytes());
+        if old_index.is_some() {
+            drafts.begin(id, old);
+            for (nibble, child) in rebuilt.iter() {
+                let slot = IndexBuilder::slot(*nibble);
+                drafts.splice(slot.clone(), |bytes| bytes.extend_from_slice(&page[slot]));
+                drafts.await_hash(child.node, 0);
+            }
+        } else {
+            drafts.replace(id, old, |bytes| bytes.extend_from_slice(page));
+            for (nibble, child) in rebuilt.iter() {
+                drafts.await_hash(child.node, page.len() - IndexBuilder::slot(*nibble).end);
             }
         }
-        self.scratch.draft(id, old, |bytes| bytes.extend_from_slice(builder.as_bytes()));
 
         let mut occupied = index.occupied();
         let (Some(only), None) = (occupied.next(), occupied.next()) else {
@@ -281,7 +299,7 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
                 self.scratch.forest.index_branch(index, rebuilt.iter().map(|(nibble, child)| (*nibble, child.node)));
             return Ok(Subtree { leaves: MANY, node, extends_to: None });
         };
-        let (end, branch) = match rebuilt.into_iter().find(|(nibble, _)| *nibble == only) {
+        let (end, branch) = match rebuilt.drain(..).find(|(nibble, _)| *nibble == only) {
             Some((_, Subtree { extends_to: Some(end), .. })) => *end,
             Some((_, Subtree { node, .. })) => (id.child(only)?.path, node),
             None => {
@@ -305,11 +323,10 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
         for nibble in index.occupied() {
             let child = id.child(nibble)?;
             let bytes = if rebuilt.iter().any(|(changed, _)| *changed == nibble) {
-                let draft = self.scratch.drafts.iter_mut().rfind(|draft| draft.id == child);
-                self.scratch.bytes[std::mem::take(&mut draft.ok_or(Error::MissingPage(child))?.new)].into()
+                self.scratch.drafts.take_bucket(child).ok_or(Error::MissingPage(child))?
             } else {
                 let bytes = required(self.source, child)?;
-                self.scratch.draft(child, Some(bytes.clone()), |_| ());
+                self.scratch.drafts.replace(child, Some(bytes.clone()), |_| ());
                 bytes
             };
             buckets.push((child, bytes));

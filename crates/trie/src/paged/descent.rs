@@ -1,14 +1,18 @@
 //! Fetches the pages that a batch of changes passes through, a level at a time.
 
-use super::page::{Page, by_nibble, check_key_lengths};
+use super::branches::{Branch, FEWEST_LEAVES, Place};
+use super::page::{BUCKET_LEAVES, Index, Page, by_nibble, check_key_lengths};
 use super::{PageBytes, PageId, PageSource};
 use crate::leaf::Leaf;
+use crate::path::nibble;
 use crate::{EMPTY_ROOT, Error, TrieUpdate};
+use erastate_keccak::Hash;
+use std::cell::Cell;
 use std::ops::Range;
 
 /// About how many changes one thread takes at a time: enough to fill the vector lanes at every
 /// height, and few enough for their nodes to stay in the core's own cache.
-pub(super) const CHANGES_PER_JOB: usize = 64;
+pub(super) const CHANGES_PER_JOB: usize = 128;
 
 /// Changes to the subtree at `id`.
 #[derive(Clone, Copy)]
@@ -46,12 +50,32 @@ pub(super) struct Visit<'a> {
     pub(super) page: Option<PageBytes>,
     /// The positions of the visits under this one. A large task has none; other threads descend from it.
     pub(super) children: Range<usize>,
+    /// Set if the page is a bucket whose top node is worth caching.
+    pub(super) top: Cell<Option<BucketTop>>,
+}
+
+/// The top node of a bucket before its changes.
+pub(super) struct BucketTop {
+    /// As the bucket's parent has it.
+    pub(super) hash: Hash,
+    pub(super) place: Place,
+    /// What the cache had for the bucket, which may be another node.
+    pub(super) cached: Branch,
+}
+
+/// The hash of an index's child, if that is a bucket whose top node is worth caching.
+#[inline]
+fn bucket_hash(index: Index, nibble: u8) -> Option<Hash> {
+    let is_worth = (FEWEST_LEAVES..=BUCKET_LEAVES as u8).contains(&index.leaves(nibble));
+    index.child(nibble).filter(|_| is_worth)?.as_hash().copied()
 }
 
 /// The visits of `tasks`, in their order, and then those of all pages under them.
 pub(super) fn descend<'a, S: PageSource>(source: &S, tasks: &[Task<'a>]) -> Result<Vec<Visit<'a>>, S::Error> {
-    let unfetched = |task| Visit { task, page: None, children: 0..0 };
-    let mut visits: Vec<_> = tasks.iter().copied().map(unfetched).collect();
+    let unfetched = |task| Visit { task, page: None, children: 0..0, top: Cell::new(None) };
+    let mut visits = Vec::with_capacity(tasks.len() + 3 * CHANGES_PER_JOB);
+    visits.extend(tasks.iter().copied().map(unfetched));
+    let (cache, mut buckets) = (source.branch_cache(), Vec::with_capacity(2 * CHANGES_PER_JOB));
     let mut level = 0..visits.len();
     while !level.is_empty() {
         let ids: Vec<_> = visits[level.clone()].iter().filter(|v| v.task.exists).map(|v| v.task.id).collect();
@@ -66,12 +90,21 @@ pub(super) fn descend<'a, S: PageSource>(source: &S, tasks: &[Task<'a>]) -> Resu
             let first_child = visits.len();
             if let (Page::Index(index), false) = (page, task.is_large()) {
                 for child in task.split(|nibble| index.leaves(nibble) > 0) {
-                    visits.push(unfetched(child?));
+                    let child = child?;
+                    let hash = bucket_hash(index, nibble(child.changes[0].key, task.id.path.len()));
+                    buckets.extend(hash.map(|hash| (visits.len(), hash)));
+                    visits.push(unfetched(child));
                 }
             }
-            visits[position] = Visit { task, page: Some(bytes), children: first_child..visits.len() };
+            (visits[position].page, visits[position].children) = (Some(bytes), first_child..visits.len());
         }
         level = level.end..visits.len();
+    }
+    if let Some(cache) = cache.filter(|_| !buckets.is_empty()) {
+        let places: Vec<_> = buckets.iter().map(|&(position, _)| cache.place(&visits[position].task.id)).collect();
+        for (((position, hash), cached), place) in buckets.into_iter().zip(cache.take(&places)).zip(places) {
+            visits[position].top.set(Some(BucketTop { hash, place, cached }));
+        }
     }
     Ok(visits)
 }

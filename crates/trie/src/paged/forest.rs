@@ -173,6 +173,30 @@ impl Forest {
         })
     }
 
+    /// The branch that was encoded as `old`, with other `children` at some nibbles, which ascend.
+    pub(super) fn changed_branch(&mut self, old: &[u8], children: &[(u8, Node)]) -> Node {
+        let old = &old[1 + usize::from(old[0].saturating_sub(LIST + MAX_SHORT_PAYLOAD as u8))..];
+        let mut starts = [0; 17];
+        for nibble in 0..=children.last().map_or(0, |&(nibble, _)| usize::from(nibble)) {
+            // An item is empty, a hash, or a short list. Each has the length of its payload in the low six bits.
+            starts[nibble + 1] = starts[nibble] + 1 + usize::from(old[starts[nibble]] & 0x3f);
+        }
+        let item = |nibble: u8| starts[usize::from(nibble)]..starts[usize::from(nibble) + 1];
+        let height = children.iter().fold(0, |height, &(_, child)| height_above(child).max(height));
+        let payload = children
+            .iter()
+            .fold(old.len(), |len, &(nibble, child)| len - item(nibble).len() + self.reference_len(child));
+        self.add(height, payload, |level, known| {
+            let mut done = 0;
+            for &(nibble, child) in children {
+                level.bytes.extend_from_slice(&old[done..item(nibble).start]);
+                level.push_reference(child, known);
+                done = item(nibble).end;
+            }
+            level.bytes.extend_from_slice(&old[done..]);
+        })
+    }
+
     /// Hashes every waiting node.
     pub(super) fn hash(&mut self) {
         for height in 0..self.levels.len() {

@@ -13,6 +13,7 @@ use crate::leaf::{Leaf, head};
 use crate::{Error, Path};
 use smallvec::SmallVec;
 use std::cmp::Ordering;
+use std::ops::Range;
 
 /// The most leaves in a bucket. This is part of the stored format.
 pub const BUCKET_LEAVES: usize = 32;
@@ -88,6 +89,7 @@ impl<'a> Page<'a> {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Bucket<'a> {
     id: PageId,
     key_len: usize,
@@ -98,19 +100,28 @@ impl<'a> Bucket<'a> {
     /// Appends the bucket of `leaves`, which are not empty.
     pub(super) fn encode(leaves: &[Leaf], buffer: &mut Vec<u8>) {
         buffer.extend([BUCKET, leaves[0].key.len() as u8]);
-        for Leaf { key, body, has_tail } in leaves {
-            // A copy of fixed length needs no call.
-            match <&[u8; HASH_LEN]>::try_from(*key) {
-                Ok(hashed) => buffer.extend_from_slice(hashed),
-                Err(_) => buffer.extend_from_slice(key),
-            }
-            let len = body.len().min(LONG_VALUE.into()) as u8;
-            buffer.push(if *has_tail { len | HAS_TAIL } else { len });
-            if len == LONG_VALUE {
-                buffer.extend((body.len() as u64).to_le_bytes());
-            }
-            buffer.extend_from_slice(body);
+        leaves.iter().for_each(|leaf| Self::encode_leaf(leaf, buffer));
+    }
+
+    #[inline]
+    pub(super) fn encode_leaf(Leaf { key, body, has_tail }: &Leaf, buffer: &mut Vec<u8>) {
+        // A copy of fixed length needs no call.
+        match <&[u8; HASH_LEN]>::try_from(*key) {
+            Ok(hashed) => buffer.extend_from_slice(hashed),
+            Err(_) => buffer.extend_from_slice(key),
         }
+        let len = body.len().min(LONG_VALUE.into()) as u8;
+        buffer.push(if *has_tail { len | HAS_TAIL } else { len });
+        if len == LONG_VALUE {
+            buffer.extend((body.len() as u64).to_le_bytes());
+        }
+        buffer.extend_from_slice(body);
+    }
+
+    /// Where in the page the first of `rest` starts, or else where the page ends. `rest` were read from this bucket.
+    #[inline]
+    pub(super) fn start_of(&self, rest: &[Leaf]) -> usize {
+        HEADER_LEN + rest.first().map_or(self.body.len(), |leaf| leaf.key.as_ptr().addr() - self.body.as_ptr().addr())
     }
 
     #[inline]
@@ -261,9 +272,10 @@ impl IndexBuilder {
         &self.0
     }
 
-    /// Fills in a hash that was not known when `page` was built.
+    /// Where in the page the slot of a child is. It ends with the child's hash.
     #[inline]
-    pub(super) fn fill(page: &mut [u8], nibble: u8, hash: &[u8; HASH_LEN]) {
-        page[HEADER_LEN + usize::from(nibble) * SLOT_LEN + 1..][..HASH_LEN].copy_from_slice(hash);
+    pub(super) fn slot(nibble: u8) -> Range<usize> {
+        let start = HEADER_LEN + usize::from(nibble) * SLOT_LEN;
+        start..start + SLOT_LEN
     }
 }

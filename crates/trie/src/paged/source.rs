@@ -1,6 +1,7 @@
+use super::BranchCache;
 use super::page::Page;
 use crate::{Error, Owner, Path};
-use std::{collections::BTreeMap, fmt, sync::Arc};
+use std::{collections::BTreeMap, fmt, ops::Range, sync::Arc};
 
 /// An encoded page.
 pub type PageBytes = Arc<[u8]>;
@@ -47,6 +48,27 @@ pub struct PageWrite {
     pub new: Option<PageBytes>,
 }
 
+/// A change to one run of a page's bytes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Splice<'a> {
+    /// Where the run is in the old page.
+    pub replaced: Range<usize>,
+    /// What is there now. It may be what was there.
+    pub bytes: &'a [u8],
+}
+
+/// The page that `splices` make of `old`, unless nothing is left.
+pub(super) fn spliced<'a>(old: &[u8], splices: impl Iterator<Item = Splice<'a>>) -> Option<Vec<u8>> {
+    let (mut new, mut done) = (Vec::with_capacity(old.len()), 0);
+    for Splice { replaced, bytes } in splices {
+        new.extend_from_slice(&old[done..replaced.start]);
+        new.extend_from_slice(bytes);
+        done = replaced.end;
+    }
+    new.extend_from_slice(&old[done..]);
+    (!new.is_empty()).then_some(new)
+}
+
 /// Takes the pages that a commit writes. Each thread fills sinks of its own.
 ///
 /// A sink is handed a page while both versions are still in the processor's cache.
@@ -56,6 +78,13 @@ pub trait PageSink: Default + Send {
 
     /// The page at `id` was `old` and is now `new`.
     fn write(&mut self, id: PageId, old: Option<PageBytes>, new: Option<&[u8]>);
+
+    /// The page at `id` was `old`, and has had `splices`, which ascend and do not overlap. If they leave nothing, it is
+    /// deleted. The default builds the new page for [`write`](Self::write).
+    fn splice<'a>(&mut self, id: PageId, old: PageBytes, splices: impl Iterator<Item = Splice<'a>>) {
+        let new = spliced(&old, splices);
+        self.write(id, Some(old), new.as_deref());
+    }
 }
 
 impl PageSink for Vec<PageWrite> {
@@ -79,6 +108,11 @@ pub trait PageSource: Sync {
 
     /// The page at `id`, if there is one and it can be had without I/O.
     fn cached_page(&self, _id: &PageId) -> Option<PageBytes> {
+        None
+    }
+
+    /// Where commits on this source remember nodes for each other.
+    fn branch_cache(&self) -> Option<&BranchCache> {
         None
     }
 }
