@@ -3,7 +3,7 @@
 //! Nothing here can fail halfway: callers do their reads first.
 
 use crate::{AccountInfo, Error, Result};
-use alloy_primitives::map::{AddressMap, AddressSet, B256Map, U256Map};
+use alloy_primitives::map::{AddressMap, AddressSet, B256Map, B256Set, U256Map};
 use alloy_primitives::{Address, Bytes, U256};
 use std::mem;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -16,13 +16,19 @@ pub struct Savepoint {
     log_len: usize,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct ChangedAccount {
     /// `None` once killed.
     pub(crate) info: Option<AccountInfo>,
     /// Whether the slots in the trie are hidden.
     pub(crate) storage_cleared: bool,
     pub(crate) storage_changes: U256Map<ChangedSlot>,
+    /// No later transaction has written the account. A revert leaves this as it is.
+    written_in: u64,
+    /// The last transaction that cleared the storage, if it is cleared.
+    cleared_in: u64,
+    /// Whether this is a child, and its parent has changed the account.
+    pub(crate) is_inherited: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -39,7 +45,7 @@ enum Undo {
     Entered(Address),
     Info(Address, Option<AccountInfo>),
     Slot(Address, U256, Option<ChangedSlot>),
-    Storage { address: Address, cleared: bool, changes: U256Map<ChangedSlot> },
+    Storage { address: Address, cleared: bool, cleared_in: u64, changes: U256Map<ChangedSlot> },
     Touch(Address),
     TransactionEnd { touched: AddressSet, ripemd_touched: bool },
 }
@@ -54,6 +60,8 @@ pub(crate) struct Changes {
     /// The touch that no revert within the transaction undoes.
     pub(crate) ripemd_touched: bool,
     transaction: u64,
+    /// In a child, the first transaction of its own. What earlier ones wrote is its parent's.
+    first_own: Option<u64>,
     checkpoints: Vec<Savepoint>,
     /// Kept only while a checkpoint is open.
     log: Vec<Undo>,
@@ -64,6 +72,30 @@ impl Changes {
         self.accounts.is_empty()
     }
 
+    /// The same changes, for a child to go on from. A transaction has just ended, and no checkpoint is open.
+    pub(crate) fn inherited(&self) -> Self {
+        let Self { accounts, code_changes, transaction, .. } = self;
+        let (mut accounts, code_changes) = (accounts.clone(), code_changes.clone());
+        accounts.values_mut().for_each(|account| account.is_inherited = true);
+        Self { accounts, code_changes, transaction: *transaction, first_own: Some(*transaction), ..Self::default() }
+    }
+
+    /// A child's changes without those that it inherited; `None` if these are not a child's. No checkpoint is open.
+    pub(crate) fn into_own(mut self) -> Option<Self> {
+        let first = self.first_own.take()?;
+        self.accounts.retain(|_, account| account.written_in >= first);
+        for account in self.accounts.values_mut() {
+            account.is_inherited = false;
+            account.storage_cleared &= account.cleared_in >= first;
+            account.storage_changes.retain(|_, slot| slot.transaction >= first);
+        }
+        if !self.code_changes.is_empty() {
+            let named: B256Set = self.accounts.values().filter_map(|account| Some(account.info?.code_hash)).collect();
+            self.code_changes.retain(|hash, _| named.contains(hash));
+        }
+        Some(self)
+    }
+
     /// Sets the account's fields, or marks it killed.
     pub(crate) fn set_info(&mut self, address: Address, info: Option<AccountInfo>) {
         let mut entered = false;
@@ -71,6 +103,7 @@ impl Changes {
             entered = true;
             ChangedAccount::default()
         });
+        account.written_in = self.transaction;
         let old = mem::replace(&mut account.info, info);
         self.record(|| if entered { Undo::Entered(address) } else { Undo::Info(address, old) });
     }
@@ -92,10 +125,11 @@ impl Changes {
 
     /// Follows [`set_info`](Self::set_info) for the account.
     pub(crate) fn clear_storage(&mut self, address: Address) {
-        let account = self.account_mut(address);
+        let (transaction, account) = (self.transaction, self.account_mut(address));
         let cleared = mem::replace(&mut account.storage_cleared, true);
+        let cleared_in = mem::replace(&mut account.cleared_in, transaction);
         let changes = mem::take(&mut account.storage_changes);
-        self.record(|| Undo::Storage { address, cleared, changes });
+        self.record(|| Undo::Storage { address, cleared, cleared_in, changes });
     }
 
     /// The slot's value, unless the trie has the answer.
@@ -174,9 +208,9 @@ impl Changes {
                     None => slots.remove(&slot),
                 };
             }
-            Undo::Storage { address, cleared, changes } => {
+            Undo::Storage { address, cleared, cleared_in, changes } => {
                 let account = self.account_mut(address);
-                (account.storage_cleared, account.storage_changes) = (cleared, changes);
+                (account.storage_cleared, account.cleared_in, account.storage_changes) = (cleared, cleared_in, changes);
             }
             Undo::Touch(address) => drop(self.touched.remove(&address)),
             Undo::TransactionEnd { touched, ripemd_touched } => {

@@ -33,24 +33,37 @@ impl AccountChange {
         self.storage_cleared || !self.slots.is_empty()
     }
 
-    pub(crate) fn storage_update(&self, factory: TrieFactory, account_key: B256) -> TrieUpdate {
-        let root = self.before.map_or(EMPTY_ROOT, |account| account.storage_root);
-        let mut update = TrieUpdate::new(TrieRef::new(Owner::Sub(account_key), root));
-        if self.storage_cleared {
-            update.clear();
-        }
-        update.reserve(self.slots.len(), self.slots.len() * 65);
-        let mut value = Vec::with_capacity(33);
-        factory.for_each_key(&self.slot_bytes(), |position, key| {
-            encode_slot_into(self.slots[position].1, &mut value);
-            update.insert(key, &value);
-        });
-        update
-    }
-
     fn slot_bytes(&self) -> Vec<[u8; 32]> {
         self.slots.iter().map(|(slot, _)| slot.to_be_bytes()).collect()
     }
+}
+
+/// The update of each account's storage trie, given with the account's key. All their slots are hashed in one batch.
+pub(crate) fn storage_updates<'a>(
+    factory: TrieFactory,
+    accounts: impl Iterator<Item = (B256, &'a AccountChange)> + Clone,
+) -> Vec<TrieUpdate> {
+    let start = |(key, change): (B256, &AccountChange)| {
+        let root = change.before.map_or(EMPTY_ROOT, |account| account.storage_root);
+        let mut update = TrieUpdate::new(TrieRef::new(Owner::Sub(key), root));
+        if change.storage_cleared {
+            update.clear();
+        }
+        update.reserve(change.slots.len(), change.slots.len() * 65);
+        update
+    };
+    let mut updates: Vec<_> = accounts.clone().map(start).collect();
+    let mut writes =
+        accounts.enumerate().flat_map(|(at, (_, change))| change.slots.iter().map(move |write| (at, write)));
+    let mut slots = Vec::with_capacity(writes.clone().count());
+    slots.extend(writes.clone().map(|(_, (slot, _))| slot.to_be_bytes::<32>()));
+    let mut encoded = Vec::with_capacity(33);
+    factory.for_each_key(&slots, |_, key| {
+        let (at, &(_, value)) = writes.next().expect("each write has a key");
+        encode_slot_into(value, &mut encoded);
+        updates[at].insert(key, &encoded);
+    });
+    updates
 }
 
 /// The changes that a [`State`](crate::State) hands to its [`Backend`](crate::Backend).
@@ -102,9 +115,10 @@ impl Commit {
             });
             let round;
             (round, rest) = rest.split_at(last.map_or(rest.len(), |last| last + 1));
-            let storage: Vec<_> = (round.par_iter().with_min_len(ACCOUNTS_PER_THREAD))
-                .map(|&at| self.accounts[at].storage_update(self.factory, self.keys[at]))
-                .collect();
+            let updates_of = |group: &[usize]| {
+                storage_updates(self.factory, group.iter().map(|&at| (self.keys[at], &self.accounts[at])))
+            };
+            let storage: Vec<_> = round.par_chunks(ACCOUNTS_PER_THREAD).flat_map_iter(updates_of).collect();
             for (&at, root) in round.iter().zip(update(&storage)?) {
                 if let Some(account) = &mut self.accounts[at].after {
                     account.storage_root = root;

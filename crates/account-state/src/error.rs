@@ -46,6 +46,9 @@ pub enum Error {
     /// The operation reads the tries, which lack the latest changes.
     #[error("the state has uncommitted changes; commit them first")]
     Uncommitted,
+    /// Only a child can be rebased, and only while it has its parent's changes.
+    #[error("the state is no child, or has been committed or moved; commit a child only after it is rebased")]
+    NotChild,
     /// The backend holds no state with this root.
     #[error("no state with root {0} is kept")]
     UnknownRoot(B256),

@@ -1,6 +1,7 @@
 //! The life of a state: checkpoints, transactions, commits and roots.
 
 mod accounts;
+mod child;
 mod code;
 mod committed;
 pub(crate) mod diff;

@@ -1,13 +1,11 @@
 //! Accounts by address, known missing ones included. The one that was least recently read or written is evicted.
 
+use crate::shards::{Arrival, Shards};
 use crate::stats::Tally;
-use crate::sync::Mutex;
 use alloy_primitives::Address;
-use crossbeam_utils::CachePadded;
 use erastate_account_state::Account;
-use hashbrown::DefaultHashBuilder;
 use lru::LruCache;
-use std::hash::BuildHasher;
+use std::num::NonZero;
 
 const MAX_SHARDS: usize = 32;
 /// With fewer, one shard's oldest entry could be much newer than another's.
@@ -15,68 +13,51 @@ const MIN_SHARD_ENTRIES: usize = 4096;
 /// Beside the entry: two links, and about four buckets of a table that has grown under eviction.
 const ENTRY_BYTES: usize = size_of::<(Address, Option<Account>)>() + 80;
 
-/// A large cache is cut into shards, so that threads do not queue behind one lock. Each has its own order of use.
+/// Each shard of a large cache has its own order of use.
 pub(crate) struct AccountCache {
-    shards: Box<[CachePadded<Mutex<Shard>>]>,
-    shard_entries: usize,
-    hasher: DefaultHashBuilder,
-}
-
-struct Shard {
-    entries: LruCache<Address, Option<Account>>,
-    tally: Tally,
+    shards: Shards<LruCache<Address, Option<Account>>>,
+    /// `None` if the budget holds nothing.
+    shard_entries: Option<NonZero<usize>>,
 }
 
 impl AccountCache {
     pub(crate) fn new(budget: usize) -> Self {
         let entries = budget / ENTRY_BYTES;
         let count = (entries / MIN_SHARD_ENTRIES).clamp(1, MAX_SHARDS);
-        let shard = |_| CachePadded::new(Mutex::new(Shard { entries: LruCache::unbounded(), tally: Tally::default() }));
+        let shard_entries = NonZero::new(entries / count);
         Self {
-            shards: (0..count).map(shard).collect(),
-            shard_entries: entries / count,
-            hasher: DefaultHashBuilder::default(),
+            shards: Shards::new(count, || LruCache::sparse(shard_entries.unwrap_or(NonZero::<usize>::MIN))),
+            shard_entries,
         }
     }
 
     /// `is_current` is asked after the look-up. If it says no, that is a miss.
     #[inline]
     pub(crate) fn get(&self, address: Address, is_current: impl FnOnce() -> bool) -> Option<Option<Account>> {
-        let Shard { entries, tally } = &mut *self.shards[self.shard_of(address)].lock();
-        tally.count(entries.get(&address).copied().filter(|_| is_current()))
+        self.shards.find(&address, |entries, _| entries.get(&address).copied().filter(|_| is_current()))
     }
 
-    /// Inserts `accounts` in their order, locking each shard once.
-    pub(crate) fn extend(&self, accounts: impl Iterator<Item = (Address, Option<Account>)>) {
-        let mut groups = vec![Vec::new(); self.shards.len()];
-        accounts.for_each(|(address, account)| groups[self.shard_of(address)].push((address, account)));
-        for (group, shard) in groups.into_iter().zip(&self.shards).filter(|(group, _)| !group.is_empty()) {
-            let entries = &mut shard.lock().entries;
-            for (address, account) in group {
-                entries.put(address, account);
-                if entries.len() > self.shard_entries {
-                    entries.pop_lru();
-                }
-            }
+    /// Inserts `accounts` in their order.
+    pub(crate) fn extend(&self, accounts: &[&[(Address, Option<Account>)]]) {
+        if self.shard_entries.is_some() {
+            self.shards.insert_all(accounts, |entries, arrivals| {
+                arrivals
+                    .iter()
+                    .for_each(|&Arrival { entry: &(address, account), .. }| _ = entries.put(address, account));
+            });
         }
     }
 
     pub(crate) fn remove(&self, address: Address) {
-        self.shards[self.shard_of(address)].lock().entries.pop(&address);
+        self.shards.edit(&address, |entries, _| _ = entries.pop(&address));
     }
 
     pub(crate) fn clear(&self) {
-        self.shards.iter().for_each(|shard| shard.lock().entries = LruCache::unbounded());
+        self.shards.for_each(|entries| *entries = LruCache::sparse(entries.cap()));
     }
 
     pub(crate) fn tally(&self) -> Tally {
-        let of = |shard: &Shard| Tally { bytes: shard.entries.len() * ENTRY_BYTES, ..shard.tally };
-        self.shards.iter().map(|shard| of(&shard.lock())).sum()
-    }
-
-    #[inline]
-    fn shard_of(&self, address: Address) -> usize {
-        erastate_clock::shard_of(self.hasher.hash_one(address), self.shards.len())
+        self.shards.tally(|entries| entries.len() * ENTRY_BYTES)
     }
 }
 
@@ -97,7 +78,7 @@ mod tests {
                     match random.u8(..8) {
                         0 => cache.remove(address),
                         1..4 => {
-                            cache.extend([(address, None)].into_iter());
+                            cache.extend(&[&[(address, None)]]);
                             model.push(address);
                             model.drain(..model.len().saturating_sub(capacity));
                         }

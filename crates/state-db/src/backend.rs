@@ -1,8 +1,8 @@
 //! A handle as the backend of a `State`.
 
 use crate::StateDB;
-use crate::clock_cache::ENTRIES_PER_THREAD;
 use crate::columns::{CODE, PREIMAGES};
+use crate::shards::ENTRIES_PER_THREAD;
 use alloy_primitives::{Address, B256, Bytes, U256};
 use erastate_account_state::{Account, Backend, Commit, Error, Result, SlotKey};
 use erastate_journaldb::JournalDB;
@@ -107,7 +107,7 @@ impl Backend for StateDB {
     #[inline]
     fn get_cached_account(&self, address: Address) -> Option<Option<Account>> {
         let writes = Some(&self.block_cache.writes).filter(|writes| !writes.overflowed)?;
-        writes.accounts.get(&address).copied().or_else(|| self.shared.account(self.generation?, address))
+        writes.account(address).or_else(|| self.shared.account(self.generation?, address))
     }
 
     #[inline]

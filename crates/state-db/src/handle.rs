@@ -134,6 +134,18 @@ impl StateDB {
         self.generation = self.shared.generation(block);
     }
 
+    /// Takes over what `other` has read, between [`commit`](Self::commit) and [`sync_cache`](Self::sync_cache), so that it
+    /// enters the shared cache with this block. That suits a handle on which the block's child has been executed
+    /// meanwhile. Nothing is taken unless `other` is a canonical handle on the block's parent, with no changes.
+    pub fn adopt_reads(&mut self, other: &Self) {
+        let is_sibling = |committed: &&mut CommittedBlock| {
+            Arc::ptr_eq(&self.shared, &other.shared) && committed.parent == block_of(&other.journal)
+        };
+        if let Some(committed) = self.committed.as_mut().filter(is_sibling) {
+            committed.cache.adopt_reads(&other.block_cache);
+        }
+    }
+
     /// Adds an account's key to the bloom at the next commit. A `State`'s commit does so for each new account.
     pub fn note_non_null_account(&mut self, account_key: B256) {
         self.journal.note_key(&account_key[..]);

@@ -39,6 +39,7 @@ mod code_cache;
 mod handle;
 mod loader;
 mod route;
+mod shards;
 mod shared_cache;
 mod stats;
 mod sync;

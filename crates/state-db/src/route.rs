@@ -31,7 +31,10 @@ pub(crate) struct WriteSet {
 
 impl WriteSet {
     pub(crate) fn new(block: BlockRef, era: u64, parent: Option<BlockRef>, writes: &Writes) -> Self {
-        let (accounts, slots) = (writes.accounts.keys().copied().collect(), writes.slots.keys().copied().collect());
+        let (accounts, slots) = (
+            writes.accounts.iter().map(|(address, _)| *address).collect(),
+            writes.slots.iter().map(|(key, _)| *key).collect(),
+        );
         Self { block, era, parent, accounts, cleared: writes.cleared.iter().copied().collect(), slots }
     }
 

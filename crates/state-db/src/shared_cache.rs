@@ -8,9 +8,10 @@ mod tests;
 
 use crate::account_cache::AccountCache;
 use crate::block_cache::{BlockCache, Reads, Writes};
-use crate::clock_cache::{ClockCache, ENTRIES_PER_THREAD};
+use crate::clock_cache::ClockCache;
 use crate::code_cache::CodeCache;
 use crate::route::{BlockRef, RecentBlocks, Route, WriteSet};
+use crate::shards::ENTRIES_PER_THREAD;
 use crate::stats::CacheStats;
 use crate::sync::{AtomicU32, AtomicU64, Mutex};
 use alloy_primitives::map::DefaultHashBuilder;
@@ -152,18 +153,18 @@ impl SharedCache {
         writes.cleared.iter().for_each(|&address| self.wipe(address));
     }
 
-    fn enter(&self, reads: Reads, writes: Writes) {
+    fn enter(&self, mut reads: Reads, writes: Writes) {
         let Writes { accounts, cleared, slots, .. } = writes;
-        let stamped = |(key, value): (SlotKey, U256)| {
-            (key, CachedSlot { value, wipes: self.wipe_counter(key.address).load(SeqCst) })
-        };
-        // A slot that was read before a wipe gets the counter from before it too, so no reader takes it.
-        let mut all_slots: Vec<_> = reads.slots.into_iter().map(stamped).collect();
+        // A slot that was read before a wipe is gone, unless it was written again.
+        if !cleared.is_empty() {
+            reads.slots.retain(|(key, _)| !cleared.contains(&key.address));
+        }
         cleared.into_iter().for_each(|address| self.wipe(address));
-        all_slots.extend(slots.into_iter().map(stamped));
-        let is_large = all_slots.len() + accounts.len() >= ENTRIES_PER_THREAD;
-        let enter_accounts = || self.accounts.extend(reads.accounts.into_iter().chain(accounts));
-        let enter_slots = || self.slots.extend(all_slots.into_iter());
+        let stamped =
+            |&(key, value): &(SlotKey, U256)| CachedSlot { value, wipes: self.wipe_counter(key.address).load(SeqCst) };
+        let is_large = reads.slots.len() + slots.len() + accounts.len() >= ENTRIES_PER_THREAD;
+        let enter_accounts = || self.accounts.extend(&[&reads.accounts, &accounts]);
+        let enter_slots = || self.slots.extend(&[&reads.slots, &slots], stamped);
         if is_large {
             rayon::join(enter_slots, enter_accounts)
         } else {

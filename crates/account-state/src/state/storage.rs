@@ -1,6 +1,7 @@
 //! Contract storage.
 
 use super::State;
+use crate::commit::storage_updates;
 use crate::{Backend, Result};
 use alloy_primitives::{Address, B256, U256};
 use erastate_trie::{EMPTY_ROOT, NodeView};
@@ -54,8 +55,8 @@ impl<B: Backend> State<B> {
         if let Some(changed) = self.changes.accounts.get(&address) {
             let change = self.account_change(address, changed)?;
             if change.changes_storage() {
-                let update = change.storage_update(self.options.trie, self.account_key(address));
-                return NodeView::new(self.backend.nodes(update.trie().owner)).update(&update);
+                let update = &storage_updates(self.options.trie, [(self.account_key(address), &change)].into_iter())[0];
+                return NodeView::new(self.backend.nodes(update.trie().owner)).update(update);
             }
         }
         Ok(self.committed_account(address)?.map_or(EMPTY_ROOT, |account| account.storage_root))

@@ -74,3 +74,22 @@ fn a_diff_has_both_sides_of_what_differs_and_nothing_else() -> Result<()> {
     assert_eq!(diff[&C].storage, [(n(1), SlotDiff { before: n(7), after: n(0) })].into());
     Ok(())
 }
+
+#[test]
+fn a_child_has_its_parents_changes_until_it_is_rebased() -> Result<()> {
+    let [first, second] = [1, 2].map(Address::repeat_byte);
+    let mut parent = State::new(MemoryBackend::new());
+    parent.add_balance(first, n(1))?;
+    let mut child = || {
+        let mut child = parent.child(MemoryBackend::new(), EmptyAccounts::Remove)?;
+        child.add_balance(second, n(2)).map(|()| child)
+    };
+    let (mut committed, rebased) = (child()?, child()?.rebase(MemoryBackend::new())?);
+    assert_eq!((rebased.balance(first)?, rebased.balance(second)?), (n(0), n(2)));
+
+    committed.commit(EmptyAccounts::Remove)?;
+    assert_eq!((committed.balance(first)?, committed.balance(second)?), (n(1), n(2)));
+    assert!(matches!(parent.child(committed.backend().clone(), EmptyAccounts::Remove), Err(Error::UnknownRoot(_))));
+    assert!(matches!(committed.rebase(MemoryBackend::new()), Err(Error::NotChild)));
+    Ok(())
+}

@@ -47,6 +47,8 @@ struct Run {
     checkpoints: Vec<(Savepoint, Model)>,
     commits: Vec<(B256, Model)>,
     diff_base: State<MemoryBackend>,
+    /// While `state` is a child: its parent, and the model that the parent must commit.
+    parent: Option<(State<MemoryBackend>, Model)>,
 }
 
 impl Run {
@@ -57,7 +59,7 @@ impl Run {
         let mut state = state_with(options, []);
         state.record_diff();
         let (diff_base, commits) = (state.copy(), vec![(EMPTY_ROOT, Model::default())]);
-        Self { rng, spec, state, model: Model::default(), checkpoints: Vec::new(), commits, diff_base }
+        Self { rng, spec, state, model: Model::default(), checkpoints: Vec::new(), commits, diff_base, parent: None }
     }
 
     fn address(&mut self) -> Address {
@@ -135,6 +137,7 @@ impl Run {
                 self.state.end_transaction(empty)?;
                 self.model.end_transaction(empty);
             }
+            (14..19, 0) if self.parent.is_some() => self.rebase()?,
             (14..18, 0) => self.commit(empty)?,
             (18, 0) => {
                 let root;
@@ -144,6 +147,7 @@ impl Run {
                 self.diff_base = self.state.copy();
             }
             (19, _) => self.state.clear_caches(),
+            (20..23, 0) if self.parent.is_none() => self.begin_child(empty)?,
             _ => self.write()?,
         }
         Ok(())
@@ -157,6 +161,22 @@ impl Run {
         self.commits.push((root, self.model.clone()));
         assert_eq!(self.state.accounts(B256::ZERO, usize::MAX)?.entries.len(), self.model.accounts.len());
         ADDRESSES.map(Address::with_last_byte).try_for_each(|address| self.check(&self.state.copy(), address))
+    }
+
+    fn begin_child(&mut self, empty: EmptyAccounts) -> Result<()> {
+        let child = self.state.child(self.state.backend().clone(), empty)?;
+        self.model.end_transaction(empty);
+        self.parent = Some((std::mem::replace(&mut self.state, child), self.model.clone()));
+        Ok(())
+    }
+
+    fn rebase(&mut self) -> Result<()> {
+        let (mut parent, model) = self.parent.take().unwrap();
+        assert_eq!(parent.commit(EmptyAccounts::Remove)?, root_of(self.spec, model.accounts));
+        self.diff_base = parent.copy();
+        self.state = std::mem::replace(&mut self.state, parent.copy()).rebase(parent.into_backend())?;
+        self.state.record_diff();
+        Ok(())
     }
 
     fn check_diff(&self) -> Result<()> {

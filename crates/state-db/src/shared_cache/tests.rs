@@ -32,7 +32,7 @@ fn key(slot: u64) -> SlotKey {
 fn best(number: u8, parent: u8, retracted: &[u8]) -> Update {
     let mut cache = BlockCache::canonical();
     let info = erastate_account_state::AccountInfo { nonce: number.into(), ..Default::default() };
-    cache.writes.accounts.insert(ADDRESS, Some(info.with_storage_root(B256::ZERO)));
+    cache.writes.accounts.push((ADDRESS, Some(info.with_storage_root(B256::ZERO))));
     let written = if number == 1 { &SLOTS[..] } else { &SLOTS[..1] };
     cache.writes.slots.extend(written.iter().map(|&slot| (key(slot), expected_slot(number, slot))));
     cache.writes.cleared.extend((number == 3).then_some(ADDRESS));
