@@ -7,7 +7,7 @@ use alloy_trie::proof::ProofRetainer;
 use alloy_trie::{HashBuilder, Nibbles};
 use serde::Serialize;
 
-use crate::engine::Engine;
+use crate::engine::{Engine, Reader};
 use crate::runner::{execute, hex};
 use crate::workload::{Account, Address, Changes, Config, Word, Workload, ZERO};
 
@@ -97,7 +97,7 @@ impl Maps {
     }
 }
 
-impl Engine for Maps {
+impl Reader for Maps {
     fn account(&mut self, address: &Address) -> Option<Account> {
         self.accounts.get(address).copied()
     }
@@ -105,7 +105,9 @@ impl Engine for Maps {
     fn slot(&mut self, address: &Address, key: &Word) -> Word {
         *self.storage.get(address).and_then(|slots| slots.get(key)).unwrap_or(&ZERO)
     }
+}
 
+impl Engine for Maps {
     fn commit(&mut self, changes: &Changes) -> Word {
         self.apply(changes);
         self.root()

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use anyhow::{Context, ensure};
 
-use crate::runner::{Subject, execute, hex};
+use crate::runner::{Progress, Subject, hex};
 use crate::workload::{Config, Workload};
 
 /// Runs the blocks, prints the last root and the seconds that a block took, and waits without closing the store.
@@ -14,11 +14,8 @@ pub fn run_until_killed(subject: &Subject, config: Config) -> anyhow::Result<()>
     let blocks = Workload::new(config).into_blocks();
     let mut engine = (subject.open)(subject.dir, subject.options);
     let start = Instant::now();
-    for block in &blocks {
-        let changes = execute(engine.as_mut(), block, &mut 0);
-        engine.commit(&changes);
-    }
-    println!("{} {}", hex(&engine.root()), start.elapsed().as_secs_f64() / blocks.len() as f64);
+    engine.import(&blocks, &mut Progress::start());
+println!("{} {}", hex(&engine.root()), start.elapsed().as_secs_f64() / blocks.len() as f64);
     std::io::stdin().read_to_end(&mut Vec::new())?;
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! erastate on RocksDB, through the `Chain` that its importer seals blocks with.
 //!
-//! Every block is journaled before the next starts, and the last 64 can be reorganised.
+//! A block is executed while its parent is sealed. Each is journaled before its root is given, and the last 64 can be reorganised.
 //! `finish` flushes and syncs.
 
 use std::path::Path;
@@ -8,16 +8,17 @@ use std::sync::Arc;
 
 use alloy_rlp::{RlpDecodable, RlpEncodable};
 use erastate_chain::{
-    AccountInfo, B256, BlockId, COLUMNS, Chain, ChainHeader, Columns, DBTransaction, Draft, EmptyAccounts, Error,
-    Genesis, GenesisAccount, Options, Pruning, Settings, State, Store, U256, fork_choice,
+    AccountInfo, B256, Backend, BlockId, COLUMNS, Chain, ChainHeader, Columns, DBTransaction, Draft, EmptyAccounts, Error,
+    Genesis, GenesisAccount, Options, Pruning, Settings, State, StateDB, Store, U256, fork_choice,
 };
 use erastate_kv_rocksdb::{Access, RocksStore};
 use erastate_state_db::columns::BLOOM;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::engine::{Engine, EngineOptions};
-use crate::workload::{Account, Address, Changes, Word};
+use crate::engine::{Engine, EngineOptions, Reader, import_in_turn};
+use crate::runner::Progress;
+use crate::workload::{Account, Address, Block, Changes, Word};
 
 /// The least that a chain needs of a header.
 #[derive(Clone, Debug, PartialEq, RlpEncodable, RlpDecodable)]
@@ -62,19 +63,21 @@ pub struct Erastate<H: ChainHeader = Header> {
     store: Arc<dyn Store>,
     options: Options,
     pruning: Pruning,
+    off: Option<Feature>,
     /// `None` until there is a genesis.
     chain: Option<Chain<H>>,
     /// The next block's state, once that block has begun.
     draft: Option<State<Draft<H>>>,
 }
 
-/// A cache that can be turned off, to see what it buys.
+/// What can be turned off, to see what it buys.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Layer {
+pub enum Feature {
     Local,
     Shared,
     Pages,
     Bloom,
+    Pipeline,
 }
 
 impl<H: BareHeader> Erastate<H> {
@@ -82,22 +85,22 @@ impl<H: BareHeader> Erastate<H> {
         Self::open_without(dir, options, pruning, None)
     }
 
-    pub fn open_without(dir: &Path, options: &EngineOptions, pruning: Pruning, off: Option<Layer>) -> Self {
+    pub fn open_without(dir: &Path, options: &EngineOptions, pruning: Pruning, off: Option<Feature>) -> Self {
         // As the importer does. It fails only if this process has opened a store before.
         let _ = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
         let options = Options::default().cache_bytes(options.cache_mib << 20);
         let options = match off {
-            Some(Layer::Local) => options.state_cache_entries(0),
-            Some(Layer::Shared) => options.shared_cache_bytes(0),
-            Some(Layer::Pages) => options.page_cache_bytes(0),
-            Some(Layer::Bloom) | None => options,
+            Some(Feature::Local) => options.state_cache_entries(0),
+            Some(Feature::Shared) => options.shared_cache_bytes(0),
+            Some(Feature::Pages) => options.page_cache_bytes(0),
+            Some(Feature::Bloom | Feature::Pipeline) | None => options,
         };
         let settings = erastate_kv_rocksdb::Options::new(COLUMNS)
             .access(Access::Create)
             .cache_bytes(options.backend_cache_bytes())
             .workloads(&Columns::DEFAULT.workloads());
         let store: Arc<dyn Store> = Arc::new(RocksStore::open(dir, &settings).expect("open store"));
-        if off == Some(Layer::Bloom) {
+        if off == Some(Feature::Bloom) {
             // A store that has blocks and no bloom goes on without one.
             let mut batch = DBTransaction::new();
             batch.delete_prefix(BLOOM, &[]);
@@ -107,7 +110,7 @@ impl<H: BareHeader> Erastate<H> {
             Err(Error::NotInitialized) => None,
             opened => Some(opened.expect("open chain")),
         };
-        Self { store, options, pruning, chain, draft: None }
+        Self { store, options, pruning, off, chain, draft: None }
     }
 
     fn chain(&self) -> &Chain<H> {
@@ -140,6 +143,39 @@ fn info(account: &Account) -> AccountInfo {
     AccountInfo { nonce: account.nonce, balance: U256::from(account.balance), code_hash: account.code_hash.into() }
 }
 
+fn write(state: &mut State<impl Backend>, changes: &Changes) {
+    for (address, account) in &changes.accounts {
+        state.set_account(address.into(), info(account));
+    }
+    for (address, slots) in &changes.storage {
+        for (key, value) in slots {
+            let (key, value) = (U256::from_be_bytes(*key), U256::from_be_bytes(*value));
+            state.set_storage(address.into(), key, value).expect("write slot");
+        }
+    }
+}
+
+impl<B: Backend> Reader for State<B> {
+    fn account(&mut self, address: &Address) -> Option<Account> {
+        let info = State::account(self, address.into()).expect("read account")?;
+        Some(Account { nonce: info.nonce, balance: info.balance.to(), code_hash: info.code_hash.0 })
+    }
+
+    fn slot(&mut self, address: &Address, key: &Word) -> Word {
+        self.storage(address.into(), U256::from_be_bytes(*key)).expect("read slot").to_be_bytes()
+    }
+}
+
+impl<H: BareHeader> Reader for Erastate<H> {
+    fn account(&mut self, address: &Address) -> Option<Account> {
+        Reader::account(self.state(), address)
+    }
+
+    fn slot(&mut self, address: &Address, key: &Word) -> Word {
+        self.state().slot(address, key)
+    }
+}
+
 impl<H: BareHeader> Engine for Erastate<H> {
     fn load_genesis(&mut self, genesis: &Changes) -> Word {
         let slot = |(key, value): &(Word, Word)| (U256::from_be_bytes(*key), U256::from_be_bytes(*value));
@@ -159,28 +195,35 @@ impl<H: BareHeader> Engine for Erastate<H> {
         self.root()
     }
 
-    fn account(&mut self, address: &Address) -> Option<Account> {
-        let info = self.state().account(address.into()).expect("read account")?;
-        Some(Account { nonce: info.nonce, balance: info.balance.to(), code_hash: info.code_hash.0 })
-    }
-
-    fn slot(&mut self, address: &Address, key: &Word) -> Word {
-        self.state().storage(address.into(), U256::from_be_bytes(*key)).expect("read slot").to_be_bytes()
-    }
-
     fn commit(&mut self, changes: &Changes) -> Word {
-        for (address, account) in &changes.accounts {
-            self.state().set_account(address.into(), info(account));
-        }
-        for (address, slots) in &changes.storage {
-            for (key, value) in slots {
-                let (key, value) = (U256::from_be_bytes(*key), U256::from_be_bytes(*value));
-                self.state().set_storage(address.into(), key, value).expect("write slot");
-            }
-        }
+        write(self.state(), changes);
         let state_root = self.state().commit(EmptyAccounts::Remove).expect("commit");
         self.seal(state_root);
         self.root()
+    }
+
+    fn import(&mut self, blocks: &[Block], progress: &mut Progress) {
+        let Some((first, children)) = blocks.split_first().filter(|_| self.off != Some(Feature::Pipeline)) else {
+            return import_in_turn(self, blocks, progress);
+        };
+        let changes = progress.execute(self.state(), first);
+        write(self.state(), &changes);
+        for child in children {
+            let state = self.draft.take().expect("a block has begun");
+            let (number, parent_hash) = (state.backend().parent().number() + 1, state.backend().parent().hash());
+            let header = |state_root| H::bare(number, parent_hash, state_root);
+            let execute = |state: &mut State<StateDB>| {
+                let changes = progress.execute(state, child);
+                write(state, &changes);
+                Ok::<_, Error>(())
+            };
+            let mut writer = self.chain().writer().expect("writer");
+            let done = writer.seal_while(state, EmptyAccounts::Remove, header, fork_choice::always, execute);
+            drop(writer);
+            self.draft = Some(done.expect("seal").child.expect("draft"));
+            progress.stored(self.root());
+        }
+        progress.stored(self.commit(&Changes::default()));
     }
 
     fn root(&self) -> Word {

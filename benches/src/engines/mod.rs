@@ -13,7 +13,7 @@ use clap::builder::PossibleValuesParser;
 use erastate_chain::Pruning;
 
 use crate::engine::{Engine, EngineOptions, Open};
-use erastate::Layer;
+use erastate::Feature;
 pub use erastate::{Erastate, Header};
 #[cfg(feature = "peers")]
 pub use ethrex::{Ethrex, Mode};
@@ -21,10 +21,11 @@ pub use ethrex::{Ethrex, Mode};
 const ENGINES: &[(&str, Open)] = &[
     ("erastate", |dir, options| Box::new(<Erastate>::open(dir, options, Pruning::Fast))),
     ("erastate-archive", |dir, options| Box::new(<Erastate>::open(dir, options, Pruning::Archive))),
-    ("erastate-no-local-cache", |dir, options| without(dir, options, Layer::Local)),
-    ("erastate-no-shared-cache", |dir, options| without(dir, options, Layer::Shared)),
-    ("erastate-no-page-cache", |dir, options| without(dir, options, Layer::Pages)),
-    ("erastate-no-bloom", |dir, options| without(dir, options, Layer::Bloom)),
+    ("erastate-no-pipeline", |dir, options| without(dir, options, Feature::Pipeline)),
+    ("erastate-no-local-cache", |dir, options| without(dir, options, Feature::Local)),
+    ("erastate-no-shared-cache", |dir, options| without(dir, options, Feature::Shared)),
+    ("erastate-no-page-cache", |dir, options| without(dir, options, Feature::Pages)),
+    ("erastate-no-bloom", |dir, options| without(dir, options, Feature::Bloom)),
     #[cfg(feature = "peers")]
     ("ethrex", |dir, _| Box::new(Ethrex::open(dir, Mode::Live))),
     #[cfg(feature = "peers")]
@@ -40,8 +41,8 @@ const ENGINES: &[(&str, Open)] = &[
 /// erastate on a store that the `erastate` command has made, which has Ethereum's headers.
 pub const JOINED: Open = |dir, options| Box::new(Erastate::<erastate_chain::Header>::open(dir, options, Pruning::Fast));
 
-fn without(dir: &std::path::Path, options: &EngineOptions, layer: Layer) -> Box<dyn Engine> {
-    Box::new(<Erastate>::open_without(dir, options, Pruning::Fast, Some(layer)))
+fn without(dir: &std::path::Path, options: &EngineOptions, feature: Feature) -> Box<dyn Engine> {
+    Box::new(<Erastate>::open_without(dir, options, Pruning::Fast, Some(feature)))
 }
 
 /// The engines that are compared unless others are named, as far as this build has them.

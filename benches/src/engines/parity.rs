@@ -4,7 +4,7 @@
 //! One write batch per block goes to the write-ahead log, without fsync.
 
 use super::parity_codec::{EMPTY_ROOT, EthereumLayout, NULL_NODE};
-use crate::engine::Engine;
+use crate::engine::{Engine, Reader};
 use crate::workload::{Account, Address, Changes, Word, ZERO};
 use hash_db::{AsHashDB, HashDB, HashDBRef, Hasher, Prefix};
 use keccak_hasher::KeccakHasher;
@@ -50,7 +50,7 @@ impl Parity {
     }
 }
 
-impl Engine for Parity {
+impl Reader for Parity {
     fn account(&mut self, address: &Address) -> Option<Account> {
         self.stored_account(address).map(|stored| stored.account)
     }
@@ -65,7 +65,9 @@ impl Engine for Parity {
         }
         value
     }
+}
 
+impl Engine for Parity {
     fn commit(&mut self, changes: &Changes) -> Word {
         let mut dirty = FxHashMap::default();
         for &(address, account) in &changes.accounts {

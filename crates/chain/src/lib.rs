@@ -82,4 +82,4 @@ pub use settings::{Pruning, Settings};
 pub use sync_status::SyncStatus;
 pub use view::View;
 pub use waiting::WaitingStore;
-pub use writer::Writer;
+pub use writer::{Pipelined, Writer};

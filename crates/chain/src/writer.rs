@@ -1,13 +1,21 @@
 //! Turning a state into a block. Every block of every chain takes this one path.
 
 mod head;
+mod pipeline;
 mod rules;
 
-use std::{collections::BTreeSet, fmt, sync::Arc, time::Instant};
+use std::{
+    collections::BTreeSet,
+    fmt,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use alloy_consensus::Header;
+use alloy_primitives::B256;
 use erastate_account_state::{EmptyAccounts, State};
 use erastate_kv::{DBOp, DBTransaction};
+use erastate_state_db::StateDB;
 use parking_lot::ReentrantMutexGuard;
 
 use crate::{
@@ -16,6 +24,8 @@ use crate::{
     block_store::{check_readable, is_access_list_of},
     chain::Role,
 };
+
+pub use pipeline::Pipelined;
 
 /// The right to change a [`Chain`]. Each change is one atomic write, and readers see it only after that write.
 ///
@@ -33,6 +43,34 @@ pub struct Writer<'a, H = Header> {
     chain: &'a Chain<H>,
     /// While this is held, nobody else replaces the chain's view or writes a block.
     _exclusive: ReentrantMutexGuard<'a, ()>,
+}
+
+/// A change that is stored and shown, and that the shared cache has yet to follow.
+#[must_use]
+struct Written {
+    /// The handle that wrote it.
+    db: StateDB,
+    sealed: SealedBlock,
+    /// `None` if the head has stayed.
+    route: Option<HeadRoute>,
+    /// Whether it has added a block.
+    is_new: bool,
+}
+
+struct HeadRoute {
+    enacted: Vec<B256>,
+    retracted: Vec<B256>,
+}
+
+impl Written {
+    fn sync_cache(mut self) -> SealedBlock {
+        let _span = tracing::debug_span!("sync_cache").entered();
+        match self.route {
+            Some(HeadRoute { enacted, retracted }) => self.db.sync_cache(&enacted, &retracted, true),
+            None => self.db.sync_cache(&[], &[], false),
+        }
+        self.sealed
+    }
 }
 
 impl<H: ChainHeader> Chain<H> {
@@ -80,15 +118,36 @@ impl<H: ChainHeader> Writer<'_, H> {
         block: impl Into<NewBlock<H>>,
         is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
     ) -> Result<SealedBlock> {
-        let (started, view) = (Instant::now(), self.chain.view());
-        let NewBlock { header, body, ommers, access_list, records: mut batch } = block.into();
-        let _span = tracing::debug_span!("seal", number = header.number()).entered();
+        let (started, block, root_time) = (Instant::now(), block.into(), state.backend().root_time);
+        let _span = tracing::debug_span!("seal", number = block.header.number()).entered();
+        let written = self.write_block(state, block, is_better)?;
+        Ok(self.finish(written, root_time + started.elapsed()))
+    }
+
+    /// Moves the shared cache, and counts the block if it is new. It has taken `time` so far.
+    fn finish(&self, written: Written, time: Duration) -> SealedBlock {
+        let (started, is_new) = (Instant::now(), written.is_new);
+        let sealed = written.sync_cache();
+        if is_new {
+            self.chain.0.activity.lock().count_commit(time + started.elapsed());
+        }
+        sealed
+    }
+
+    fn write_block(
+        &self,
+        state: State<Draft<H>>,
+        block: NewBlock<H>,
+        is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
+    ) -> Result<Written> {
+        let view = self.chain.view();
+        let NewBlock { header, body, ommers, access_list, records: mut batch } = block;
         self.check_draft(&state, &header)?;
         check_records(&view, &batch)?;
         if access_list.as_ref().is_some_and(|rlp| !is_access_list_of(&header, rlp)) {
             return Err(Error::WrongAccessList(header.number()));
         }
-        let Draft { mut db, ancestors, root_time, .. } = state.into_backend();
+        let Draft { mut db, ancestors, .. } = state.into_backend();
         // A rewind or a reorg since the draft was made may have dropped its parent.
         db.journal_db().check_kept()?;
         let parent = ancestors.newest();
@@ -109,16 +168,12 @@ impl<H: ChainHeader> Writer<'_, H> {
         }
         self.chain.0.activity.lock().write_if_due(&mut batch, view.blocks.columns, &db);
         tracing::debug_span!("journal").in_scope(|| db.journal_under(&mut batch, number, hash))?;
-        let outcome = if is_better(&block, view.head()) {
+        if is_better(&block, view.head()) {
             route.branch.push(hash);
-            self.move_head(&view, db, batch, block, &route)?
-        } else {
-            tracing::debug_span!("write").in_scope(|| db.commit(batch))?;
-            db.sync_cache(&[], &[], false);
-            Outcome::SideChain
-        };
-        self.chain.0.activity.lock().count_commit(root_time + started.elapsed());
-        Ok(SealedBlock { hash, outcome })
+            return Ok(Written { is_new: true, ..self.move_head(&view, db, batch, block, &route)? });
+        }
+        tracing::debug_span!("write").in_scope(|| db.commit(batch))?;
+        Ok(Written { db, sealed: SealedBlock { hash, outcome: Outcome::SideChain }, route: None, is_new: true })
     }
 
     /// [Seals](Self::seal) a block that is given by its changes, which are applied in order to its parent's state. The
@@ -136,7 +191,7 @@ impl<H: ChainHeader> Writer<'_, H> {
         // Its parent's state may be gone by now.
         if let Some(known) = view.find(block.header.block_hash())? {
             check_records(&view, &block.records)?;
-            return self.seal_again(&view, known, block.records, is_better);
+            return Ok(self.seal_again(&view, known, block.records, is_better)?.sync_cache());
         }
         let mut state = self.draft(BlockId::Hash(view.parent_of(&block.header)?.hash()))?;
         state.prefetch(&Vec::from_iter(BTreeSet::from_iter(changes.iter().map(Change::address))))?;
@@ -151,14 +206,15 @@ impl<H: ChainHeader> Writer<'_, H> {
         block: Arc<BlockInfo<H>>,
         records: DBTransaction,
         is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
-    ) -> Result<SealedBlock> {
+    ) -> Result<Written> {
         let hash = block.hash();
         if !view.is_canonical(&block)? && is_better(&block, view.head()) {
             let route = view.route_to(block.clone())?;
-            return Ok(SealedBlock { hash, outcome: self.move_head(view, view.db.at(hash)?, records, block, &route)? });
+            return self.move_head(view, view.db.at(hash)?, records, block, &route);
         }
-        view.db.at(view.head().hash())?.commit(records)?;
-        Ok(SealedBlock { hash, outcome: Outcome::Known })
+        let mut db = view.db.at(view.head().hash())?;
+        db.commit(records)?;
+        Ok(Written { db, sealed: SealedBlock { hash, outcome: Outcome::Known }, route: None, is_new: false })
     }
 
     /// Checks that `header` is that of the block which `state` has become.

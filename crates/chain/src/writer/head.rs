@@ -6,8 +6,8 @@ use alloy_primitives::B256;
 use erastate_kv::DBTransaction;
 use erastate_state_db::StateDB;
 
-use super::Writer;
-use crate::{BlockId, BlockInfo, ChainHeader, Error, Outcome, Result, View, route::Route, tip::Tip};
+use super::{HeadRoute, Writer, Written};
+use crate::{BlockId, BlockInfo, ChainHeader, Error, Outcome, Result, SealedBlock, View, route::Route, tip::Tip};
 
 impl<H: ChainHeader> Writer<'_, H> {
     /// Makes a stored block the head, however far ahead it is. Its fork must leave the canonical chain within the
@@ -16,7 +16,8 @@ impl<H: ChainHeader> Writer<'_, H> {
         let view = self.chain.view();
         let block = view.block(BlockId::Hash(hash))?;
         let route = view.route_to(block.clone())?;
-        let outcome = self.move_head(&view, view.db.at(hash)?, DBTransaction::new(), block, &route)?;
+        let outcome =
+            self.move_head(&view, view.db.at(hash)?, DBTransaction::new(), block, &route)?.sync_cache().outcome;
         Ok(if hash == view.head().hash() { Outcome::Known } else { outcome })
     }
 
@@ -65,9 +66,9 @@ impl<H: ChainHeader> Writer<'_, H> {
         mut batch: DBTransaction,
         head: Arc<BlockInfo<H>>,
         route: &Route<'_, H>,
-    ) -> Result<Outcome> {
-        let (enacted, retracted) = (&route.branch, route.retracted(view.head())?);
-        for (number, &hash) in (route.fork.number() + 1..).zip(enacted) {
+    ) -> Result<Written> {
+        let (hash, enacted, retracted) = (head.hash(), route.branch.clone(), route.retracted(view.head())?);
+        for (number, &hash) in (route.fork.number() + 1..).zip(&enacted) {
             view.blocks.set_canonical(&mut batch, number, hash);
         }
         for era in view.settled() + 1..=head.number().saturating_sub(view.settings().reorg_depth()) {
@@ -77,15 +78,17 @@ impl<H: ChainHeader> Writer<'_, H> {
         view.prune_bodies(&mut batch, &mut tip)?;
         tip.write(&mut batch, &view.blocks);
         tracing::debug_span!("write").in_scope(|| db.commit(batch))?;
-        tracing::debug_span!("sync_cache").in_scope(|| db.sync_cache(enacted, &retracted, true));
-        self.chain.publish(view.at(tip, db));
-        let (retracted, enacted) = (retracted.len(), enacted.len());
-        if retracted == 0 {
-            return Ok(Outcome::Extended);
-        }
-        self.chain.0.activity.lock().count_reorg(retracted as u64);
-        tracing::info!(fork = route.fork.number(), retracted, enacted, "reorganized");
-        Ok(Outcome::Reorganized { retracted, enacted })
+        self.chain.publish(view.at(tip, db.clone()));
+        let outcome = match (retracted.len(), enacted.len()) {
+            (0, _) => Outcome::Extended,
+            (retracted, enacted) => {
+                self.chain.0.activity.lock().count_reorg(retracted as u64);
+                tracing::info!(fork = route.fork.number(), retracted, enacted, "reorganized");
+                Outcome::Reorganized { retracted, enacted }
+            }
+        };
+        let route = Some(HeadRoute { enacted, retracted });
+        Ok(Written { db, sealed: SealedBlock { hash, outcome }, route, is_new: false })
     }
 
     fn write_markers(&self, hash: B256, mark: impl FnOnce(&Tip<H>, Arc<BlockInfo<H>>) -> Tip<H>) -> Result<()> {

@@ -3,6 +3,7 @@
 mod destruction;
 mod joining;
 mod model;
+mod pipeline;
 mod refusals;
 mod retention;
 mod sync_status;
