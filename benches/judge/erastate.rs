@@ -1,8 +1,10 @@
 //! `erastate-evm` on a state in memory.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use alloy_consensus::{Block, transaction::SignerRecoverable};
 use alloy_primitives::{B256, U256};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use erastate_account_state::{GenesisAccount, MemoryBackend, State};
 use erastate_evm::{BlockInput, ChainRules, Error, Fork, InvalidBlock, Transaction, VmFactory};
 
@@ -10,6 +12,9 @@ use crate::{
     case::Case,
     engine::{Engine, Outcome},
 };
+
+/// How many blocks have not run in parallel when given their lists, and how many have.
+pub(crate) static RAN_IN_PARALLEL: [AtomicU64; 2] = [const { AtomicU64::new(0) }; 2];
 
 #[derive(Clone)]
 pub(crate) struct Erastate {
@@ -53,7 +58,14 @@ impl Engine for Erastate {
             }
             output => output.context("erastate")?,
         };
+        // With its list, the block must give the same. That takes the parallel path unless the state has an odd account.
+        let list = output.access_list.as_deref().context("erastate gave no access list")?;
+        let listed = VmFactory::default().execute_listed_block(&mut State::new(self.backend.clone()), &hashes, rules, block, list)?;
+        let mut listed_header = header.clone();
+        listed.complete(&mut listed_header);
         output.complete(&mut header);
+        ensure!(listed_header == header, "erastate gives another outcome with the block's list");
+        RAN_IN_PARALLEL[usize::from(listed.ran_in_parallel)].fetch_add(1, Relaxed);
         let outcome = Outcome {
             gas_used: header.gas_used,
             state_root: header.state_root,

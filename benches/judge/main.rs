@@ -71,7 +71,9 @@ fn main() -> ExitCode {
     let Tally { agreed, refused, mut differences } = tally.into_inner().expect("no thread panics while it counts");
     differences.sort();
     differences.iter().for_each(|line| println!("{}", line.escape_debug()));
-    println!("{agreed} agreed, {} differed, {refused} refused by both", differences.len());
+    let [in_order, in_parallel] = &erastate::RAN_IN_PARALLEL;
+eprintln!("given their lists, {in_parallel:?} blocks ran in parallel and {in_order:?} in order");
+println!("{agreed} agreed, {} differed, {refused} refused by both", differences.len());
     // A difference is a finding, and no failure of the run.
     if agreed == 0 { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use erastate_chain::{AccountInfo, EmptyAccounts};
 use erastate_consensus::DecodedBlock;
-use erastate_evm::VmFactory;
+use erastate_evm::{VmFactory, revm::DatabaseRef};
 
 use super::{Case, Importer};
 use crate::engines::Erastate;
@@ -36,9 +36,11 @@ impl Importer for Client {
         let root = state.commit(EmptyAccounts::Keep)?;
         self.engine.seal(root);
 
-        let state = self.engine.state();
-        for (&address, account) in &case.pre_state {
-            state.code(address)?;
+        let (state, no_hashes) = (self.engine.state(), |_| Ok(Default::default()));
+for (&address, account) in &case.pre_state {
+state.account(address)?;
+// The other engines analyse code when they store it.
+            self.factory.database(state, &no_hashes, case.rules).code_by_hash_ref(account.code_hash)?;
             account.storage.keys().try_for_each(|&slot| state.storage(address, slot).map(drop))?;
         }
         // An import begins with a state that has read nothing.
@@ -47,9 +49,9 @@ impl Importer for Client {
     }
 
     fn import(&mut self, case: &Case, block: DecodedBlock) -> Result<Option<Word>> {
-        let block = block.recover_senders()?;
+        
         let hashes = |number| Ok(*case.block_hashes.get(&number).ok_or("the archive lacks a block's hash")?);
-        let output = self.factory.execute_block(self.engine.state(), &hashes, case.rules, block.input())?;
+        let output = self.factory.execute_signed_block(self.engine.state(), &hashes, case.rules, &block)?;
         case.check(output.gas_used, &output.receipts)?;
         self.engine.seal(output.state_root);
         Ok(Some(output.state_root.0))

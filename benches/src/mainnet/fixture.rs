@@ -60,7 +60,7 @@ fn json<T: DeserializeOwned>(path: &Path) -> Result<T> {
 impl Case {
     fn read(folder: &Path, codes: &BTreeMap<B256, Bytes>, block_hashes: Arc<BTreeMap<u64, B256>>) -> Result<Self> {
         let rlp = fs::read(folder.join("block.rlp")).context("cannot read block.rlp")?;
-        let header = DecodedBlock::new(&rlp)?.block().header.clone();
+        let header = DecodedBlock::new(&rlp)?.header.clone();
         let mut pre_state: BTreeMap<Address, Account> = json(&folder.join("pre_state.json"))?;
         for (address, account) in &mut pre_state {
             account.code = codes.get(&account.code_hash).with_context(|| format!("no code for {address}"))?.clone();

@@ -17,12 +17,12 @@ pub(crate) fn check(header: &Header, body: &[u8]) -> Result<Vec<B256>, String> {
         return if body == empty(header) { Ok(Vec::new()) } else { Err("the genesis has a body".into()) };
     }
     let block = DecodedBlock::new(&block_rlp(header, body)).map_err(|error| error.to_string())?;
-    Ok(block.block().body.ommers.iter().map(Header::hash_slow).collect())
+    Ok(block.body.ommers.iter().map(Header::hash_slow).collect())
 }
 
 /// Ethereum's [`BodyCheck`](erastate_chain::BodyCheck) for a body that nothing has imported yet. It must have the
 /// header's roots, and each of its transactions a sender.
 pub fn check_signed(header: &Header, body: &[u8]) -> Result<Vec<B256>, String> {
-    let block = DecodedBlock::new(&block_rlp(header, body)).and_then(DecodedBlock::recover_senders);
-    Ok(block.map_err(|error| error.to_string())?.ommers.iter().map(Header::hash_slow).collect())
+    let block = DecodedBlock::new(&block_rlp(header, body)).and_then(|block| block.recover_senders().map(|()| block));
+    Ok(block.map_err(|error| error.to_string())?.body.ommers.iter().map(Header::hash_slow).collect())
 }

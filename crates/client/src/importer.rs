@@ -2,37 +2,15 @@
 
 use std::{fmt, time::Instant};
 
+use alloy_eips::eip7928::AccountChanges;
 use alloy_primitives::B256;
 use erastate_account_state::State;
 use erastate_chain::{Ancestors, BlockId, BlockInfo, Draft, NewBlock, Outcome, View, Writer};
-use erastate_consensus::{Ancestor, DecodedBlock, OMMER_GENERATIONS, RecoveredBlock, check_known, check_ommers};
+use erastate_consensus::{Ancestor, DecodedBlock, OMMER_GENERATIONS, check_ommers};
 use erastate_evm::BlockOutput;
 use erastate_rules::{BlockRules, ChainRules, Fork, RuleChange};
 
-use crate::{Client, ImportStats, Imported, Result, execution::Execution};
-
-/// A block after all the work that can be done ahead of its turn.
-pub(crate) struct Prepared {
-    /// What is reported if the block turns out to be known.
-    report: Imported,
-    /// `None` if it was already imported, and so needs no senders.
-    block: Option<RecoveredBlock>,
-}
-
-impl Prepared {
-    pub(crate) fn new(client: &Client, raw: &[u8]) -> Result<Self> {
-        check_known(client.rules(), raw)?;
-        let (decoded, view) = (DecodedBlock::new(raw)?, client.chain().view());
-        let (block, hash) = (decoded.block(), decoded.hash());
-        let (number, gas_used, transactions) = (block.number, block.gas_used, block.body.transactions.len());
-        // What came before a snapshot counts as imported. Of that, only block 1 can be told to be another chain's.
-        let is_foreign = number == 1 && block.parent_hash != client.genesis_hash();
-        let is_in_gap = (1..view.oldest_header()).contains(&number) && !is_foreign;
-        let is_new = !is_in_gap && view.find(hash)?.is_none();
-        let report = Imported { number, hash, transactions, gas_used, outcome: Outcome::Known };
-        Ok(Self { report, block: is_new.then(|| decoded.recover_senders()).transpose()? })
-    }
-}
+use crate::{Client, ImportStats, Imported, PreparedBlock, Result, execution::Execution};
 
 /// The one writer of a [`Client`].
 ///
@@ -61,7 +39,7 @@ impl Importer<'_> {
     ///
     /// Before the merge it becomes the head if its total difficulty is the highest; after the merge, always.
     pub fn import(&mut self, rlp: &[u8]) -> Result<Imported> {
-        self.import_prepared(Prepared::new(self.client, rlp)?)
+        self.import_prepared(self.client.prepare(rlp)?)
     }
 
     /// Makes an imported block the head, within the reorg depth.
@@ -101,12 +79,16 @@ impl Importer<'_> {
         Ok(self.writer.set_safe_and_finalized(view.fork_point(block)?.hash())?)
     }
 
-    pub(crate) fn import_prepared(&mut self, Prepared { report, block }: Prepared) -> Result<Imported> {
+    /// As [`import`](Self::import), for a block that the same client has [prepared](Client::prepare).
+    pub fn import_prepared(&mut self, block: PreparedBlock) -> Result<Imported> {
+        let PreparedBlock { report, block, access_list } = block;
         let _span = tracing::debug_span!("block", number = report.number, hash = %report.hash).entered();
         let view = self.client.chain().view();
         let outcome = match block {
             // It may have been imported since it was prepared.
-            Some(block) if view.find(report.hash)?.is_none() => self.import_new(&view, block)?,
+            Some(block) if view.find(report.hash)?.is_none() => {
+                self.import_new(&view, block, access_list.as_deref())?
+            }
             _ => Outcome::Known,
         };
         if outcome == Outcome::Known {
@@ -120,8 +102,8 @@ impl Importer<'_> {
         Ok(Imported { outcome, ..report })
     }
 
-    fn import_new(&mut self, view: &View, block: RecoveredBlock) -> Result<Outcome> {
-        view.check_block_not_lost(block.header.number, block.header.hash())?;
+    fn import_new(&mut self, view: &View, block: DecodedBlock, list: Option<&[AccountChanges]>) -> Result<Outcome> {
+        view.check_block_not_lost(block.header.number, block.hash())?;
         let parent = view.parent_of(&block.header)?;
         // A block that is invalid says so, even if its fork is also too old.
         let rules = self.client.rules().at(parent.number() + 1, block.header.timestamp, parent.total_difficulty);
@@ -130,10 +112,11 @@ impl Importer<'_> {
         let execution =
             Execution::new(self.client.rules(), state.backend().ancestors().clone(), block.header.timestamp);
         let ommers = self.check_ommers(&rules, &block, &execution.hashes.ancestors)?;
-        let output = self.execute(&execution, &block, &mut state)?;
+        let output = self.execute(&execution, &block, list, &mut state)?;
 
         let (started, client) = (Instant::now(), self.client);
-        let mut block = NewBlock::new(block.header.into_inner()).body(block.body_rlp).ommers(ommers);
+        let (header, body) = block.into_parts();
+        let mut block = NewBlock::new(header.into_inner()).body(body).ommers(ommers);
         if let Some(list) = output.access_list {
             block = block.access_list(alloy_rlp::encode(list));
         }
@@ -148,8 +131,8 @@ impl Importer<'_> {
     }
 
     /// Returns the hashes of the block's ommers.
-    fn check_ommers(&self, rules: &BlockRules, block: &RecoveredBlock, ancestors: &Ancestors) -> Result<Vec<B256>> {
-        if block.ommers.is_empty() {
+    fn check_ommers(&self, rules: &BlockRules, block: &DecodedBlock, ancestors: &Ancestors) -> Result<Vec<B256>> {
+        if block.body.ommers.is_empty() {
             return Ok(Vec::new());
         }
         let numbers = (0..=ancestors.newest().number()).rev().take(OMMER_GENERATIONS);
@@ -159,21 +142,25 @@ impl Importer<'_> {
             total_difficulty: block.total_difficulty,
             ommers: &block.ommers,
         }));
-        Ok(check_ommers(self.client.rules(), rules, &block.ommers, &recent).map_err(|rule| block.invalid(rule))?)
+        Ok(check_ommers(self.client.rules(), rules, &block.body.ommers, &recent).map_err(|rule| block.invalid(rule))?)
     }
 
     /// Executes a block on its parent's state, and checks the outcome.
     fn execute(
         &mut self,
         execution: &Execution,
-        block: &RecoveredBlock,
+        block: &DecodedBlock,
+        list: Option<&[AccountChanges]>,
         state: &mut State<Draft>,
     ) -> Result<BlockOutput> {
         let (_span, started) = (tracing::debug_span!("execute").entered(), Instant::now());
-        state.prefetch(&block.addresses())?;
+        if list.is_none() {
+            state.prefetch(&block.addresses())?;
+        }
         let prefetch_time = started.elapsed();
-        let output = execution.run(&self.client.vms, state, block.input())?;
+        let output = execution.run_on_pool(&self.client.vms, state, block, list)?;
         block.check_outcome(&output)?;
+        self.stats.parallel += u64::from(output.ran_in_parallel);
         self.stats.root_time += output.root_time;
         self.stats.read_time += prefetch_time + output.read_time;
         self.stats.evm_time += started.elapsed().saturating_sub(prefetch_time + output.read_time + output.root_time);

@@ -1,16 +1,22 @@
 //! Executing an imported block again: for its witness, its diff, or the storage part of the way through it.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use alloy_consensus::{Block, Sealed, transaction::SignerRecoverable};
 use alloy_primitives::{Address, B256, Bytes};
 use erastate_account_state::{Backend, ListedSlot, Listing, State, StateDiff};
 use erastate_chain::{BlockId, View};
-use erastate_consensus::{DecodedBlock, RecoveredBlock};
+use erastate_consensus::DecodedBlock;
 use erastate_evm::{BlockInput, VmFactory};
 use erastate_rules::Transaction;
 use erastate_state_db::StateDB;
 use erastate_witness::{ExecutionWitness, RecordingBackend};
 
-use crate::{Client, Error, Header, Result, client::stored_rlp, execution::Execution};
+use crate::{
+    Client, Error, Header, Result,
+    client::stored_rlp,
+    execution::{Execution, recovered},
+};
 
 /// What one block's execution may keep of analysed code. The importer's own cache is left alone.
 const ANALYSIS_BYTES: usize = 32 << 20;
@@ -27,8 +33,8 @@ impl Client {
             let mut state = State::new(RecordingBackend::new(parent));
             execute_again(execution, block, &mut state)?;
             // An ommer is checked against its own parent.
-            let for_ommers = block.ommers.iter().map(|ommer| ommer.number.saturating_sub(1));
-            let oldest = for_ommers.fold(execution.hashes.oldest_asked.get(), u64::min);
+            let for_ommers = block.body.ommers.iter().map(|ommer| ommer.number.saturating_sub(1));
+            let oldest = for_ommers.fold(execution.hashes.oldest_asked.load(Relaxed), u64::min);
             let headers = (oldest..block.header.number).map(|number| {
                 Ok(Bytes::from(alloy_rlp::encode(execution.hashes.ancestors.block(number)?.header.inner())))
             });
@@ -78,12 +84,13 @@ impl Client {
     fn replay<T>(
         &self,
         id: BlockId,
-        run: impl Fn(&Execution, &RecoveredBlock, State<StateDB>) -> Result<T>,
+        run: impl Fn(&Execution, &DecodedBlock, State<StateDB>) -> Result<T>,
     ) -> Result<T> {
         self.chain().read(|view| {
             let info = view.block(id)?;
             let (execution, state) = self.before(view, &info.header)?;
-            let block = DecodedBlock::new(&stored_rlp(view, &info)?).and_then(DecodedBlock::recover_senders);
+            let block = DecodedBlock::new(&stored_rlp(view, &info)?);
+
             run(&execution, &block.map_err(no_longer_executes)?, state)
         })
     }
@@ -99,8 +106,14 @@ impl Client {
     }
 }
 
-fn execute_again(execution: &Execution, block: &RecoveredBlock, state: &mut State<impl Backend>) -> Result<()> {
-    let output = execution.run(&VmFactory::new(ANALYSIS_BYTES), state, block.input()).map_err(as_damage)?;
+fn execute_again(execution: &Execution, block: &DecodedBlock, state: &mut State<impl Backend>) -> Result<()> {
+    let output = execution
+        .run(
+            &VmFactory::new(ANALYSIS_BYTES),
+            state,
+            BlockInput::of(block, &recovered(block).map_err(no_longer_executes)?),
+        )
+        .map_err(as_damage)?;
     block.check_outcome(&output).map_err(no_longer_executes)
 }
 

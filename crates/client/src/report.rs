@@ -29,6 +29,8 @@ pub struct ImportStats {
     pub imported: u64,
     /// Blocks that had been imported before.
     pub skipped: u64,
+    /// Blocks that came with their access list, and whose transactions ran in parallel.
+    pub parallel: u64,
     /// Transactions in the imported blocks.
     pub transactions: u64,
     /// Gas used by the imported blocks.

@@ -14,7 +14,7 @@ use std::{
 use alloy_primitives::B256;
 use rayon::{ThreadPool, ThreadPoolBuilder, prelude::*};
 
-use crate::{Client, Error, ImportStats, Imported, Importer, Result, importer::Prepared};
+use crate::{Client, Error, ImportStats, Imported, Importer, PreparedBlock, Result};
 
 /// Blocks are prepared in chunks of at most this many,
 const CHUNK_BLOCKS: usize = 128;
@@ -52,7 +52,7 @@ pub enum StreamError<T, E> {
 }
 
 /// Consecutive items of the source, each with what preparing it gave.
-type Chunk<T, E> = Vec<Result<(T, Result<Prepared>), E>>;
+type Chunk<T, E> = Vec<Result<(T, Result<PreparedBlock>), E>>;
 
 impl Importer<'_> {
     /// [Imports](Self::import) RLP-encoded blocks in order, until they end, one fails, or `stop` is set.
@@ -138,7 +138,7 @@ fn prepare_chunks<T: AsRef<[u8]> + Send, E: Send>(
     chunks: SyncSender<Chunk<T, E>>,
 ) {
     let prepare = |item: T| {
-        let prepared = Prepared::new(client, item.as_ref());
+        let prepared = client.prepare(item.as_ref()).and_then(PreparedBlock::with_senders);
         (item, prepared)
     };
     while let Some(gathered) = gather(&items) {

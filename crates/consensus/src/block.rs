@@ -1,23 +1,18 @@
 //! Decoding a block and recovering its senders. Neither needs a chain, so both can run ahead of an import.
 
-use alloy_consensus::{
-    Block, Header, Sealed, Transaction as _,
-    proofs::calculate_transaction_root,
-    transaction::{Recovered, SignerRecoverable},
-};
-use alloy_eips::eip4895::Withdrawal;
+use std::ops::Deref;
+
+use alloy_consensus::{Block, Header, Sealed, Transaction as _, proofs::calculate_transaction_root};
+
 use alloy_primitives::{Address, B256};
 use alloy_rlp::Encodable;
-use erastate_rules::{BlockRules, ChainRules, Fork, Transaction};
-use rayon::prelude::*;
+
+use erastate_rules::{BlockRules, ChainRules, Fork, SignedBlock, Transaction};
 
 use crate::{Error, Result, Violation, check_header};
 
 /// The longest RLP of a block from Osaka on (EIP-7934).
 const MAX_BLOCK_SIZE: usize = 8 << 20;
-
-/// Fewer signatures than this are recovered sooner than another thread wakes.
-const SIGNATURES_PER_TASK: usize = 8;
 
 /// The most transactions, ommers or withdrawals in a block. That many transactions take 1.3 billion gas, and each entry
 /// takes up to thirty times its size in memory.
@@ -28,9 +23,9 @@ const NUMBER_FIELD: usize = 8;
 const TIMESTAMP_FIELD: usize = 11;
 
 /// A canonically encoded block whose body is the one that its header commits to.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct DecodedBlock {
-    block: Block<Transaction>,
+    block: SignedBlock,
     hash: B256,
     rlp: Vec<u8>,
 }
@@ -50,12 +45,7 @@ impl DecodedBlock {
         }
         let hash = block.header.hash_slow();
         check_roots(&block).map_err(|violation| Error::invalid(block.header.number, hash, violation))?;
-        Ok(Self { block, hash, rlp })
-    }
-
-    /// The block.
-    pub fn block(&self) -> &Block<Transaction> {
-        &self.block
+        Ok(Self { block: SignedBlock::new(block), hash, rlp })
     }
 
     /// Its hash.
@@ -63,29 +53,52 @@ impl DecodedBlock {
         self.hash
     }
 
-    /// Recovers the sender of each transaction, on the threads of the current rayon pool.
-    pub fn recover_senders(self) -> Result<RecoveredBlock> {
-        let Self { block: Block { header, body }, hash, mut rlp } = self;
-        // Whether a high s is allowed depends on the fork, so execution checks that.
-        let recovered: Vec<_> = (body.transactions.into_par_iter().with_min_len(SIGNATURES_PER_TASK))
-            .map(SignerRecoverable::try_into_recovered_unchecked)
-            .collect();
-        let transactions = (recovered.into_iter().enumerate())
-            .map(|(index, result)| {
-                result.map_err(|_| Error::invalid(header.number, hash, Violation::Signature { index }))
-            })
-            .collect::<Result<_>>()?;
-        let size = rlp.len();
-        let list = alloy_rlp::Header::decode(&mut &rlp[..]).map_err(Error::Malformed)?;
-        rlp.drain(..list.length() + header.length());
-        Ok(RecoveredBlock {
-            header: header.seal(hash),
-            transactions,
-            ommers: body.ommers,
-            withdrawals: body.withdrawals.unwrap_or_default().into_inner(),
-            size,
-            body_rlp: rlp,
-        })
+    /// Recovers the sender of each transaction, on the threads of the current rayon pool. Otherwise executing it does.
+    pub fn recover_senders(&self) -> Result<()> {
+        self.block.recover_senders().map_err(|cause| self.invalid(cause.into()))
+    }
+
+    /// Checks all that needs neither a state nor any ancestor but the parent.
+    pub fn check(&self, rules: &BlockRules, parent: &Header) -> Result<()> {
+        check_header(rules, &self.header, parent).map_err(|violation| self.invalid(violation))?;
+        if rules.is_active(Fork::Osaka) && self.rlp.len() > MAX_BLOCK_SIZE {
+            return Err(self.invalid(Violation::TooLarge { found: self.rlp.len(), max: MAX_BLOCK_SIZE }));
+        }
+        Ok(())
+    }
+
+    /// The error that says that this block breaks a rule.
+    pub fn invalid(&self, violation: Violation) -> Error {
+        Error::invalid(self.header.number, self.hash, violation)
+    }
+
+    /// The accounts that are known by now to be read by its execution.
+    pub fn addresses(&self) -> Vec<Address> {
+        let mut addresses = Vec::from_iter(self.known_senders().chain([self.header.beneficiary]));
+        for transaction in &self.body.transactions {
+            addresses.extend(transaction.to());
+            addresses
+                .extend(transaction.access_list().into_iter().flat_map(|list| list.iter().map(|item| item.address)));
+        }
+        addresses.extend(self.body.withdrawals.iter().flatten().map(|withdrawal| withdrawal.address));
+        addresses.sort_unstable();
+        addresses.dedup();
+        addresses
+    }
+
+    /// Its header, and what follows that in the block's RLP list.
+    pub fn into_parts(self) -> (Sealed<Header>, Vec<u8>) {
+        let Self { block, hash, mut rlp } = self;
+        rlp.drain(..rlp.len() - items(&rlp).skip(1).map(<[u8]>::len).sum::<usize>());
+        (block.into_inner().header.seal(hash), rlp)
+    }
+}
+
+impl Deref for DecodedBlock {
+    type Target = SignedBlock;
+
+    fn deref(&self) -> &SignedBlock {
+        &self.block
     }
 }
 
@@ -122,54 +135,5 @@ fn check_roots(Block { header, body }: &Block<Transaction>) -> Result<(), Violat
         (Some(_), None) => Err(Violation::MissingField("list of withdrawals")),
         (None, Some(_)) => Err(Violation::MissingField("withdrawals root")),
         (None, None) => Ok(()),
-    }
-}
-
-/// A [`DecodedBlock`] with the sender of each transaction.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct RecoveredBlock {
-    /// Its header.
-    pub header: Sealed<Header>,
-    /// Its transactions.
-    pub transactions: Vec<Recovered<Transaction>>,
-    /// Its ommers.
-    pub ommers: Vec<Header>,
-    /// Its withdrawals.
-    pub withdrawals: Vec<Withdrawal>,
-    /// The length of the whole block's RLP.
-    pub size: usize,
-    /// What follows the header in the block's RLP list.
-    pub body_rlp: Vec<u8>,
-}
-
-impl RecoveredBlock {
-    /// Checks all that needs neither a state nor any ancestor but the parent.
-    pub fn check(&self, rules: &BlockRules, parent: &Header) -> Result<()> {
-        check_header(rules, &self.header, parent).map_err(|violation| self.invalid(violation))?;
-        if rules.is_active(Fork::Osaka) && self.size > MAX_BLOCK_SIZE {
-            return Err(self.invalid(Violation::TooLarge { found: self.size, max: MAX_BLOCK_SIZE }));
-        }
-        Ok(())
-    }
-
-    /// The error that says that this block breaks a rule.
-    pub fn invalid(&self, violation: Violation) -> Error {
-        Error::invalid(self.header.number, self.header.hash(), violation)
-    }
-
-    /// The accounts that are known, before execution, to be read by it.
-    pub fn addresses(&self) -> Vec<Address> {
-        let mut addresses = vec![self.header.beneficiary];
-        for transaction in &self.transactions {
-            addresses.push(transaction.signer());
-            addresses.extend(transaction.to());
-            addresses
-                .extend(transaction.access_list().into_iter().flat_map(|list| list.iter().map(|item| item.address)));
-        }
-        addresses.extend(self.withdrawals.iter().map(|withdrawal| withdrawal.address));
-        addresses.sort_unstable();
-        addresses.dedup();
-        addresses
     }
 }

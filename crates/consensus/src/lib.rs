@@ -15,7 +15,7 @@
 //! let header = child_header(&rules, &parent, 12);
 //!
 //! let rlp = alloy_rlp::encode(Block::<Transaction>::new(header.clone(), Default::default()));
-//! DecodedBlock::new(&rlp)?.recover_senders()?.check(&rules, &parent)?;
+//! DecodedBlock::new(&rlp)?.check(&rules, &parent)?;
 //!
 //! let too_early = Header { timestamp: 0, ..header };
 //! assert!(matches!(check_header(&rules, &too_early, &parent), Err(Violation::Timestamp { .. })));
@@ -33,7 +33,7 @@ mod ommers;
 mod stateless;
 mod violation;
 
-pub use block::{DecodedBlock, RecoveredBlock, check_known};
+pub use block::{DecodedBlock, check_known};
 pub use error::{Error, Result};
 pub use header::{base_fee, check_header, child_header, required_extra_data};
 pub use ommers::{Ancestor, OMMER_GENERATIONS, check_ommers};

@@ -24,22 +24,22 @@ use crate::{DecodedBlock, Error, Result, check_known, check_ommers};
 pub fn verify_block(chain: &ChainRules, rlp: &[u8], witness: &ExecutionWitness) -> Result<Sealed<Header>> {
     chain.check()?;
     check_known(chain, rlp)?;
-    let block = DecodedBlock::new(rlp)?.recover_senders()?;
-    let (number, hash) = (block.header.number, block.header.hash());
+    let block = DecodedBlock::new(rlp)?;
+    let (number, hash) = (block.header.number, block.hash());
 
     let ancestors = Ancestors::of(&block.header, &witness.headers)?;
     let parent = ancestors.parent();
     let rules = chain.at(number, block.header.timestamp, parent.total_difficulty);
     block.check(&rules, parent.header)?;
-    check_ommers(chain, &rules, &block.ommers, &ancestors.for_ommers(&block.ommers)?)
+    check_ommers(chain, &rules, &block.body.ommers, &ancestors.for_ommers(&block.body.ommers)?)
         .map_err(|violation| block.invalid(violation))?;
 
     let backend = PartialBackend::from_witness(parent.header.state_root, witness);
     let mut state = State::new(backend.map_err(|error| Error::InvalidWitness(error.to_string()))?);
-    let output = VmFactory::default().execute_block(&mut state, &ancestors, rules, block.input());
+    let output = VmFactory::default().execute_signed_block(&mut state, &ancestors, rules, &block);
     let output = output.map_err(|error| blame(error, witness, number, hash))?;
     block.check_outcome(&output)?;
-    Ok(block.header)
+    Ok(block.into_parts().0)
 }
 
 /// The hash of the block whose child a witness is for, by the witness's own word: the newest of its headers,

@@ -96,3 +96,9 @@ pub enum Violation {
     #[error(transparent)]
     Execution(#[from] erastate_evm::InvalidBlock),
 }
+
+impl From<erastate_rules::BadSignature> for Violation {
+    fn from(cause: erastate_rules::BadSignature) -> Self {
+        Self::Signature { index: cause.index }
+    }
+}

@@ -3,7 +3,7 @@
 //! A block is a series of steps: the system calls before its transactions, each transaction, and all that follows them.
 //! The list has a change where a value after a step is not the value before it, whatever happened in between.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, btree_map::Entry};
 
 use alloy_eips::eip7928::{
     AccountChanges, BalanceChange, BlockAccessIndex, BlockAccessList, CodeChange, NonceChange, SlotChanges,
@@ -39,6 +39,28 @@ struct Accessed {
 }
 
 impl Recorder {
+    /// For the steps from this one on.
+    pub(crate) fn starting_at(step: u64) -> Self {
+        Self { step, ..Self::default() }
+    }
+
+    /// Adds the steps of `later`, which starts where this one has ended.
+    pub(crate) fn append(&mut self, later: Self) {
+        self.step = later.step;
+        for (address, added) in later.accounts {
+            match self.accounts.entry(address) {
+                Entry::Vacant(first) => _ = first.insert(added),
+                Entry::Occupied(earlier) => {
+                    let Accessed { changes, slots } = earlier.into_mut();
+                    changes.balance_changes.extend(added.changes.balance_changes);
+                    changes.nonce_changes.extend(added.changes.nonce_changes);
+                    changes.code_changes.extend(added.changes.code_changes);
+                    added.slots.into_iter().for_each(|(slot, writes)| slots.entry(slot).or_default().extend(writes));
+                }
+            }
+        }
+    }
+
     /// Notes that the step accesses an account. Call it before the account changes in `state`.
     pub(crate) fn note_account(&mut self, state: &State<impl Backend>, address: Address) -> Result<()> {
         self.reach(state, address).map(drop)

@@ -1,12 +1,15 @@
 //! Executes a whole block.
 
 mod gas;
+mod listed_state;
 mod output;
+mod parallel;
 
 use std::{cell::Cell, time::Instant};
 
 use alloy_consensus::{
-    Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction as _, crypto::SECP256K1N_HALF, transaction::Recovered,
+    Block, Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction as _, crypto::SECP256K1N_HALF,
+    transaction::Recovered,
 };
 use alloy_eips::{
     eip4895::Withdrawal,
@@ -14,13 +17,14 @@ use alloy_eips::{
 };
 use alloy_primitives::B256;
 use erastate_account_state::{Backend, State};
+use revm::{Inspector, context::result::ResultGas};
 
 use self::gas::BlockGas;
 pub(crate) use self::gas::MAX_TOTAL_GAS;
 pub use self::output::BlockOutput;
 use crate::{
-    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, InvalidTransaction, Result, Transaction, Vm,
-    VmFactory, access_list::Recorder, eip1283, issuance, system,
+    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, InvalidTransaction, Result, SignedBlock, Transaction,
+    Vm, VmContext, VmFactory, access_list::Recorder, eip1283, issuance, system,
 };
 
 /// A block to execute. Of the header, only the fields that are known before execution are read.
@@ -41,6 +45,12 @@ impl<'a> BlockInput<'a> {
     /// A block with no ommers or withdrawals.
     pub fn new(header: &'a Header, transactions: &'a [Recovered<Transaction>]) -> Self {
         Self { header, transactions, ommers: &[], withdrawals: &[] }
+    }
+
+    /// `block`, with these `transactions` in place of its own.
+    pub fn of(Block { header, body }: &'a Block<Transaction>, transactions: &'a [Recovered<Transaction>]) -> Self {
+        let withdrawals = body.withdrawals.as_ref().map_or(&[][..], |withdrawals| withdrawals);
+        Self { header, transactions, ommers: &body.ommers, withdrawals }
     }
 
     /// Sets the ommers.
@@ -68,10 +78,47 @@ impl VmFactory {
         rules: BlockRules,
         block: BlockInput<'_>,
     ) -> Result<BlockOutput> {
-        let output = BlockOutput { blob_gas_used: blob_gas(&rules, block.transactions)?, ..BlockOutput::default() };
+        let transactions = block.transactions.iter().map(Recovered::as_recovered_ref);
+        let blob_gas_used = blob_gas(&rules, transactions.clone().map(Recovered::into_inner))?;
+        Ok(BlockOutput { blob_gas_used, ..self.execute_in_order(state, hashes, rules, block, transactions.map(Ok))? })
+    }
+
+    /// As [`execute_block`](Self::execute_block), while rayon's pool recovers the senders that are not known yet.
+    pub fn execute_signed_block<B: Backend>(
+        &self,
+        state: &mut State<B>,
+        hashes: &dyn BlockHashes,
+        rules: BlockRules,
+        block: &SignedBlock,
+    ) -> Result<BlockOutput> {
+        let executed = block.recovering(|| {
+            let blob_gas_used = blob_gas(&rules, block.body.transactions.iter())?;
+            let output = self.execute_in_order(
+                state,
+                hashes,
+                rules,
+                BlockInput::of(block, &[]),
+                block.transactions().map(|transaction| transaction.map_err(InvalidBlock::Signature)),
+            )?;
+            Ok(BlockOutput { blob_gas_used, ..output })
+        });
+        // A bad signature comes before any other fault, as it does when senders are recovered first.
+        block.recover_senders().map_err(|cause| InvalidBlock::Signature(cause).into()).and(executed)
+    }
+
+    /// Executes `transactions` in place of those of `block`, and leaves out their blob gas.
+    fn execute_in_order<'a, B: Backend>(
+        &self,
+        state: &mut State<B>,
+        hashes: &dyn BlockHashes,
+        rules: BlockRules,
+        block: BlockInput<'_>,
+        transactions: impl Iterator<Item = Result<Recovered<&'a Transaction>, InvalidBlock>>,
+    ) -> Result<BlockOutput> {
         let may_need_eip_1283 = Cell::new(false);
         let vm = self.create(state, hashes, rules, block.header)?.with_inspector(eip1283::Watch(&may_need_eip_1283));
-        match (Execution { vm, rules, block, gas: BlockGas::new(&rules, block.header.gas_limit), output }).run() {
+        let recorder = rules.is_active(Fork::Amsterdam).then(Recorder::default);
+        match Execution::new(vm, block, recorder).run(transactions) {
             Ok(output) => Ok(BlockOutput { may_need_eip_1283: may_need_eip_1283.get(), ..output }),
             // The wrong price may have used up the block's gas, or a sender's balance.
             Err(Error::InvalidBlock(_)) if may_need_eip_1283.get() => Err(Error::NeedsEip1283),
@@ -81,28 +128,47 @@ impl VmFactory {
 }
 
 /// A block part of the way through.
-struct Execution<'a, B: Backend> {
-    vm: Vm<'a, B, eip1283::Watch<'a>>,
+struct Execution<'a, B: Backend, I> {
+    vm: Vm<'a, B, I>,
     rules: BlockRules,
     block: BlockInput<'a>,
     gas: BlockGas,
     output: BlockOutput,
 }
 
-impl<B: Backend> Execution<'_, B> {
-    fn run(mut self) -> Result<BlockOutput> {
-        let BlockInput { header, transactions, ommers, withdrawals } = self.block;
-        self.vm.database().recorder = self.rules.is_active(Fork::Amsterdam).then(Recorder::default);
+impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
+    fn new(mut vm: Vm<'a, B, I>, block: BlockInput<'a>, recorder: Option<Recorder>) -> Self {
+        vm.database().recorder = recorder;
+        let rules = vm.database().rules;
+        Self { vm, rules, block, gas: BlockGas::new(&rules, block.header.gas_limit), output: BlockOutput::default() }
+    }
+
+    fn run<'t>(
+        mut self,
+        transactions: impl Iterator<Item = Result<Recovered<&'t Transaction>, InvalidBlock>>,
+    ) -> Result<BlockOutput> {
+        self.begin()?;
+        for (index, transaction) in transactions.enumerate() {
+            self.include(index, transaction?)?;
+        }
+        self.end()?;
+        self.output.state_root = self.commit()?;
+        self.output.read_time = self.vm.database().read_time;
+        Ok(self.output)
+    }
+
+    /// The step before the transactions.
+    fn begin(&mut self) -> Result<()> {
         if self.rules.blocks_since_dao() == Some(0) {
             issuance::drain_dao(self.vm.state_mut(), &self.rules)?;
         }
-        system::record_parent(&mut self.vm, &self.rules, header)?;
-        self.vm.database().end_step()?;
-        for (index, transaction) in transactions.iter().enumerate() {
-            self.admit(index, transaction)?;
-            self.include(index, transaction)?;
-            self.vm.database().end_step()?;
-        }
+        system::record_parent(&mut self.vm, &self.rules, self.block.header)?;
+        self.vm.database().end_step()
+    }
+
+    /// The step after the transactions.
+    fn end(&mut self) -> Result<()> {
+        let BlockInput { header, ommers, withdrawals, .. } = self.block;
         issuance::reward(self.vm.state_mut(), &self.rules, header, ommers)?;
         withdrawals.iter().try_for_each(|withdrawal| self.vm.database().note_access(withdrawal.address))?;
         issuance::withdraw(self.vm.state_mut(), &self.rules, withdrawals)?;
@@ -112,9 +178,7 @@ impl<B: Backend> Execution<'_, B> {
         self.vm.database().end_step()?;
         self.output.access_list = self.access_list()?;
         self.output.gas_used = self.gas.used();
-        self.output.state_root = self.commit()?;
-        self.output.read_time = self.vm.database().read_time;
-        Ok(self.output)
+        Ok(())
     }
 
     fn access_list(&mut self) -> Result<Option<BlockAccessList>, InvalidBlock> {
@@ -147,7 +211,9 @@ impl<B: Backend> Execution<'_, B> {
         Ok(())
     }
 
-    fn include(&mut self, index: usize, transaction: &Recovered<Transaction>) -> Result<()> {
+    /// A transaction's step. It returns the transaction's gas.
+    fn include(&mut self, index: usize, transaction: Recovered<&Transaction>) -> Result<ResultGas> {
+        self.admit(index, &transaction)?;
         let result = match eip1283::applies(&self.rules) {
             true => self.vm.inspect(transaction, Changes::Commit),
             false => self.vm.transact(transaction, Changes::Commit),
@@ -156,7 +222,8 @@ impl<B: Backend> Execution<'_, B> {
             Error::InvalidTransaction(cause) => InvalidBlock::Transaction { index, cause }.into(),
             other => other,
         })?;
-        self.gas.add(result.gas());
+        let gas = *result.gas();
+        self.gas.add(&gas);
         let status = match self.rules.is_active(Fork::Byzantium) {
             true => Eip658Value::Eip658(result.is_success()),
             false => Eip658Value::PostState(self.commit()?),
@@ -164,7 +231,7 @@ impl<B: Backend> Execution<'_, B> {
         let logs = if result.is_success() { result.into_logs() } else { Vec::new() };
         let receipt = Receipt { status, cumulative_gas_used: self.gas.paid, logs };
         self.output.receipts.push(ReceiptEnvelope::from_typed(transaction.tx_type(), receipt.with_bloom()));
-        Ok(())
+        self.vm.database().end_step().map(|()| gas)
     }
 
     fn commit(&mut self) -> Result<B256> {
@@ -175,9 +242,12 @@ impl<B: Backend> Execution<'_, B> {
     }
 }
 
-fn blob_gas(rules: &BlockRules, transactions: &[Recovered<Transaction>]) -> Result<Option<u64>, InvalidBlock> {
+fn blob_gas<'a>(
+    rules: &BlockRules,
+    transactions: impl Iterator<Item = &'a Transaction>,
+) -> Result<Option<u64>, InvalidBlock> {
     let Some(params) = rules.blob_params() else { return Ok(None) };
-    let used = transactions.iter().filter_map(|transaction| transaction.blob_gas_used()).sum();
+    let used = transactions.filter_map(|transaction| transaction.blob_gas_used()).sum();
     match params.max_blob_gas_per_block() {
         limit if used > limit => Err(InvalidBlock::OutOfBlobGas { used, limit }),
         _ => Ok(Some(used)),

@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, B256};
 use revm::{context::result::InvalidTransaction, database_interface::DBErrorMarker};
 
-use crate::call::Failure;
+use crate::{BadSignature, call::Failure};
 
 /// The result of executing a transaction or a block.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -74,6 +74,9 @@ pub enum InvalidBlock {
         /// What the earlier transactions left.
         left: u64,
     },
+    /// A transaction has no sender.
+    #[error(transparent)]
+    Signature(BadSignature),
     /// A transaction's signature is in the form that EIP-2 forbids.
     #[error("transaction {index} has a signature with a high s, which Homestead forbids")]
     HighS {

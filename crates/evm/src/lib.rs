@@ -57,7 +57,8 @@ pub use alloy_evm::IntoTxEnv;
 pub use alloy_primitives::{self, Address, B256, Bytes, TxKind, U256};
 pub use erastate_account_state::{Backend, EmptyAccounts, MemoryBackend, State};
 pub use erastate_rules::{
-    BaseFee, BlobSchedule, BlockRules, ChainRules, Engine, Fork, Parameters, RulesError, Transaction,
+    BadSignature, BaseFee, BlobSchedule, BlockRules, ChainRules, Engine, Fork, Parameters, RulesError, SignedBlock,
+    Transaction,
 };
 pub use revm::{
     self, Inspector,

@@ -19,6 +19,7 @@ mod block;
 mod fork;
 mod parameters;
 mod schedule;
+mod signed;
 
 pub use activation::{Activation, UnknownFork};
 use alloy_consensus::{EthereumTxEnvelope, TxEip4844};
@@ -26,6 +27,7 @@ pub use block::BlockRules;
 pub use fork::{BOMB_DELAYS, Fork};
 pub use parameters::{BaseFee, Parameters};
 pub use schedule::{BlobSchedule, ChainRules, Engine, RuleChange, RulesError};
+pub use signed::{BadSignature, SignedBlock};
 
 /// A signed transaction of any type, as blocks hold it.
 pub type Transaction = EthereumTxEnvelope<TxEip4844>;

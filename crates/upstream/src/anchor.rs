@@ -149,7 +149,7 @@ impl Upstream {
             bodies.push(body.to_vec());
             Ok(())
         };
-        link.stream(move |node, outbox| node.download_blocks(base, newest, outbox), keep_body)?;
+        link.stream(move |node, outbox| node.download_blocks(base, newest, None, outbox), keep_body)?;
         Ok(anchor.with_bodies(bodies, erastate_client::snapshot::check_body)?)
     }
 

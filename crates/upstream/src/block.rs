@@ -8,7 +8,7 @@ use alloy_eips::{
     BlockNumHash,
     eip4895::{Withdrawal, Withdrawals},
 };
-use alloy_primitives::{B256, U64};
+use alloy_primitives::{B256, Bytes, U64};
 use erastate_evm::Transaction;
 use serde::{
     Deserialize,
@@ -186,6 +186,8 @@ impl PartialBlock {
         let (header, hash) = self.header.into_parts();
         (calculate_ommers_root(&ommers) == header.ommers_hash).then(|| VerifiedBlock {
             id: BlockNumHash::new(header.number, hash),
+            has_access_list: header.block_access_list_hash.is_some(),
+            access_list: None,
             rlp: alloy_rlp::encode(Block::new(header, BlockBody { ommers, ..self.body })),
         })
     }
@@ -195,4 +197,8 @@ impl PartialBlock {
 pub(crate) struct VerifiedBlock {
     pub(crate) id: BlockNumHash,
     pub(crate) rlp: Vec<u8>,
+    /// Whether its header names one.
+    pub(crate) has_access_list: bool,
+    /// As the node has given it, unchecked.
+    pub(crate) access_list: Option<Bytes>,
 }

@@ -1,5 +1,6 @@
 //! The JSON-RPC calls that an import makes.
 
+mod access_lists;
 mod changes;
 mod history;
 mod retry;
@@ -16,6 +17,7 @@ use serde_json::{json, value::RawValue};
 
 use self::retry::Need;
 pub(crate) use self::{
+    access_lists::ListSource,
     changes::SourceChoice,
     tip::{Barrier, ConfigSupport, Tip},
 };
@@ -85,14 +87,19 @@ impl Node {
         })
     }
 
-    /// Sends the whole blocks that lead from `base` to `head`.
+    /// Sends the whole blocks that lead from `base` to `head`, with what access lists `lists` gives.
     pub(crate) fn download_blocks(
         &self,
         base: BlockNumHash,
         head: BlockNumHash,
+        lists: Option<&ListSource>,
         outbox: &Outbox<'_, VerifiedBlock>,
     ) -> Result<(), Halt> {
-        self.download(base, head, |blocks| outbox.send(self.with_ommers(blocks)?))
+        self.download(base, head, |blocks| {
+            let mut blocks = self.with_ommers(blocks)?;
+            lists.inspect(|source| self.add_access_lists(&mut blocks, source));
+            outbox.send(blocks)
+        })
     }
 
     /// Hands over the blocks that lead from `base` to `head`, for as long as the node's chain is that one.

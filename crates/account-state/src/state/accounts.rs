@@ -43,6 +43,12 @@ impl<B: Backend> State<B> {
         Ok(self.account_or_new(address)?.nonce)
     }
 
+    /// The nonce of a new account, and so of an empty one.
+    #[doc(alias = "account_start_nonce")]
+    pub fn start_nonce(&self) -> u64 {
+        self.options.start_nonce
+    }
+
     /// Sets all of the account's fields. Its storage stays.
     #[doc(alias = "put_account")]
     pub fn set_account(&mut self, address: Address, info: AccountInfo) {

@@ -28,6 +28,8 @@ pub struct BlockOutput {
     pub requests: Option<Requests>,
     /// What the block read and changed, from Amsterdam on (EIP-7928).
     pub access_list: Option<BlockAccessList>,
+    /// Whether the block [came with its access list](crate::VmFactory::execute_listed_block), and that proved right.
+    pub ran_in_parallel: bool,
     /// How much of the execution went into the EVM's reads of accounts, slots and code.
     pub read_time: Duration,
     /// How much of the execution went into computing state roots.

@@ -18,7 +18,7 @@ use crate::{requests::prague, world::*};
 const NEW_SLOT: u64 = 64 * 1_530;
 const NEW_ACCOUNT: u64 = 120 * 1_530;
 
-fn amsterdam() -> World {
+pub(crate) fn amsterdam() -> World {
     let mut world = prague().with_code(BUILDER_DEPOSITS, [0]).with_code(BUILDER_EXITS, [0]);
     world.chain = world.chain.with_forks_through(Fork::Amsterdam);
     world.header.slot_number = Some(5);

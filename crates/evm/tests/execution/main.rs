@@ -3,6 +3,7 @@
 mod amsterdam;
 mod blocks;
 mod faults;
+mod listed;
 mod requests;
 mod rules;
 mod transactions;

@@ -1,5 +1,7 @@
 //! Importing whole blocks, which a client validates and executes.
 
+use std::sync::Arc;
+
 use alloy_eips::BlockNumHash;
 use alloy_primitives::B256;
 use erastate_client::{Client, ImportStats, Outcome};
@@ -10,23 +12,37 @@ use crate::{
     block::VerifiedBlock,
     error::Halt,
     link::Link,
-    node::{Detail, Tip},
+    node::{Detail, ListSource, Tip},
 };
 
 pub(crate) struct Executing<'a> {
     client: &'a Client,
     importer: erastate_client::Importer<'a>,
     forks: ForkWatch<'a>,
+    lists: Arc<ListSource>,
 }
 
 impl<'a> Executing<'a> {
     pub(crate) fn new(client: &'a Client) -> Result<Self, Error> {
-        Ok(Self { client, importer: client.importer()?, forks: ForkWatch::new(client) })
+        Ok(Self {
+            client,
+            importer: client.importer()?,
+            forks: ForkWatch::new(client),
+            lists: Arc::new(ListSource::new()),
+        })
     }
 
-    fn execute(&mut self, link: &mut Link<'_>, VerifiedBlock { id, rlp }: VerifiedBlock) -> Result<(), Halt> {
+    fn execute(
+        &mut self,
+        link: &mut Link<'_>,
+        VerifiedBlock { id, rlp, access_list, .. }: VerifiedBlock,
+    ) -> Result<(), Halt> {
         let from = self.client.head().number;
-        let block = match self.importer.import(&rlp) {
+        let prepared = self.client.prepare(&rlp).map(|block| match access_list {
+            Some(list) => block.with_access_list(&list),
+            None => block,
+        });
+        let block = match prepared.and_then(|block| self.importer.import_prepared(block)) {
             Ok(block) => block,
             // A bad block ends the import only if the node confirms that it is on its chain.
             Err(error) if error.is_bad_block() && link.hash_at(id.number)? != id.hash => {
@@ -58,8 +74,9 @@ impl Importer for Executing<'_> {
     }
 
     fn import(&mut self, link: &mut Link<'_>, base: BlockNumHash, head: BlockNumHash) -> Result<(), Halt> {
+        let lists = self.lists.clone();
         link.stream(
-            move |node, outbox| node.download_blocks(base, head, outbox),
+            move |node, outbox| node.download_blocks(base, head, Some(&lists), outbox),
             |link, block| self.execute(link, block),
         )
     }

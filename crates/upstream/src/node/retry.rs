@@ -134,7 +134,7 @@ impl Node {
     }
 
     /// Makes one request, and adds to `values` up to the first fault.
-    fn attempt<T>(
+    pub(super) fn attempt<T>(
         &self,
         batch: &[Call],
         size: &Mutex<BatchSize>,

@@ -1,5 +1,6 @@
 //! Imports from a node on loopback that reorganizes, fails, stalls and lies.
 
+mod access_lists;
 mod chains;
 mod failover;
 mod faults;
