@@ -60,7 +60,13 @@ impl Engine for Erastate {
         };
         // With its list, the block must give the same. That takes the parallel path unless the state has an odd account.
         let list = output.access_list.as_deref().context("erastate gave no access list")?;
-        let listed = VmFactory::default().execute_listed_block(&mut State::new(self.backend.clone()), &hashes, rules, block, list)?;
+        let listed = VmFactory::default().execute_listed_block(
+            &mut State::new(self.backend.clone()),
+            &hashes,
+            rules,
+            block,
+            list,
+        )?;
         let mut listed_header = header.clone();
         listed.complete(&mut listed_header);
         output.complete(&mut header);

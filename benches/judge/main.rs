@@ -72,8 +72,8 @@ fn main() -> ExitCode {
     differences.sort();
     differences.iter().for_each(|line| println!("{}", line.escape_debug()));
     let [in_order, in_parallel] = &erastate::RAN_IN_PARALLEL;
-eprintln!("given their lists, {in_parallel:?} blocks ran in parallel and {in_order:?} in order");
-println!("{agreed} agreed, {} differed, {refused} refused by both", differences.len());
+    eprintln!("given their lists, {in_parallel:?} blocks ran in parallel and {in_order:?} in order");
+    println!("{agreed} agreed, {} differed, {refused} refused by both", differences.len());
     // A difference is a finding, and no failure of the run.
     if agreed == 0 { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }

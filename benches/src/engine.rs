@@ -32,8 +32,6 @@ pub trait Engine: Reader {
         self.commit(genesis)
     }
 
-    
-
     /// Applies one block on top of the last and returns the Ethereum state root.
     fn commit(&mut self, changes: &Changes) -> Word;
 

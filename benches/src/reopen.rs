@@ -15,7 +15,7 @@ pub fn run_until_killed(subject: &Subject, config: Config) -> anyhow::Result<()>
     let mut engine = (subject.open)(subject.dir, subject.options);
     let start = Instant::now();
     engine.import(&blocks, &mut Progress::start());
-println!("{} {}", hex(&engine.root()), start.elapsed().as_secs_f64() / blocks.len() as f64);
+    println!("{} {}", hex(&engine.root()), start.elapsed().as_secs_f64() / blocks.len() as f64);
     std::io::stdin().read_to_end(&mut Vec::new())?;
     Ok(())
 }

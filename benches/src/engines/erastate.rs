@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use alloy_rlp::{RlpDecodable, RlpEncodable};
 use erastate_chain::{
-    AccountInfo, B256, Backend, BlockId, COLUMNS, Chain, ChainHeader, Columns, DBTransaction, Draft, EmptyAccounts, Error,
-    Genesis, GenesisAccount, Options, Pruning, Settings, State, StateDB, Store, U256, fork_choice,
+    AccountInfo, B256, Backend, BlockId, COLUMNS, Chain, ChainHeader, Columns, DBTransaction, Draft, EmptyAccounts,
+    Error, Genesis, GenesisAccount, Options, Pruning, Settings, State, StateDB, Store, U256, fork_choice,
 };
 use erastate_kv_rocksdb::{Access, RocksStore};
 use erastate_state_db::columns::BLOOM;

@@ -37,9 +37,9 @@ impl Importer for Client {
         self.engine.seal(root);
 
         let (state, no_hashes) = (self.engine.state(), |_| Ok(Default::default()));
-for (&address, account) in &case.pre_state {
-state.account(address)?;
-// The other engines analyse code when they store it.
+        for (&address, account) in &case.pre_state {
+            state.account(address)?;
+            // The other engines analyse code when they store it.
             self.factory.database(state, &no_hashes, case.rules).code_by_hash_ref(account.code_hash)?;
             account.storage.keys().try_for_each(|&slot| state.storage(address, slot).map(drop))?;
         }
@@ -49,7 +49,6 @@ state.account(address)?;
     }
 
     fn import(&mut self, case: &Case, block: DecodedBlock) -> Result<Option<Word>> {
-        
         let hashes = |number| Ok(*case.block_hashes.get(&number).ok_or("the archive lacks a block's hash")?);
         let output = self.factory.execute_signed_block(self.engine.state(), &hashes, case.rules, &block)?;
         case.check(output.gas_used, &output.receipts)?;

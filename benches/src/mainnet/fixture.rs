@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::{fs, path::Path, sync::Arc};
 
-use alloy_consensus::{Header, ReceiptEnvelope, proofs::calculate_receipt_root};
+use alloy_consensus::{Header, ReceiptEnvelope};
 use alloy_primitives::{Address, B256, Bloom, Bytes, KECCAK256_EMPTY, U256};
 use anyhow::{Context, Result, ensure};
 use erastate_consensus::DecodedBlock;
@@ -80,8 +80,8 @@ impl Case {
         ensure!(gas_used == self.header.gas_used, "it used {gas_used} gas, not {}", self.header.gas_used);
         let bloom = receipts.iter().fold(Bloom::ZERO, |bloom, receipt| bloom | *receipt.logs_bloom());
         ensure!(bloom == self.header.logs_bloom, "its bloom differs");
-        let has_root =
-            !self.rules.is_active(Fork::Byzantium) || calculate_receipt_root(receipts) == self.header.receipts_root;
+        let has_root = !self.rules.is_active(Fork::Byzantium)
+            || erastate_evm::receipts_root(receipts) == self.header.receipts_root;
         ensure!(has_root, "its receipts root differs");
         Ok(())
     }

@@ -46,7 +46,7 @@ impl Importer for Maps {
 
     fn import(&mut self, case: &Case, block: DecodedBlock) -> Result<Option<Word>> {
         block.recover_senders()?;
-let header = &case.header;
+        let header = &case.header;
         let &(_, spec) =
             SPECS.iter().find(|(fork, _)| case.rules.is_active(*fork)).context("it is before the merge")?;
         let blob_fee = header.excess_blob_gas.zip(case.rules.blob_params()).map(|(excess_blob_gas, params)| {
@@ -67,7 +67,7 @@ let header = &case.header;
 
         let (mut gas_used, mut receipts) = (0, Vec::new());
         for transaction in block.transactions() {
-let transaction = transaction?;
+            let transaction = transaction?;
             let result = evm.transact_commit(transaction.into_tx_env())?;
             gas_used += result.tx_gas_used();
             let is_success = result.is_success();

@@ -5,6 +5,7 @@
 //! ```
 
 use std::{
+    path::Path,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -59,46 +60,60 @@ fn main() -> Result<()> {
 
     println!("| senders | blocks/s without lists | with lists | ratio |\n| --- | ---: | ---: | ---: |");
     for (name, senders) in [("recovered in the import", Senders::Timed), ("known ahead", Senders::Ahead)] {
-        let mut times = [Vec::new(), Vec::new()];
-        for _ in 0..runs {
-            let (time, lists) = import(&chain, senders, &[])?;
-            times[0].push(time);
-            times[1].push(import(&chain, senders, &lists)?.0);
-        }
-        let [without, with] = times.map(|mut times| {
-            times.sort_unstable();
-            blocks as f64 / times[times.len() / 2].as_secs_f64()
-        });
-        println!("| {name} | {without:.1} | {with:.1} | {:.2} |", with / without);
+        let mut all = (0..runs).map(|_| import(&chain, senders)).collect::<Result<Vec<_>>>()?;
+        all.sort_by(|a, b| a.ratio().total_cmp(&b.ratio()));
+        let median = &all[all.len() / 2];
+        let [without, with] = [median.without, median.with].map(|time| blocks as f64 / time.as_secs_f64());
+        println!("| {name} | {without:.1} | {with:.1} | {:.2} |", median.ratio());
     }
     Ok(())
 }
 
-/// Imports `chain` into a new store from cold caches, with as many `lists` as there are. Returns the time that took, and
-/// the lists that the store then has.
-fn import(chain: &Chain, senders: Senders, lists: &[Bytes]) -> Result<(Duration, Vec<Bytes>)> {
-    let (folder, options) = (tempfile::tempdir()?, Options::default());
+#[derive(Debug, Default)]
+struct Times {
+    without: Duration,
+    with: Duration,
+}
+
+impl Times {
+    fn ratio(&self) -> f64 {
+        self.without.div_duration_f64(self.with)
+    }
+}
+
+/// Imports each block of `chain` into two new stores in turn, so that both see the same drift of the machine's speed.
+fn import(chain: &Chain, senders: Senders) -> Result<Times> {
+    let (folder, mut times) = (tempfile::tempdir()?, Times::default());
+    let (without, with) = (new_client(&folder.path().join("a"), chain)?, new_client(&folder.path().join("b"), chain)?);
+    for block in &chain.blocks {
+        let rlp = alloy_rlp::encode(block.inner());
+        times.without += time(&without, &rlp, senders, None)?;
+        times.with += time(&with, &rlp, senders, without.block_access_list(BlockId::Latest)?)?;
+    }
+    eprintln!("{times:.1?}");
+    Ok(times)
+}
+
+/// A client at the genesis, with cold caches.
+fn new_client(path: &Path, chain: &Chain) -> Result<Client> {
+    let options = Options::default();
     let tuning =
         rocksdb::Options::new(COLUMNS).cache_bytes(options.backend_cache_bytes()).workloads(&column::workloads());
-    let store = Arc::new(RocksStore::open(folder.path(), &tuning.access(rocksdb::Access::Create))?);
+    let store = Arc::new(RocksStore::open(path, &tuning.access(rocksdb::Access::Create))?);
     Client::init(store.clone(), &chain.spec, Settings::default(), options)?.close()?;
+    Ok(Client::open(store, options)?)
+}
 
-    let client = Client::open(store, options)?;
-    let (mut importer, mut time, mut stored) = (client.importer()?, Duration::ZERO, Vec::new());
-    for (index, block) in chain.blocks.iter().enumerate() {
-        let (rlp, mut started) = (alloy_rlp::encode(block.inner()), Instant::now());
-        let mut prepared = client.prepare(&rlp)?;
-        if senders == Senders::Ahead {
-            (prepared, started) = (prepared.with_senders()?, Instant::now());
-        }
-        if let Some(list) = lists.get(index) {
-            prepared = prepared.with_access_list(list);
-        }
-        importer.import_prepared(prepared)?;
-        time += started.elapsed();
-        stored.extend(client.block_access_list(BlockId::Latest)?);
+fn time(client: &Client, rlp: &[u8], senders: Senders, list: Option<Bytes>) -> Result<Duration> {
+    let (mut importer, mut started) = (client.importer()?, Instant::now());
+    let mut block = client.prepare(rlp)?;
+    if senders == Senders::Ahead {
+        (block, started) = (block.with_senders()?, Instant::now());
     }
-    ensure!(importer.stats().parallel == lists.len() as u64, "some blocks did not use their lists");
-    eprintln!("{time:.1?}: {:?}", importer.stats());
-    Ok((time, stored))
+    if let Some(list) = &list {
+        block = block.with_access_list(list);
+    }
+    importer.import_prepared(block)?;
+    ensure!(importer.stats().parallel == u64::from(list.is_some()), "a block did not use its list");
+    Ok(started.elapsed())
 }

@@ -1,6 +1,5 @@
 //! The work on a block that can be done ahead of its turn, on any thread.
 
-use alloy_primitives::keccak256;
 use erastate_chain::Outcome;
 use erastate_consensus::{DecodedBlock, check_known};
 use erastate_evm::BlockAccessList;
@@ -45,12 +44,10 @@ impl PreparedBlock {
 
     /// Gives the block its RLP-encoded access list (EIP-7928), with which its transactions run in parallel.
     ///
-    /// The list changes no verdict. It is ignored if it is over 8 MiB or is not the one that the header names, and
-    /// otherwise checked against the execution.
+    /// The list is checked against the execution, and changes no verdict. One that is malformed or over 8 MiB is ignored.
     #[must_use]
     pub fn with_access_list(self, rlp: &[u8]) -> Self {
-        let named = self.block.as_ref().and_then(|block| block.block_access_list_hash);
-        let is_named = rlp.len() <= MAX_ACCESS_LIST_BYTES && named.is_some_and(|hash| hash == keccak256(rlp));
-        Self { access_list: is_named.then(|| alloy_rlp::decode_exact(rlp).ok()).flatten(), ..self }
+        let is_useful = self.block.is_some() && rlp.len() <= MAX_ACCESS_LIST_BYTES;
+        Self { access_list: is_useful.then(|| alloy_rlp::decode_exact(rlp).ok()).flatten(), ..self }
     }
 }

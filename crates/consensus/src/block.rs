@@ -2,8 +2,9 @@
 
 use std::ops::Deref;
 
-use alloy_consensus::{Block, Header, Sealed, Transaction as _, proofs::calculate_transaction_root};
+use alloy_consensus::{Block, Header, Sealed, Transaction as _};
 
+use alloy_eips::eip2718::Encodable2718;
 use alloy_primitives::{Address, B256};
 use alloy_rlp::Encodable;
 
@@ -128,7 +129,9 @@ fn check_roots(Block { header, body }: &Block<Transaction>) -> Result<(), Violat
         true => Ok(()),
         false => Err(Violation::BodyRoot { field, expected, computed }),
     };
-    check("transactions root", header.transactions_root, calculate_transaction_root(&body.transactions))?;
+    let transactions_root =
+        erastate_trie::ordered_root(&body.transactions, |transaction, out| transaction.encode_2718(out));
+    check("transactions root", header.transactions_root, transactions_root)?;
     check("ommers hash", header.ommers_hash, body.calculate_ommers_root())?;
     match (header.withdrawals_root, body.calculate_withdrawals_root()) {
         (Some(expected), Some(computed)) => check("withdrawals root", expected, computed),

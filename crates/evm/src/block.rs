@@ -4,24 +4,25 @@ mod gas;
 mod listed_state;
 mod output;
 mod parallel;
+mod receipts;
 
 use std::{cell::Cell, time::Instant};
 
 use alloy_consensus::{
-    Block, Eip658Value, Header, Receipt, ReceiptEnvelope, Transaction as _, crypto::SECP256K1N_HALF,
+    Block, Eip658Value, Header, Receipt, ReceiptEnvelope, ReceiptWithBloom, Transaction as _, crypto::SECP256K1N_HALF,
     transaction::Recovered,
 };
 use alloy_eips::{
     eip4895::Withdrawal,
     eip7928::{BlockAccessList, ITEM_COST, total_bal_items},
 };
-use alloy_primitives::B256;
+use alloy_primitives::{B256, Bloom};
 use erastate_account_state::{Backend, State};
 use revm::{Inspector, context::result::ResultGas};
 
 use self::gas::BlockGas;
 pub(crate) use self::gas::MAX_TOTAL_GAS;
-pub use self::output::BlockOutput;
+pub use self::{output::BlockOutput, receipts::receipts_root};
 use crate::{
     BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, InvalidTransaction, Result, SignedBlock, Transaction,
     Vm, VmContext, VmFactory, access_list::Recorder, eip1283, issuance, system,
@@ -151,6 +152,7 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
         for (index, transaction) in transactions.enumerate() {
             self.include(index, transaction?)?;
         }
+        receipts::add_blooms(&mut self.output.receipts);
         self.end()?;
         self.output.state_root = self.commit()?;
         self.output.read_time = self.vm.database().read_time;
@@ -211,7 +213,7 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
         Ok(())
     }
 
-    /// A transaction's step. It returns the transaction's gas.
+    /// A transaction's step. It returns the transaction's gas, and leaves the receipt without its bloom.
     fn include(&mut self, index: usize, transaction: Recovered<&Transaction>) -> Result<ResultGas> {
         self.admit(index, &transaction)?;
         let result = match eip1283::applies(&self.rules) {
@@ -230,7 +232,9 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
         };
         let logs = if result.is_success() { result.into_logs() } else { Vec::new() };
         let receipt = Receipt { status, cumulative_gas_used: self.gas.paid, logs };
-        self.output.receipts.push(ReceiptEnvelope::from_typed(transaction.tx_type(), receipt.with_bloom()));
+        self.output
+            .receipts
+            .push(ReceiptEnvelope::from_typed(transaction.tx_type(), ReceiptWithBloom::new(receipt, Bloom::ZERO)));
         self.vm.database().end_step().map(|()| gas)
     }
 

@@ -45,7 +45,7 @@ mod issuance;
 mod system;
 mod vm;
 
-pub use block::{BlockInput, BlockOutput};
+pub use block::{BlockInput, BlockOutput, receipts_root};
 pub use database::{BlockHashes, StateDatabase};
 pub use environment::precompiles;
 pub use error::{BoxError, Error, InvalidBlock, Result};

@@ -3,7 +3,9 @@
 use alloy_primitives::B256;
 use alloy_trie::{HashBuilder, Nibbles};
 use erastate_trie::paged::{self, BranchCache, Lookup, MemoryPages, PageId, PageNodes, PageSource, PageWrite};
-use erastate_trie::{CommitMethod, EMPTY_ROOT, Error, NodeView, Owner, RlpCodec, TrieRef, TrieUpdate, memory_db};
+use erastate_trie::{
+    CommitMethod, EMPTY_ROOT, Error, NodeView, Owner, RlpCodec, TrieRef, TrieUpdate, memory_db, ordered_root,
+};
 use fastrand::Rng;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
@@ -284,4 +286,19 @@ fn the_codec_refuses_shapes_that_no_trie_has() {
 fn a_missing_node_is_an_error() {
     let (root, nodes) = (B256::repeat_byte(1), memory_db());
     assert_eq!(NodeView::over(&nodes).get(root, b"key"), Err(Error::MissingNode(root)));
+}
+
+#[test]
+fn a_list_has_alloys_root() {
+    let rng = &mut Rng::with_seed(1);
+    for len in (0..300).chain([65_537]) {
+        let most = if len < 300 { [1, 4, 400][len % 3] } else { 4 };
+        let items: Vec<Vec<u8>> = (0..len).map(|_| (0..rng.usize(1..=most)).map(|_| rng.u8(..)).collect()).collect();
+        let encode = |item: &Vec<u8>, out: &mut Vec<u8>| out.extend(item);
+        assert_eq!(
+            ordered_root(&items, encode),
+            alloy_trie::root::ordered_trie_root_with_encoder(&items, encode),
+            "{len}"
+        );
+    }
 }

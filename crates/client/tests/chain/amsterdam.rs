@@ -50,6 +50,35 @@ fn each_block_keeps_its_list_and_verifies_from_its_witness() {
 }
 
 #[test]
+fn a_block_runs_in_parallel_with_its_own_list_and_has_the_same_verdict_with_any() {
+    let (chain, _, source) = imported();
+    let store = in_memory(COLUMNS);
+    let client = init(&store, &chain.spec);
+    let mut importer = client.importer().unwrap();
+    for block in &chain.blocks {
+        let mut import = |block: &alloy_consensus::Block<_>, list: &[u8]| {
+            importer.import_prepared(client.prepare(&alloy_rlp::encode(block))?.with_access_list(list))
+        };
+        let [own, parents] = [0, 1].map(|back| list(&source, block.number - back).unwrap().unwrap_or_default());
+        let forgeries: [&dyn Fn(&mut Header); 3] = [
+            &|header| header.block_access_list_hash = Some(keccak256(&parents)),
+            &|header| header.state_root = !header.state_root,
+            &|header| header.gas_used += 1,
+        ];
+        for forge in forgeries {
+            let mut forged = block.inner().clone();
+            forge(&mut forged.header);
+            let refusals = [&[][..], &own, &parents].map(|list| import(&forged, list).unwrap_err());
+            assert!(refusals.iter().all(|it| it.is_bad_block() && it.to_string() == refusals[0].to_string()));
+        }
+        import(block, [&own[..], &parents, &own[..own.len() / 2]][block.number as usize % 3]).unwrap();
+        assert_eq!(list(&client, block.number).unwrap().unwrap_or_default(), own);
+    }
+    assert_eq!((client.head(), importer.stats().parallel), (source.head(), 4));
+    assert!(audit::verify(&store, |_, _| ()).unwrap().is_sound());
+}
+
+#[test]
 fn the_lists_alone_take_a_chain_with_no_evm_to_the_same_head() {
     let (chain, _, client) = imported();
     let genesis = Genesis::new(1, |state_root| Header { state_root, ..chain.spec.header.clone() });

@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use alloy_consensus::{Header, ReceiptEnvelope, proofs::calculate_receipt_root};
+use alloy_consensus::{Header, ReceiptEnvelope};
 use alloy_eips::{
     eip7685::Requests,
     eip7928::{BlockAccessList, compute_block_access_list_hash},
 };
 use alloy_primitives::{B256, Bloom};
 
+use super::receipts_root;
 use crate::InvalidBlock;
 
 /// What executing a block gave.
@@ -53,7 +54,7 @@ impl BlockOutput {
         if header.state_root != self.state_root {
             return Err(InvalidBlock::WrongStateRoot { expected: header.state_root, computed: self.state_root });
         }
-        let computed = calculate_receipt_root(&self.receipts);
+        let computed = receipts_root(&self.receipts);
         if header.receipts_root != computed {
             return Err(InvalidBlock::WrongReceiptsRoot { expected: header.receipts_root, computed });
         }
@@ -80,7 +81,7 @@ impl BlockOutput {
         header.gas_used = self.gas_used;
         header.blob_gas_used = self.blob_gas_used;
         header.state_root = self.state_root;
-        header.receipts_root = calculate_receipt_root(&self.receipts);
+        header.receipts_root = receipts_root(&self.receipts);
         header.logs_bloom = self.logs_bloom();
         header.requests_hash = self.requests.as_ref().map(Requests::requests_hash);
         header.block_access_list_hash = self.access_list.as_deref().map(compute_block_access_list_hash);

@@ -16,7 +16,7 @@ use erastate_account_state::{Backend, State};
 use rayon::prelude::*;
 use revm::context::result::ResultGas;
 
-use super::{BlockGas, Execution, blob_gas, listed_state::ListedState};
+use super::{BlockGas, Execution, blob_gas, listed_state::ListedState, receipts::add_blooms};
 use crate::{BlockHashes, BlockInput, BlockOutput, BlockRules, Fork, Result, VmFactory, access_list::Recorder};
 
 /// Enough to pay for setting up a machine, and few enough to share out a block of unequal transactions.
@@ -129,6 +129,7 @@ impl Attempt<'_> {
             self.spent.fetch_add(used.block_regular_gas_used(), Relaxed);
             gas.push(used);
         }
+        add_blooms(&mut execution.output.receipts);
         Some(Run { recorder: execution.vm.database().recorder.take()?, gas, receipts: execution.output.receipts })
     }
 }
