@@ -13,6 +13,7 @@ use erastate_evm::revm::{
     state::{AccountInfo, Bytecode},
 };
 use erastate_evm::{Fork, IntoTxEnv};
+use erastate_evm::{Recovered, Transaction};
 
 use super::{Case, Importer};
 use crate::workload::Word;
@@ -45,7 +46,6 @@ impl Importer for Maps {
     }
 
     fn import(&mut self, case: &Case, block: DecodedBlock) -> Result<Option<Word>> {
-        block.recover_senders()?;
         let header = &case.header;
         let &(_, spec) =
             SPECS.iter().find(|(fork, _)| case.rules.is_active(*fork)).context("it is before the merge")?;
@@ -66,7 +66,7 @@ impl Importer for Maps {
         let mut evm = context.with_block(environment).build_mainnet();
 
         let (mut gas_used, mut receipts) = (0, Vec::new());
-        for transaction in block.transactions() {
+        let execute = |transaction: Result<Recovered<&Transaction>, _>| {
             let transaction = transaction?;
             let result = evm.transact_commit(transaction.into_tx_env())?;
             gas_used += result.tx_gas_used();
@@ -74,7 +74,9 @@ impl Importer for Maps {
             let logs = if is_success { result.into_logs() } else { Vec::new() };
             let receipt = Receipt { status: is_success.into(), cumulative_gas_used: gas_used, logs };
             receipts.push(ReceiptEnvelope::from_typed(transaction.tx_type(), receipt.with_bloom()));
-        }
+            anyhow::Ok(())
+        };
+        block.recovering(|| block.transactions().try_for_each(execute))?;
         case.check(gas_used, &receipts).map(|()| None)
     }
 }

@@ -23,7 +23,7 @@ pub(crate) struct ChangedAccount {
     /// Whether the slots in the trie are hidden.
     pub(crate) storage_cleared: bool,
     pub(crate) storage_changes: U256Map<ChangedSlot>,
-    /// No later transaction has written the account. A revert leaves this as it is.
+    /// The last transaction that wrote the account, even if that was reverted.
     written_in: u64,
     /// The last transaction that cleared the storage, if it is cleared.
     cleared_in: u64,

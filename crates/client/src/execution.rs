@@ -48,16 +48,13 @@ impl Execution {
     ) -> Result<BlockOutput> {
         let output = match list {
             None => vms.execute_signed_block(state, &self.hashes, self.rules, block),
-            Some(list) => {
-                block.recover_senders()?;
-                vms.execute_listed_block(
-                    state,
-                    &self.hashes,
-                    self.rules,
-                    BlockInput::of(block, &recovered(block)?),
-                    list,
-                )
-            }
+            Some(list) => vms.execute_listed_block(
+                state,
+                &self.hashes,
+                self.rules,
+                BlockInput::of(block, &recovered(block)?),
+                list,
+            ),
         };
         output.map_err(|error| blame(error, &block.header))
     }
@@ -67,8 +64,9 @@ fn blame(error: erastate_evm::Error, header: &Header) -> Error {
     erastate_consensus::Error::from_execution(error, header.number, header.hash_slow()).into()
 }
 
-/// The block's transactions with their senders. This thread recovers those that are not known yet.
+/// The block's transactions with their senders. Those that are not known yet are recovered on the current rayon pool.
 pub(crate) fn recovered(block: &DecodedBlock) -> Result<Vec<Recovered<Transaction>>> {
+    block.recover_senders()?;
     let transactions = block.transactions().map(|transaction| transaction.map(|recovered| recovered.cloned()));
     Ok(transactions.collect::<Result<_, _>>().map_err(|cause| block.invalid(cause.into()))?)
 }

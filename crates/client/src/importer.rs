@@ -1,6 +1,6 @@
 //! One block's way into the chain: validation, execution and the fork choice. The chain's writer does the rest.
 
-use std::{fmt, time::Instant};
+use std::{fmt, sync::Arc, time::Instant};
 
 use alloy_eips::eip7928::AccountChanges;
 use alloy_primitives::B256;
@@ -20,6 +20,17 @@ pub struct Importer<'a> {
     pub(crate) client: &'a Client,
     pub(crate) stats: ImportStats,
     writer: Writer<'a>,
+}
+
+/// What checking a valid block has given.
+struct Checked {
+    parent: Arc<BlockInfo>,
+    rules: BlockRules,
+    /// The state after the block, committed.
+    state: State<Draft>,
+    /// The hashes of its ommers.
+    ommers: Vec<B256>,
+    output: BlockOutput,
 }
 
 impl Client {
@@ -103,16 +114,10 @@ impl Importer<'_> {
     }
 
     fn import_new(&mut self, view: &View, block: DecodedBlock, list: Option<&[AccountChanges]>) -> Result<Outcome> {
-        view.check_block_not_lost(block.header.number, block.hash())?;
-        let parent = view.parent_of(&block.header)?;
-        // A block that is invalid says so, even if its fork is also too old.
-        let rules = self.client.rules().at(parent.number() + 1, block.header.timestamp, parent.total_difficulty);
-        tracing::debug_span!("validate").in_scope(|| block.check(&rules, &parent.header))?;
-        let mut state = self.writer.draft(BlockId::Hash(parent.hash()))?;
-        let execution =
-            Execution::new(self.client.rules(), state.backend().ancestors().clone(), block.header.timestamp);
-        let ommers = self.check_ommers(&rules, &block, &execution.hashes.ancestors)?;
-        let output = self.execute(&execution, &block, list, &mut state)?;
+        // A bad signature comes before any other fault, whenever the senders are recovered.
+        let checked = self.check(view, &block, list);
+        let Checked { parent, rules, state, ommers, output } =
+            block.recover_senders().map_err(Into::into).and(checked)?;
 
         let (started, client) = (Instant::now(), self.client);
         let (header, body) = block.into_parts();
@@ -128,6 +133,21 @@ impl Importer<'_> {
             tracing::info!(%fork, block = parent.number() + 1, "a hard fork has begun");
         }
         Ok(sealed.outcome)
+    }
+
+    /// Validates a block and executes it.
+    fn check(&mut self, view: &View, block: &DecodedBlock, list: Option<&[AccountChanges]>) -> Result<Checked> {
+        view.check_block_not_lost(block.header.number, block.hash())?;
+        let parent = view.parent_of(&block.header)?;
+        // A block that is invalid says so, even if its fork is also too old.
+        let rules = self.client.rules().at(parent.number() + 1, block.header.timestamp, parent.total_difficulty);
+        tracing::debug_span!("validate").in_scope(|| block.check(&rules, &parent.header))?;
+        let mut state = self.writer.draft(BlockId::Hash(parent.hash()))?;
+        let execution =
+            Execution::new(self.client.rules(), state.backend().ancestors().clone(), block.header.timestamp);
+        let ommers = self.check_ommers(&rules, block, &execution.hashes.ancestors)?;
+        let output = self.execute(&execution, block, list, &mut state)?;
+        Ok(Checked { parent, rules, state, ommers, output })
     }
 
     /// Returns the hashes of the block's ommers.

@@ -90,7 +90,6 @@ impl Client {
             let info = view.block(id)?;
             let (execution, state) = self.before(view, &info.header)?;
             let block = DecodedBlock::new(&stored_rlp(view, &info)?);
-
             run(&execution, &block.map_err(no_longer_executes)?, state)
         })
     }

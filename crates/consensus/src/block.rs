@@ -3,11 +3,9 @@
 use std::ops::Deref;
 
 use alloy_consensus::{Block, Header, Sealed, Transaction as _};
-
 use alloy_eips::eip2718::Encodable2718;
 use alloy_primitives::{Address, B256};
 use alloy_rlp::Encodable;
-
 use erastate_rules::{BlockRules, ChainRules, Fork, SignedBlock, Transaction};
 
 use crate::{Error, Result, Violation, check_header};

@@ -25,6 +25,7 @@ pub fn verify_block(chain: &ChainRules, rlp: &[u8], witness: &ExecutionWitness) 
     chain.check()?;
     check_known(chain, rlp)?;
     let block = DecodedBlock::new(rlp)?;
+    block.recover_senders()?;
     let (number, hash) = (block.header.number, block.hash());
 
     let ancestors = Ancestors::of(&block.header, &witness.headers)?;

@@ -32,7 +32,7 @@ pub(crate) fn of_splices<'a>(from: &[u8], splices: impl Iterator<Item = Splice<'
     }
 }
 
-/// As [`diff`], where `kept` bytes come before `from`. Returns how many bytes are left after the last splice.
+/// As [`diff`], where `kept` bytes come before `from`. Returns how many unchanged bytes the next splice must keep.
 #[inline]
 fn diff_after(mut kept: usize, mut from: &[u8], mut to: &[u8], patch: &mut Vec<u8>) -> usize {
     loop {

@@ -1,7 +1,7 @@
 //! An Ethereum chain's rules as data: its forks, when each starts, and the constants that the chain sets for itself.
 //!
-//! [`ChainRules`] is the whole schedule, and [`BlockRules`] is what holds at one block. Nothing here executes or
-//! validates, so stores and file readers can name the rules without linking an EVM.
+//! [`ChainRules`] is the whole schedule, and [`BlockRules`] is what holds at one block. A [`SignedBlock`] finds
+//! its transactions' senders. Nothing here executes, so stores and file readers can name the rules without linking an EVM.
 //!
 //! ```
 //! use alloy_primitives::U256;

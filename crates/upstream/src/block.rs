@@ -186,7 +186,7 @@ impl PartialBlock {
         let (header, hash) = self.header.into_parts();
         (calculate_ommers_root(&ommers) == header.ommers_hash).then(|| VerifiedBlock {
             id: BlockNumHash::new(header.number, hash),
-            has_access_list: header.block_access_list_hash.is_some(),
+            access_list_hash: header.block_access_list_hash,
             access_list: None,
             rlp: alloy_rlp::encode(Block::new(header, BlockBody { ommers, ..self.body })),
         })
@@ -197,8 +197,7 @@ impl PartialBlock {
 pub(crate) struct VerifiedBlock {
     pub(crate) id: BlockNumHash,
     pub(crate) rlp: Vec<u8>,
-    /// Whether its header names one.
-    pub(crate) has_access_list: bool,
-    /// As the node has given it, unchecked.
+    pub(crate) access_list_hash: Option<B256>,
+    /// The list with that hash, if the node has given it.
     pub(crate) access_list: Option<Bytes>,
 }

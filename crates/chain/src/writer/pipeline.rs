@@ -25,7 +25,8 @@ impl<H: ChainHeader> Writer<'_, H> {
     /// the last one as usual.
     ///
     /// `block` is given the state root, and returns what is sealed. `execute_child` gets a state that reads as the sealed
-    /// one will. It must not commit that state, and must close its checkpoints.
+    /// one will. It must close its checkpoints, and must not commit that state, as `erastate-evm`'s `execute_block`
+    /// would. `block` and `is_better` run on another thread, and must not ask for this chain's writer.
     ///
     /// The block is stored before anyone can see it, and before this returns. If it is refused, as for a wrong root,
     /// nothing is written and all that `execute_child` has done is dropped.

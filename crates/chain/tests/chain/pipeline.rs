@@ -1,6 +1,6 @@
 //! Blocks that are executed while their parents are sealed.
 
-use std::sync::mpsc;
+use std::{sync::mpsc, time::Instant};
 
 use erastate_chain::{
     Address, Backend, BlockId, Bytes, ChainHeader, Change, Draft, EmptyAccounts, Error, Options, Outcome, Result,
@@ -66,7 +66,9 @@ fn children_read_and_leave_what_a_model_has_wherever_the_write_falls() -> Result
                 check_reads(child, &model, rng)?;
                 drop(release);
                 let is_awaited = depth > 0 && rng.bool();
+                let started = Instant::now();
                 while is_awaited && chain.head().hash() != hash {
+                    assert!(started.elapsed().as_secs() < 120, "the parent was not written");
                     std::thread::yield_now();
                 }
                 check_reads(child, &model, rng)?;

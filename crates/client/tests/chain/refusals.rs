@@ -50,10 +50,15 @@ fn each_rule_of_a_header_and_body_has_its_message() {
         block.body.ommers.push(Header::default());
         block.header.ommers_hash = block.body.calculate_ommers_root();
     });
-    refused("transaction 0 has an invalid signature", |block| {
+    fn unsign(block: &mut Block) {
         block.body.transactions[0] =
             TxLegacy::default().into_signed(Signature::new(U256::ZERO, U256::ONE, false)).into();
         block.header.transactions_root = calculate_transaction_root(&block.body.transactions);
+    }
+    refused("transaction 0 has an invalid signature", unsign);
+    refused("transaction 0 has an invalid signature", |block| {
+        unsign(block);
+        block.header.parent_hash = B256::repeat_byte(1);
     });
     let wrong_root =
         format!("block 1 is invalid: wrong state root: expected {}, computed {}", B256::ZERO, good.state_root);

@@ -2,12 +2,10 @@
 
 use alloy_eips::eip7928::{AccountChanges, BlockAccessIndex, StorageChange};
 use alloy_primitives::{
-    Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256,
+    Address, B256, Bytes, U256, keccak256,
     map::{AddressMap, B256Map, U256Map},
 };
-use erastate_account_state::{
-    Account, AccountInfo, Backend, Commit, EMPTY_ROOT, Error, NodeSource, Owner, Prefix, Result, State,
-};
+use erastate_account_state::{Account, AccountInfo, Backend, Commit, Error, NodeSource, Owner, Prefix, Result, State};
 use rayon::prelude::*;
 
 /// How many accounts, or slots of one account, a thread reads in one batch.
@@ -18,7 +16,7 @@ pub(super) struct ListedState<'a, B: Backend> {
     accounts: AddressMap<ListedAccount<'a>>,
     /// The code that the list sets.
     new_code: B256Map<&'a Bytes>,
-    /// Only for code, of which a block runs less than it lists.
+    /// Code is read from this on demand, because most listed accounts are never run.
     parent: State<B>,
 }
 
@@ -39,8 +37,8 @@ struct ListedSlot<'a> {
 impl<'a, B: Backend + Clone> ListedState<'a, B> {
     /// Reads all that `list` names from `state`, on all cores.
     ///
-    /// `None` if the block could do something to an account that no list shows: remove an empty one, or remove one with
-    /// its storage. No chain has such accounts after the merge (EIP-7523), but a genesis can.
+    /// `None` if one of the accounts is empty, since no list shows that a block removes it. No chain has such accounts after
+    /// the merge (EIP-7523), but a genesis can. Any other account that a block removes has no storage.
     pub(super) fn prefetch(state: &State<B>, list: &'a [AccountChanges]) -> Result<Option<Self>> {
         let read_batch = |batch: &'a [AccountChanges]| {
             let infos = state.account_many(&Vec::from_iter(batch.iter().map(|account| account.address)))?;
@@ -87,11 +85,10 @@ impl<'a> ListedAccount<'a> {
         changes: &'a AccountChanges,
         info: Option<AccountInfo>,
     ) -> Result<Option<Self>> {
-        let before = info.unwrap_or_default().with_storage_root(state.storage_root(changes.address)?);
-        let may_end_empty = info.is_some() && before.nonce == 0 && before.code_hash == KECCAK256_EMPTY;
-        if may_end_empty && (before.balance.is_zero() || before.storage_root != EMPTY_ROOT) {
+        if info == Some(AccountInfo::default()) {
             return Ok(None);
         }
+        let before = info.unwrap_or_default().with_storage_root(state.storage_root(changes.address)?);
         let written = changes.storage_changes.iter().map(|slot| (slot.slot, &slot.changes[..]));
         let (keys, writes): (Vec<_>, Vec<_>) =
             written.chain(changes.storage_reads.iter().map(|&slot| (slot, &[][..]))).unzip();

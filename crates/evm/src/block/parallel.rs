@@ -37,7 +37,7 @@ impl VmFactory {
         list: &[AccountChanges],
     ) -> Result<BlockOutput> {
         let is_plain = lists_every_change(&rules) && state.start_nonce() == 0 && state.root().is_ok();
-        if is_plain && total_bal_items(list) <= block.header.gas_limit / ITEM_COST as u64 {
+        if is_plain && fits(list, block.header.gas_limit) {
             let parent = state.copy();
             let attempt = Attempt { factory: self, hashes, rules, block, spent: AtomicU64::new(0) };
             match attempt.run(state, list) {
@@ -49,7 +49,13 @@ impl VmFactory {
     }
 }
 
-/// Whether a block under `rules` has a list, and does nothing that this leaves out.
+/// Whether a block with this gas limit could pay for the reads and the hashes that `list` asks for.
+fn fits(list: &[AccountChanges], gas_limit: u64) -> bool {
+    let codes: usize = list.iter().map(|account| account.code_changes.len()).sum();
+    total_bal_items(list).max(codes as u64) <= gas_limit / ITEM_COST as u64
+}
+
+/// Whether the access list shows every change that a block under `rules` makes.
 fn lists_every_change(rules: &BlockRules) -> bool {
     let needed = [Fork::SpuriousDragon, Fork::Byzantium, Fork::Petersburg, Fork::Amsterdam];
     needed.into_iter().all(|fork| rules.is_active(fork))
@@ -131,5 +137,23 @@ impl Attempt<'_> {
         }
         add_blooms(&mut execution.output.receipts);
         Some(Run { recorder: execution.vm.database().recorder.take()?, gas, receipts: execution.output.receipts })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use alloy_eips::eip7928::{BlockAccessIndex, CodeChange};
+    use alloy_primitives::{Address, U256};
+
+    use super::*;
+
+    #[test]
+    fn a_list_has_at_most_a_read_and_a_code_for_each_2000_gas() {
+        let account = || AccountChanges::new(Address::ZERO);
+        let reads = [account().extend_storage_reads([U256::ZERO, U256::ONE])];
+        let code_changes = vec![CodeChange::new(BlockAccessIndex::new(1), Default::default()); 3];
+        for list in [reads, [AccountChanges { code_changes, ..account() }]] {
+            assert!(fits(&list, 6000) && !fits(&list, 5999));
+        }
     }
 }

@@ -144,6 +144,23 @@ fn what_no_list_shows_is_left_to_the_execution_in_order() {
 }
 
 #[test]
+fn an_account_with_nothing_but_a_balance_and_storage_still_collides() {
+    let new_world = || {
+        let mut world = world();
+        world.state.set_storage(ALICE.create(1), U256::ONE, U256::ONE).unwrap();
+        world.state.set_balance(ALICE.create(1), U256::ONE).unwrap();
+        world.committed()
+    };
+    let transactions = [
+        TxLegacy { value: U256::ONE, ..call(0, ALICE.create(1)) },
+        TxLegacy { input: VANISHES.into(), gas_limit: 600_000, ..call(1, TxKind::Create) },
+    ]
+    .map(from_alice);
+    assert!(!new_world().execute(&transactions).unwrap().receipts[1].status());
+    assert!(assert_same(new_world, &transactions, &list_of(new_world(), &transactions)));
+}
+
+#[test]
 fn a_block_that_outgrows_its_gas_across_runs_is_refused_as_without_a_list() {
     let transactions = Vec::from_iter((0..40).map(|nonce| from_alice(call(nonce, ALICE))));
     let list = list_of(world(), &transactions);

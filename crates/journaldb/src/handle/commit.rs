@@ -11,7 +11,6 @@ use crate::key::with_era;
 use crate::record::{self, record_key};
 use crate::recovery::check_rewindable;
 use crate::tree::{Link, Mark, Tree};
-
 use crate::wipes::Wiping;
 use crate::{Error, Result};
 use alloy_primitives::B256;

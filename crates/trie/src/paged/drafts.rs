@@ -59,7 +59,7 @@ impl Drafts {
         self.pages.last_mut().expect("a page has been begun").splices.end += 1;
     }
 
-    /// Leaves the hash of `node`, if it is not known yet, to be filled in. It ends so many bytes before all that was written.
+    /// Leaves the hash of `node`, if it is not known yet, to be filled in. `bytes_after` bytes follow the hash's place.
     #[inline]
     pub(super) fn await_hash(&mut self, node: Node, bytes_after: usize) {
         if matches!(node, Node::Waiting { .. }) {

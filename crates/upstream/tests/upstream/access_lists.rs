@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::{
     chains::assert_on,
-    mock::{Mock, error},
+    mock::{Mock, Response, error},
     simulated::node::ACCESS_LIST,
     sync,
 };
@@ -21,13 +21,16 @@ fn import(answer: fn(&Value, Option<Bytes>) -> Value) -> (u64, usize) {
     let (source, client, chain_id) = (new_client(), new_client(), U64::from(spec.rules.chain_id()));
     blocks.iter().for_each(|block| _ = source.importer().unwrap().import(&alloy_rlp::encode(block.inner())).unwrap());
     let blocks = [vec![source.block(BlockId::Number(0)).unwrap()], blocks].concat();
-    let mock = Mock::editing(&blocks, move |call, reply| match call["method"].as_str().unwrap() {
-        "eth_chainId" => reply["result"] = json!(chain_id),
-        ACCESS_LIST => {
-            let hash = serde_json::from_value(call["params"][0].clone()).unwrap();
-            *reply = answer(&call["id"], source.block_access_list(BlockId::Hash(hash)).unwrap());
-        }
-        _ => {}
+    let mock = Mock::scripted(&blocks, move |node, request| {
+        let reply = |call: &Value| match call["method"].as_str().unwrap() {
+            "eth_chainId" => json!({ "jsonrpc": "2.0", "id": call["id"], "result": chain_id }),
+            ACCESS_LIST => {
+                let hash = serde_json::from_value(call["params"][0].clone()).unwrap();
+                answer(&call["id"], source.block_access_list(BlockId::Hash(hash)).unwrap())
+            }
+            _ => node.reply(call),
+        };
+        Response::Json(request.as_array().map_or_else(|| reply(request), |batch| batch.iter().map(reply).collect()))
     });
     let run = sync(&client, &mock.url);
     assert_on(&client, &blocks);
@@ -41,13 +44,10 @@ fn each_list_that_the_node_gives_is_used() {
     assert_eq!(import(|id, list| json!({ "jsonrpc": "2.0", "id": id, "result": list })).0, 25);
 }
 
+/// It is asked for block 6, and once more after a pause of 16 blocks.
 #[test]
-fn a_wrong_list_is_ignored() {
-    assert_eq!(import(|id, _| json!({ "jsonrpc": "2.0", "id": id, "result": "0xc0" })).0, 0);
-}
-
-#[test]
-fn a_node_without_lists_is_asked_once() {
-    assert_eq!(import(|id, _| error(id, -32601, "method not found")), (0, 1));
-    assert_eq!(import(|id, _| json!({ "jsonrpc": "2.0", "id": id, "result": null })), (0, 1));
+fn a_node_with_no_lists_or_wrong_ones_is_seldom_asked() {
+    assert_eq!(import(|id, _| error(id, -32601, "method not found")), (0, 2));
+    assert_eq!(import(|id, _| json!({ "jsonrpc": "2.0", "id": id, "result": null })), (0, 2));
+    assert_eq!(import(|id, _| json!({ "jsonrpc": "2.0", "id": id, "result": "0xc0" })), (0, 2));
 }
