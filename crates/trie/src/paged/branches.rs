@@ -107,7 +107,7 @@ impl BranchCache {
                     entries.bytes -= std::mem::replace(entry, Entry { place, branch, wanted: true }).branch.memory()
                 }
                 None => {
-                    drop(entries.table.insert(place.0, Entry { place, branch, wanted: false }, |entry| entry.place.0))
+                    _ = entries.table.insert(place.0, Entry { place, branch, wanted: false }, |entry| entry.place.0)
                 }
             }
         }
