@@ -1,4 +1,4 @@
-# Every target installs the tools that are missing, and all share one build of RocksDB.
+# Every target but the demo installs the tools that are missing, and all share one build of RocksDB.
 CARGO := scripts/with-rocksdb cargo
 
 .PHONY: build install demo test lint check-install check-state-only
@@ -11,8 +11,9 @@ build:
 install:
 	$(CARGO) install --locked --path crates/cli
 
+# It runs on redb, and so needs no C++.
 demo:
-	$(CARGO) run --locked --release --package erastate-cli -- demo
+	scripts/with-rust cargo run --locked --release --package erastate-testkit --example demo
 
 test:
 	$(CARGO) test --locked --workspace

@@ -1,4 +1,4 @@
-//! erastate on RocksDB, through the `Chain` that its importer seals blocks with.
+//! erastate on RocksDB or redb, through the `Chain` that its importer seals blocks with.
 //!
 //! A block is executed while its parent is sealed. Each is journaled before its root is given, and the last 64 can be reorganised.
 //! `finish` flushes and syncs.
@@ -11,6 +11,7 @@ use erastate_chain::{
     AccountInfo, B256, Backend, BlockId, COLUMNS, Chain, ChainHeader, Columns, DBTransaction, Draft, EmptyAccounts,
     Error, Genesis, GenesisAccount, Options, Pruning, Settings, State, StateDB, Store, U256, fork_choice,
 };
+use erastate_kv_redb::{self as redb, RedbStore};
 use erastate_kv_rocksdb::{Access, RocksStore};
 use erastate_state_db::columns::BLOOM;
 use rayon::prelude::*;
@@ -78,6 +79,8 @@ pub enum Feature {
     Pages,
     Bloom,
     Pipeline,
+    /// With redb in its place.
+    RocksDb,
 }
 
 impl<H: BareHeader> Erastate<H> {
@@ -93,13 +96,18 @@ impl<H: BareHeader> Erastate<H> {
             Some(Feature::Local) => options.state_cache_entries(0),
             Some(Feature::Shared) => options.shared_cache_bytes(0),
             Some(Feature::Pages) => options.page_cache_bytes(0),
-            Some(Feature::Bloom | Feature::Pipeline) | None => options,
+            Some(Feature::Bloom | Feature::Pipeline | Feature::RocksDb) | None => options,
         };
-        let settings = erastate_kv_rocksdb::Options::new(COLUMNS)
-            .access(Access::Create)
-            .cache_bytes(options.backend_cache_bytes())
-            .workloads(&Columns::DEFAULT.workloads());
-        let store: Arc<dyn Store> = Arc::new(RocksStore::open(dir, &settings).expect("open store"));
+        let store: Arc<dyn Store> = if off == Some(Feature::RocksDb) {
+            let settings = redb::Options::new(COLUMNS).access(redb::Access::Create);
+            Arc::new(RedbStore::open(dir, &settings.cache_bytes(options.backend_cache_bytes())).expect("open store"))
+        } else {
+            let settings = erastate_kv_rocksdb::Options::new(COLUMNS)
+                .access(Access::Create)
+                .cache_bytes(options.backend_cache_bytes())
+                .workloads(&Columns::DEFAULT.workloads());
+            Arc::new(RocksStore::open(dir, &settings).expect("open store"))
+        };
         if off == Some(Feature::Bloom) {
             // A store that has blocks and no bloom goes on without one.
             let mut batch = DBTransaction::new();

@@ -21,6 +21,7 @@ pub use ethrex::{Ethrex, Mode};
 const ENGINES: &[(&str, Open)] = &[
     ("erastate", |dir, options| Box::new(<Erastate>::open(dir, options, Pruning::Fast))),
     ("erastate-archive", |dir, options| Box::new(<Erastate>::open(dir, options, Pruning::Archive))),
+    ("erastate-redb", |dir, options| without(dir, options, Feature::RocksDb)),
     ("erastate-no-pipeline", |dir, options| without(dir, options, Feature::Pipeline)),
     ("erastate-no-local-cache", |dir, options| without(dir, options, Feature::Local)),
     ("erastate-no-shared-cache", |dir, options| without(dir, options, Feature::Shared)),

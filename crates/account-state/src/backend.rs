@@ -1,4 +1,4 @@
-use crate::{Account, Commit, Error, Result};
+use crate::{Account, Commit, Error, ProofTarget, Result};
 use alloy_primitives::{Address, B256, Bytes, U256};
 use erastate_trie::{NodeSource, NodeView, Owner, TrieRef};
 
@@ -34,6 +34,12 @@ pub trait Backend: Send + Sync {
         Ok(())
     }
 
+    /// Names accounts and slots whose tries are about to be walked, for a backend that must ask another party for their
+    /// nodes by address. A backend that wraps another forwards it.
+    fn fetch_proofs(&self, _targets: impl Iterator<Item = ProofTarget>) -> Result<()> {
+        Ok(())
+    }
+
     /// The code with `hash`.
     fn code(&self, hash: B256) -> Result<Option<Bytes>>;
 
@@ -47,6 +53,11 @@ pub trait Backend: Send + Sync {
     /// The account at this root, if it is cached. `Some(None)` is an account known to be missing.
     fn get_cached_account(&self, _address: Address) -> Option<Option<Account>> {
         None
+    }
+
+    /// What `read` makes of the account, if that is cached. It is given `None` for an account known to be missing.
+    fn get_cached<T>(&self, address: Address, read: impl FnOnce(Option<&Account>) -> T) -> Option<T> {
+        self.get_cached_account(address).map(|account| read(account.as_ref()))
     }
 
     /// Offers an account that was just read at this root.

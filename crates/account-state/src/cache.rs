@@ -1,11 +1,13 @@
 //! A state's own cache. It mirrors the tries at the last commit and never holds a change.
 
-use crate::{Account, SlotKey};
-use alloy_primitives::map::DefaultHashBuilder;
+mod recent;
+
+use crate::changes::Changes;
+use crate::{Account, SlotKey, StateOptions};
 use alloy_primitives::{Address, B256, Bytes, U256};
-use indexmap::IndexMap;
 use lru::LruCache;
-use std::{hash::Hash, num::NonZero};
+use recent::Recent;
+use std::num::NonZero;
 
 const CODE_ENTRIES: NonZero<usize> = NonZero::new(512).unwrap();
 /// Sizes outlive their code: they are asked for far more often, and cost next to nothing to keep.
@@ -19,29 +21,35 @@ pub(crate) struct CachedAccount {
     pub(crate) key: Option<B256>,
 }
 
-/// Its entries lie in the order of their arrival, so filling it writes no memory at random.
-type Map<K, V> = IndexMap<K, V, DefaultHashBuilder>;
-
 pub(crate) struct LocalCache {
-    limit: usize,
-    pub(crate) accounts: Map<Address, CachedAccount>,
-    pub(crate) storage_cache: Map<SlotKey, U256>,
+    pub(crate) accounts: Recent<Address, CachedAccount>,
+    pub(crate) storage_cache: Recent<SlotKey, U256>,
     pub(crate) code: LruCache<B256, Bytes>,
     pub(crate) code_sizes: LruCache<B256, usize>,
 }
 
 impl LocalCache {
-    pub(crate) fn new(limit: usize) -> Self {
-        let (code, code_sizes) = (LruCache::sparse(CODE_ENTRIES), LruCache::sparse(CODE_SIZE_ENTRIES));
-        Self { limit, accounts: Map::default(), storage_cache: Map::default(), code, code_sizes }
+    pub(crate) fn new(options: &StateOptions) -> Self {
+        Self {
+            accounts: Recent::new(options.cache_entries),
+            storage_cache: Recent::new(options.cache_entries),
+            code: LruCache::sparse(CODE_ENTRIES),
+            code_sizes: LruCache::sparse(CODE_SIZE_ENTRIES),
+        }
     }
 
-    pub(crate) fn insert_account(&mut self, address: Address, account: CachedAccount) {
-        insert(&mut self.accounts, self.limit, address, account);
-    }
-
-    pub(crate) fn insert_slot(&mut self, key: SlotKey, value: U256) {
-        insert(&mut self.storage_cache, self.limit, key, value);
+    /// Moves to the root that `changes` were committed as: their slots become cached ones.
+    pub(crate) fn follow_commit(&mut self, changes: &Changes) {
+        self.accounts.clear();
+        if changes.accounts.values().any(|account| account.storage_cleared) {
+            let is_cleared = |address| changes.accounts.get(&address).is_some_and(|account| account.storage_cleared);
+            self.storage_cache.retain(|key| !is_cleared(key.address));
+        }
+        for (&address, account) in &changes.accounts {
+            for (&slot, changed) in &account.storage_changes {
+                self.storage_cache.insert(SlotKey { address, slot }, changed.value);
+            }
+        }
     }
 
     /// Forgets all that depends on the root.
@@ -49,16 +57,4 @@ impl LocalCache {
         self.accounts.clear();
         self.storage_cache.clear();
     }
-}
-
-/// A full map is emptied, which costs less than tracking the age of entries that mostly live for one block.
-#[inline]
-fn insert<K: Hash + Eq, V>(map: &mut Map<K, V>, limit: usize, key: K, value: V) {
-    if map.len() >= limit {
-        map.clear();
-    } else if map.len() == map.capacity() {
-        // Every block starts with an empty map, so it grows in few steps.
-        map.reserve((map.len() * 7).min(limit - map.len()));
-    }
-    map.insert(key, value);
 }

@@ -2,7 +2,7 @@
 //!
 //! Nothing here can fail halfway: callers do their reads first.
 
-use crate::{AccountInfo, Error, Result};
+use crate::{AccountInfo, Error, ProofTarget, Result};
 use alloy_primitives::map::{AddressMap, AddressSet, B256Map, B256Set, U256Map};
 use alloy_primitives::{Address, Bytes, U256};
 use std::mem;
@@ -228,6 +228,13 @@ impl Changes {
 
     fn account_mut(&mut self, address: Address) -> &mut ChangedAccount {
         self.accounts.get_mut(&address).expect("set_info comes first, and is undone last")
+    }
+}
+
+impl ChangedAccount {
+    /// The account, with those of its slots whose old nodes a commit needs.
+    pub(crate) fn target(&self, address: Address) -> ProofTarget {
+        ProofTarget::new(address, self.storage_changes.keys().copied().filter(|_| !self.storage_cleared))
     }
 }
 

@@ -1,8 +1,8 @@
 //! Turns changed accounts into updates of their tries.
 
-use crate::account::encode_slot_into;
 use crate::{Account, Error, Result};
 use alloy_primitives::{Address, B256, Bytes, U256};
+use erastate_proof::encode_slot_into;
 use erastate_trie::{CommitMethod, EMPTY_ROOT, Owner, TrieFactory, TrieRef, TrieSpec, TrieUpdate};
 use rayon::prelude::*;
 

@@ -25,33 +25,29 @@
 //! # Ok::<(), erastate_account_state::Error>(())
 //! ```
 
-mod account;
 mod backend;
 mod cache;
 mod changes;
 mod commit;
-mod error;
 mod memory;
 mod options;
-mod proof;
+mod slot_key;
 mod state;
 
-pub use account::{Account, AccountInfo, EMPTY_CODE_HASH, SlotKey};
 pub use alloy_primitives::{Address, B256, Bytes, U256};
 pub use backend::Backend;
 pub use changes::Savepoint;
 pub use commit::{AccountChange, Commit};
+pub use erastate_proof::{Account, AccountInfo, Change, EMPTY_CODE_HASH, EmptyAccounts, Error, Result};
+pub use erastate_proof::{AccountProof, MultiProof, ProofTarget, ProvenAccount, StorageKey, StorageProof};
+pub use erastate_proof::{AccountRange, StorageRanges};
 pub use erastate_trie::{CommitMethod, EMPTY_ROOT, Error as TrieError, TrieFactory, TrieSpec};
 pub use erastate_trie::{NodeSource, NodeView, Owner, RangeFault, TrieRef, TrieUpdate};
-pub use error::{Error, Result};
 pub use hash_db::Prefix;
 pub use memory::MemoryBackend;
-pub use options::StateOptions;
-pub use proof::key::StorageKey;
-pub use proof::multi::{MultiProof, ProofTarget};
-pub use proof::range::{AccountRange, StorageRanges};
-pub use proof::{AccountProof, ProvenAccount, StorageProof};
+pub use options::{CopyCaches, StateOptions};
+pub use slot_key::SlotKey;
+pub use state::State;
 pub use state::diff::{AccountDiff, SlotDiff, StateDiff};
 pub use state::genesis::GenesisAccount;
 pub use state::listing::{ListedAccount, ListedSlot, Listing};
-pub use state::{EmptyAccounts, State};

@@ -1,6 +1,7 @@
 //! The life of a state: checkpoints, transactions, commits and roots.
 
 mod accounts;
+mod change_list;
 mod child;
 mod code;
 mod committed;
@@ -13,7 +14,9 @@ mod storage;
 
 use crate::cache::LocalCache;
 use crate::changes::{ChangedAccount, Changes};
-use crate::{AccountChange, Backend, Commit, Error, Result, Savepoint, StateOptions};
+use crate::{
+    Account, AccountChange, Backend, Commit, CopyCaches, EmptyAccounts, Error, Result, Savepoint, StateOptions,
+};
 use alloy_primitives::{Address, B256};
 use diff::Recording;
 use erastate_trie::EMPTY_ROOT;
@@ -23,16 +26,6 @@ use std::fmt;
 /// The RIPEMD-160 precompile. A client's bug let a reverted touch delete it in mainnet's block
 /// 2,675,119, and so that became the rule.
 const RIPEMD: Address = Address::with_last_byte(3);
-
-/// What becomes of accounts that a transaction touched and left empty.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum EmptyAccounts {
-    /// They stay, as before EIP-161.
-    Keep,
-    /// They are deleted, as from EIP-161 on.
-    Remove,
-}
 
 /// Accounts, code and storage, with changes that [`commit`](Self::commit) writes to the tries.
 ///
@@ -56,7 +49,7 @@ impl<B: Backend> State<B> {
 
     /// The state at the backend's root.
     pub fn with_options(backend: B, options: StateOptions) -> Self {
-        let cache = Mutex::new(LocalCache::new(options.cache_entries));
+        let cache = Mutex::new(LocalCache::new(&options));
         Self { backend, options, changes: Changes::default(), cache, recording: None }
     }
 
@@ -66,7 +59,16 @@ impl<B: Backend> State<B> {
     where
         B: Clone,
     {
-        Self::with_options(self.backend.clone(), self.options)
+        self.copy_with(CopyCaches::FullSize)
+    }
+
+    /// As [`copy`](Self::copy), with the choice of how much the copy may cache.
+    #[doc(alias = "downlevel_caches")]
+    pub fn copy_with(&self, caches: CopyCaches) -> Self
+    where
+        B: Clone,
+    {
+        Self::with_options(self.backend.clone(), self.options.for_copy(caches))
     }
 
     /// The backend, which stands at the last commit.
@@ -134,7 +136,7 @@ impl<B: Backend> State<B> {
             let mut commit = state.prepare_commit()?;
             state.backend.commit(&mut commit)
         })?;
-        self.cache.get_mut().leave_root();
+        self.cache.get_mut().follow_commit(&self.changes);
         if let Some(recording) = &mut self.recording {
             recording.note(&self.changes);
         }
@@ -166,7 +168,7 @@ impl<B: Backend> State<B> {
 
     /// Forgets what the state has read. Changes stay.
     pub fn clear_caches(&mut self) {
-        *self.cache.get_mut() = LocalCache::new(self.options.cache_entries);
+        *self.cache.get_mut() = LocalCache::new(&self.options);
     }
 
     fn require_no_checkpoints(&self) -> Result<()> {
@@ -185,6 +187,7 @@ impl<B: Backend> State<B> {
     }
 
     fn prepare_commit(&self) -> Result<Commit> {
+        self.backend.fetch_proofs(self.changes.accounts.iter().map(|(&address, changed)| changed.target(address)))?;
         let (mut accounts, mut code) = (Vec::with_capacity(self.changes.accounts.len()), Vec::new());
         for (&address, changed) in &self.changes.accounts {
             let change = self.account_change(address, changed)?;
@@ -200,7 +203,7 @@ impl<B: Backend> State<B> {
 
     fn account_change(&self, address: Address, changed: &ChangedAccount) -> Result<AccountChange> {
         let before = self.committed_account(address)?;
-        let storage_root = before.map_or(EMPTY_ROOT, |account| account.storage_root);
+        let storage_root = storage_root(before);
         Ok(AccountChange {
             address,
             before,
@@ -209,6 +212,10 @@ impl<B: Backend> State<B> {
             slots: changed.storage_changes.iter().map(|(&slot, changed)| (slot, changed.value)).collect(),
         })
     }
+}
+
+fn storage_root(account: Option<Account>) -> B256 {
+    account.map_or(EMPTY_ROOT, |account| account.storage_root)
 }
 
 impl<B: Backend> fmt::Debug for State<B> {

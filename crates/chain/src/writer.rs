@@ -12,7 +12,7 @@ use std::{
 };
 
 use alloy_consensus::Header;
-use alloy_primitives::B256;
+use alloy_primitives::{B256, Sealed};
 use erastate_account_state::{EmptyAccounts, State};
 use erastate_kv::{DBOp, DBTransaction};
 use erastate_state_db::StateDB;
@@ -195,8 +195,27 @@ impl<H: ChainHeader> Writer<'_, H> {
         }
         let mut state = self.draft(BlockId::Hash(view.parent_of(&block.header)?.hash()))?;
         state.prefetch(&Vec::from_iter(BTreeSet::from_iter(changes.iter().map(Change::address))))?;
-        changes.into_iter().try_for_each(|change| change.apply(&mut state))?;
+        changes.into_iter().try_for_each(|change| state.apply_change(change))?;
         state.commit(empty)?;
+        self.seal(state, block, is_better)
+    }
+
+    /// Drafts a child of `parent`, has `change` write to it, commits it, and [seals](Self::seal) it as the block that
+    /// `block` makes from the parent and the new state root.
+    ///
+    /// Accounts that `change` leaves touched and empty are removed, unless it [ends](State::end_transaction) the
+    /// transaction otherwise itself.
+    pub fn seal_with<N: Into<NewBlock<H>>>(
+        &mut self,
+        parent: BlockId,
+        change: impl FnOnce(&mut State<Draft<H>>) -> erastate_account_state::Result<()>,
+        block: impl FnOnce(&Sealed<H>, B256) -> N,
+        is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
+    ) -> Result<SealedBlock> {
+        let mut state = self.draft(parent)?;
+        change(&mut state)?;
+        let root = state.commit(EmptyAccounts::Remove)?;
+        let block = block(&state.backend().parent().header, root);
         self.seal(state, block, is_better)
     }
 

@@ -23,7 +23,7 @@ use crate::{
         run::{self, Run},
         serve::Serve,
         snapshot::Snapshot,
-        witness::VerifyBlock,
+        witness::{VerifyBlock, Witness},
     },
     location::{self, Location, Parsed},
     output::Format,
@@ -150,10 +150,7 @@ pub(crate) enum Command {
         file: PathBuf,
     },
     /// Print all that executing a block needs, in the JSON of debug_executionWitness
-    Witness {
-        #[command(flatten)]
-        at: At,
-    },
+    Witness(Witness),
     /// Validate and execute a block on its witness alone, with no store
     VerifyBlock(VerifyBlock),
     /// Write canonical blocks to a file, as RLP

@@ -66,7 +66,7 @@ fn execute(Args { command, global }: Args) -> anyhow::Result<ExitCode> {
         Command::Dump(args) => dump::run(global.database(), &args, format)?,
         Command::Proof { address, slots, at } => proof::prove(global.database(), address, &slots, at.block, format)?,
         Command::VerifyProof { root, file } => proof::verify(root, &file, format)?,
-        Command::Witness { at } => witness::make(global.database(), at.block, format)?,
+        Command::Witness(args) => witness::make(&args, || global.database(), format)?,
         Command::VerifyBlock(args) => witness::verify(&args, format)?,
         Command::Export(args) => export::run(global.database(), &args, format)?,
         Command::Snapshot(args) => snapshot::run(global.database(), &args, format)?,

@@ -9,6 +9,7 @@ use erastate_chain::{Chain, Columns, Manifest};
 use erastate_client::{BlockId, COLUMNS, Client, CommitMethod, Error, Options, SyncPolicy, column};
 use erastate_kv::Store;
 use erastate_kv_postgres::{self as postgres, Address, PostgresStore};
+use erastate_kv_redb::{self as redb, RedbStore};
 use erastate_kv_rocksdb::{self as rocksdb, Access, RocksStore, StockStore};
 
 use crate::{location::Location, typed};
@@ -18,7 +19,7 @@ const SCAN_CACHE_BYTES: usize = 16 << 20;
 /// The parts that a store is run with. None of them changes what is stored.
 #[derive(Clone, Copy, clap::Args)]
 pub(crate) struct Stack {
-    /// The RocksDB binding; each opens the other's folder
+    /// What keeps a store in a folder. A store that was made with redb always opens with redb
     #[arg(long, global = true, default_value = "rocksdb", ignore_case = true)]
     backend: Backend,
     /// How changes become a state root
@@ -38,6 +39,8 @@ enum Backend {
     Rocksdb,
     /// The kvdb-rocksdb crate as it comes
     KvdbRocksdb,
+    /// One file, in pure Rust; slower on a large state
+    Redb,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -60,12 +63,16 @@ fn sync_policy(text: &str) -> Result<SyncPolicy, &'static str> {
 }
 
 impl Stack {
-    pub(crate) fn is_stock_backend(&self) -> bool {
+    pub(crate) fn is_default_backend(&self) -> bool {
+        matches!(self.backend, Backend::Rocksdb)
+    }
+
+    fn is_stock_backend(&self) -> bool {
         matches!(self.backend, Backend::KvdbRocksdb)
     }
 
     pub(crate) fn with_tuned_backend(self) -> Self {
-        Self { backend: Backend::Rocksdb, ..self }
+        if self.is_stock_backend() { Self { backend: Backend::Rocksdb, ..self } } else { self }
     }
 
     /// Why these options cannot be used together, or with a store at `location`.
@@ -74,6 +81,7 @@ impl Stack {
             (Backend::KvdbRocksdb, Location::Postgres(_)) => {
                 Some("--backend kvdb-rocksdb needs a folder, not a PostgreSQL URL")
             }
+            (Backend::Redb, Location::Postgres(_)) => Some("--backend redb needs a folder, not a PostgreSQL URL"),
             (Backend::KvdbRocksdb, _) if self.sync == SyncPolicy::EveryBlock => {
                 Some("--backend kvdb-rocksdb cannot sync, so --sync block needs the default backend")
             }
@@ -200,7 +208,7 @@ impl Database<'_> {
 
     pub(crate) fn open(self, access: Access) -> Result<Arc<dyn Store>> {
         match (self.location, access) {
-            (Location::Folder(folder), _) => self.open_rocksdb(folder, access),
+            (Location::Folder(folder), _) => self.open_folder(folder, access),
             (Location::Postgres(address), Access::Create) => self.open_postgres(address, postgres::Access::Create),
             (Location::Postgres(address), Access::Write) => self.open_postgres(address, postgres::Access::Write),
             (Location::Postgres(address), _) => self.open_postgres(address, postgres::Access::Follow),
@@ -210,7 +218,7 @@ impl Database<'_> {
     /// A read-only store that stands still until it is told to catch up, as any follower on RocksDB does.
     pub(crate) fn open_steady(self) -> Result<Arc<dyn Store>> {
         match self.location {
-            Location::Folder(folder) => self.open_rocksdb(folder, Access::Follow),
+            Location::Folder(folder) => self.open_folder(folder, Access::Follow),
             Location::Postgres(address) => self.open_postgres(address, postgres::Access::Steady),
         }
     }
@@ -227,11 +235,37 @@ impl Database<'_> {
         rocksdb::Options::new(COLUMNS).cache_bytes(self.options().backend_cache_bytes()).workloads(&column::workloads())
     }
 
+    pub(crate) fn redb_options(self) -> redb::Options {
+        redb::Options::new(COLUMNS).cache_bytes(self.options().backend_cache_bytes())
+    }
+
+    pub(crate) fn is_in_redb(self) -> bool {
+        matches!(self.stack.backend, Backend::Redb) || self.location.folder().is_some_and(redb::holds_store)
+    }
+
+    fn open_folder(self, folder: &Path, access: Access) -> Result<Arc<dyn Store>> {
+        if self.is_in_redb() { self.open_redb(folder, access) } else { self.open_rocksdb(folder, access) }
+    }
+
+    fn open_redb(self, folder: &Path, access: Access) -> Result<Arc<dyn Store>> {
+        let access = match access {
+            Access::Create => redb::Access::Create,
+            Access::Write => redb::Access::Write,
+            _ => redb::Access::Follow,
+        };
+        match RedbStore::open(folder, &self.redb_options().access(access)) {
+            Ok(store) => Ok(Arc::new(store)),
+            Err(redb::Error::Missing(_)) => Err(self.missing()),
+            Err(error) => Err(error.into()),
+        }
+    }
+
     fn open_rocksdb(self, folder: &Path, access: Access) -> Result<Arc<dyn Store>> {
         let options = self.rocksdb_options().access(access);
-        let store = match self.stack.backend {
-            Backend::Rocksdb => RocksStore::open(folder, &options).map(|store| Arc::new(store) as _),
-            Backend::KvdbRocksdb => StockStore::open(folder, &options).map(|store| Arc::new(store) as _),
+        let store = if self.stack.is_stock_backend() {
+            StockStore::open(folder, &options).map(|store| Arc::new(store) as _)
+        } else {
+            RocksStore::open(folder, &options).map(|store| Arc::new(store) as _)
         };
         store.map_err(|error| match error {
             rocksdb::Error::Missing(_) => self.missing(),

@@ -7,6 +7,8 @@ mod published;
 mod sandbox;
 #[path = "sandbox/served.rs"]
 mod served;
+#[path = "conformance/witnesses.rs"]
+mod witnesses;
 
 use std::{collections::BTreeMap, fs, process::Command};
 

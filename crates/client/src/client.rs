@@ -9,13 +9,13 @@ use erastate_chain::{
     BlockId, BlockInfo, Chain, ColumnSize, Columns, Genesis, Manifest, Options, Settings, View, WaitingStore,
     WriterStats, dump,
 };
-use erastate_evm::VmFactory;
+use erastate_evm::{StateReader, VmFactory};
 use erastate_genesis::{ChainSpec, GenesisError, Network};
 use erastate_kv::Store;
 use erastate_rules::{ChainRules, Transaction};
 use erastate_state_db::{CacheStats, Loader, StateDB};
 
-use crate::{Error, Result, body, rule_history::RuleHistory};
+use crate::{Error, Result, body, execution::Execution, rule_history::RuleHistory};
 
 /// An Ethereum chain in a store. Any number of threads can read it while one [`Importer`](crate::Importer) changes it.
 pub struct Client {
@@ -188,6 +188,15 @@ impl Client {
     pub fn state(&self, id: BlockId) -> Result<State<StateDB>> {
         let view = self.chain.view();
         Ok(view.state(&*view.block(id)?)?)
+    }
+
+    /// The state after a block as revm's `DatabaseRef`, on which many threads can simulate a child of that block.
+    pub fn reader(&self, id: BlockId) -> Result<StateReader<StateDB>> {
+        let view = self.chain.view();
+        let block = view.block(id)?;
+        let Execution { rules, hashes } =
+            Execution::new(self.rules(), view.ancestors(block.clone())?, block.header.timestamp);
+        Ok(self.vms.reader(view.state(&block)?, hashes, rules))
     }
 
     /// Runs `read` on a block's header and state. If that fails in a way that a concurrent flush, reorg or rewind

@@ -60,7 +60,7 @@ impl Execution {
     }
 }
 
-fn blame(error: erastate_evm::Error, header: &Header) -> Error {
+pub(crate) fn blame(error: erastate_evm::Error, header: &Header) -> Error {
     erastate_consensus::Error::from_execution(error, header.number, header.hash_slow()).into()
 }
 

@@ -59,6 +59,7 @@ pub use erastate_chain::{
     dump,
 };
 pub use erastate_consensus::Violation;
+pub use erastate_evm::{BlockBuilder, BuiltBlock, RevmChanges, StateReader};
 pub use erastate_genesis as genesis;
 pub use erastate_journaldb::SyncPolicy;
 pub use erastate_kv::{Store, in_memory};

@@ -10,7 +10,7 @@ use alloy_eips::eip7928::BlockAccessList;
 use alloy_primitives::{Address, B256, Bytes, hex, keccak256};
 use alloy_trie::{Nibbles, TrieAccount, proof::verify_proof};
 use erastate_account_state::{AccountProof, StorageKey};
-use erastate_chain::{Change, EmptyAccounts, NewBlock, fork_choice};
+use erastate_chain::{EmptyAccounts, NewBlock, fork_choice};
 use erastate_client::{
     Block, BlockId, COLUMNS, ChainRules, Client, Fork, Options, Pruning, Settings, Transaction, block_file::BlockFile,
     genesis::ChainSpec, verify_block,
@@ -155,7 +155,7 @@ fn every_list_of_the_amsterdam_drafts_has_its_headers_hash_and_gives_its_root() 
             let header = alloy_rlp::decode_exact::<Block<Transaction>>(&rlp)?.header;
             // Sealing checks both the list's hash and the root.
             let (changes, block) =
-                (Change::from_access_list(&list), NewBlock::new(header).access_list(alloy_rlp::encode(list)));
+                (erastate_chain::listed_changes(&list), NewBlock::new(header).access_list(alloy_rlp::encode(list)));
             client.chain().writer()?.seal_changes(changes, EmptyAccounts::Remove, block, fork_choice::always)?;
             lists.fetch_add(1, Ordering::Relaxed);
         }

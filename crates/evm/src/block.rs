@@ -1,5 +1,6 @@
 //! Executes a whole block.
 
+mod builder;
 mod gas;
 mod listed_state;
 mod output;
@@ -22,10 +23,14 @@ use revm::{Inspector, context::result::ResultGas};
 
 use self::gas::BlockGas;
 pub(crate) use self::gas::MAX_TOTAL_GAS;
-pub use self::{output::BlockOutput, receipts::receipts_root};
+pub use self::{
+    builder::{BlockBuilder, BuiltBlock},
+    output::BlockOutput,
+    receipts::receipts_root,
+};
 use crate::{
-    BlockHashes, BlockRules, Changes, Error, Fork, InvalidBlock, InvalidTransaction, Result, SignedBlock, Transaction,
-    Vm, VmContext, VmFactory, access_list::Recorder, eip1283, issuance, system,
+    BlockHashes, BlockRules, Error, Fork, InvalidBlock, InvalidTransaction, Result, SignedBlock, Transaction, Vm,
+    VmContext, VmFactory, access_list::Recorder, eip1283, issuance, system, vm::Uncommitted,
 };
 
 /// A block to execute. Of the header, only the fields that are known before execution are read.
@@ -215,15 +220,21 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
 
     /// A transaction's step. It returns the transaction's gas, and leaves the receipt without its bloom.
     fn include(&mut self, index: usize, transaction: Recovered<&Transaction>) -> Result<ResultGas> {
+        let outcome = self.try_out(index, transaction)?;
+        self.keep(&transaction, outcome)
+    }
+
+    /// Runs a transaction, and changes nothing.
+    fn try_out(&mut self, index: usize, transaction: Recovered<&Transaction>) -> Result<Uncommitted> {
         self.admit(index, &transaction)?;
-        let result = match eip1283::applies(&self.rules) {
-            true => self.vm.inspect(transaction, Changes::Commit),
-            false => self.vm.transact(transaction, Changes::Commit),
-        };
-        let result = result.map_err(|error| match error {
+        self.vm.run(transaction).map_err(|error| match error {
             Error::InvalidTransaction(cause) => InvalidBlock::Transaction { index, cause }.into(),
             other => other,
-        })?;
+        })
+    }
+
+    fn keep(&mut self, transaction: &Transaction, Uncommitted { result, accounts }: Uncommitted) -> Result<ResultGas> {
+        self.vm.database().apply(accounts)?;
         let gas = *result.gas();
         self.gas.add(&gas);
         let status = match self.rules.is_active(Fork::Byzantium) {

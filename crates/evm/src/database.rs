@@ -6,7 +6,7 @@ use std::{
 };
 
 use alloy_primitives::{
-    Address, B256, KECCAK256_EMPTY, U256,
+    Address, B256, U256,
     map::{AddressMap, HashMap},
 };
 use erastate_account_state::{AccountInfo, Backend, State};
@@ -16,7 +16,7 @@ use revm::{
     state::{self as vm, Account},
 };
 
-use crate::{BlockRules, BoxError, Error, Fork, Result, access_list::Recorder, analysis::AnalysisCache};
+use crate::{BlockRules, BoxError, Error, Fork, Result, access_list::Recorder, analysis::AnalysisCache, revm_changes};
 
 /// The hashes of a block's ancestors, for `BLOCKHASH`. Closures implement it.
 pub trait BlockHashes {
@@ -106,38 +106,10 @@ impl<'a, B: Backend> StateDatabase<'a, B> {
             changes.iter().try_for_each(|(&address, account)| recorder.note_loaded(self.state, address, account))?;
         }
         for (address, account) in changes.iter().filter(|(_, account)| account.is_touched()) {
-            self.apply_account(*address, account)?;
+            let is_swept = account.is_empty() && self.rules.is_active(Fork::SpuriousDragon);
+            revm_changes::write_account(self.state, *address, account, account.is_selfdestructed() || is_swept)?;
         }
         Ok(self.state.end_transaction(self.rules.empty_accounts())?)
-    }
-
-    fn apply_account(&mut self, address: Address, account: &Account) -> Result<()> {
-        let before = self.state.account(address)?;
-        let is_swept = account.is_empty() && self.rules.is_active(Fork::SpuriousDragon);
-        if account.is_selfdestructed() || is_swept {
-            if before.is_some() {
-                self.state.kill_account(address);
-            }
-            return Ok(());
-        }
-        if account.is_created() && before.is_some() {
-            self.state.clear_storage(address)?;
-        }
-        let vm::AccountInfo { nonce, balance, code_hash, ref code, .. } = account.info;
-        // Not only creation sets code: an EIP-7702 delegation replaces or removes it.
-        if let Some(code) = code
-            && code_hash != before.map_or(KECCAK256_EMPTY, |before| before.code_hash)
-        {
-            self.state.set_code(address, code.original_bytes())?;
-        }
-        let after = AccountInfo { nonce, balance, code_hash };
-        if before != Some(after) {
-            self.state.set_account(address, after);
-        }
-        for (&slot, value) in account.changed_storage_slots() {
-            self.state.set_storage(address, slot, value.present_value())?;
-        }
-        Ok(())
     }
 
     fn timed<T>(&mut self, read: impl FnOnce(&Self) -> T) -> T {
@@ -155,29 +127,37 @@ impl<'a, B: Backend> StateDatabase<'a, B> {
     }
 }
 
+/// revm loads the code by its hash, if it needs it.
+pub(crate) fn for_revm(AccountInfo { nonce, balance, code_hash }: AccountInfo) -> vm::AccountInfo {
+    vm::AccountInfo { nonce, balance, code_hash, account_id: None, code: None }
+}
+
+pub(crate) fn bytecode(
+    state: &State<impl Backend>,
+    hash: B256,
+    rules: &BlockRules,
+    analysis: &AnalysisCache,
+) -> Result<Bytecode> {
+    // The state is asked even when the analysis is cached, so that a backend which records reads sees this one.
+    let code = state.code_by_hash(hash)?;
+    // Before Prague, code that looks like a delegation is ordinary code.
+    if rules.is_active(Fork::Prague)
+        && let Ok(delegation) = Bytecode::new_eip7702_raw(code.clone())
+    {
+        return Ok(delegation);
+    }
+    Ok(analysis.analyse(hash, code))
+}
+
 impl<B: Backend> DatabaseRef for StateDatabase<'_, B> {
     type Error = Error;
 
     fn basic_ref(&self, address: Address) -> Result<Option<vm::AccountInfo>> {
-        Ok(self.intact_state()?.account(address)?.map(|AccountInfo { nonce, balance, code_hash }| vm::AccountInfo {
-            nonce,
-            balance,
-            code_hash,
-            account_id: None,
-            code: None,
-        }))
+        Ok(self.intact_state()?.account(address)?.map(for_revm))
     }
 
     fn code_by_hash_ref(&self, hash: B256) -> Result<Bytecode> {
-        // The state is asked even when the analysis is cached, so that a backend which records reads sees this one.
-        let code = self.intact_state()?.code_by_hash(hash)?;
-        // Before Prague, code that looks like a delegation is ordinary code.
-        if self.rules.is_active(Fork::Prague)
-            && let Ok(delegation) = Bytecode::new_eip7702_raw(code.clone())
-        {
-            return Ok(delegation);
-        }
-        Ok(self.analysis.analyse(hash, code))
+        bytecode(self.intact_state()?, hash, &self.rules, self.analysis)
     }
 
     fn storage_ref(&self, address: Address, slot: U256) -> Result<U256> {

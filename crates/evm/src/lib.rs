@@ -3,7 +3,8 @@
 //!
 //! [`ChainRules`] is a chain's schedule, and gives the [`BlockRules`] of one block. With those, a [`VmFactory`]
 //! [executes a block](VmFactory::execute_block), makes a [`Vm`] for single transactions, or lends the state to a revm
-//! of your own as a [`StateDatabase`]. [`call`] answers `eth_call` and its kin.
+//! of your own as a [`StateDatabase`] or a shared [`StateReader`]. [`RevmChanges`] takes such a revm's output. A
+//! [`BlockBuilder`] makes a block one transaction at a time, and [`call`] answers `eth_call` and its kin.
 //!
 //! - A fault of the state or of the source of block hashes is returned as that fault. It never makes a transaction or
 //!   a block invalid.
@@ -42,13 +43,17 @@ mod eip1283;
 mod environment;
 mod error;
 mod issuance;
+mod reader;
+mod revm_changes;
 mod system;
 mod vm;
 
-pub use block::{BlockInput, BlockOutput, receipts_root};
+pub use block::{BlockBuilder, BlockInput, BlockOutput, BuiltBlock, receipts_root};
 pub use database::{BlockHashes, StateDatabase};
 pub use environment::precompiles;
 pub use error::{BoxError, Error, InvalidBlock, Result};
+pub use reader::StateReader;
+pub use revm_changes::RevmChanges;
 pub use vm::{Changes, Vm, VmContext, VmFactory};
 
 pub use alloy_consensus::{self, Header, ReceiptEnvelope, transaction::Recovered};

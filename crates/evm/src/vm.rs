@@ -15,11 +15,12 @@ use revm::{
     handler::{EthFrame, Handler, MainnetHandler, SYSTEM_ADDRESS, system_call::SYSTEM_CALL_GAS_LIMIT},
     inspector::{InspectorHandler, NoOpInspector},
     interpreter::{GasTracker, InitialAndFloorGas},
+    state::EvmState,
 };
 
 use crate::{
     BlockHashes, BlockRules, Error, Fork, Result, StateDatabase, analysis::AnalysisCache, collision::CollidingEvm,
-    environment,
+    eip1283, environment,
 };
 
 /// The gas that a system call has for execution.
@@ -35,7 +36,7 @@ type Mainnet<'a, B, I> = MainnetHandler<CollidingEvm<'a, B, I>, EVMError<Error>,
 /// Makes virtual machines. They and the factory's clones share one cache of analysed code.
 #[derive(Clone, Debug)]
 pub struct VmFactory {
-    analysis: Arc<AnalysisCache>,
+    pub(crate) analysis: Arc<AnalysisCache>,
 }
 
 impl Default for VmFactory {
@@ -145,6 +146,14 @@ impl<'a, B: Backend, I> Vm<'a, B, I> {
         result: Result<ExecutionResult, EVMError<Error>>,
         changes: Changes,
     ) -> Result<ExecutionResult> {
+        let Uncommitted { result, accounts } = self.take_changes(result)?;
+        if changes == Changes::Commit {
+            self.database().apply(accounts)?;
+        }
+        Ok(result)
+    }
+
+    fn take_changes(&mut self, result: Result<ExecutionResult, EVMError<Error>>) -> Result<Uncommitted> {
         let context = &mut self.evm.0.ctx;
         let accounts = context.journal_mut().finalize();
         // A failed read may have made the transaction look invalid, so the read's error comes first.
@@ -154,11 +163,14 @@ impl<'a, B: Backend, I> Vm<'a, B, I> {
             EVMError::Database(error) => error,
             other => Error::Vm(other.to_string()),
         })?;
-        if changes == Changes::Commit {
-            context.db_mut().apply(accounts)?;
-        }
-        Ok(result)
+        Ok(Uncommitted { result, accounts })
     }
+}
+
+/// A transaction that has run, and whose changes are not in the state.
+pub(crate) struct Uncommitted {
+    pub(crate) result: ExecutionResult,
+    pub(crate) accounts: EvmState,
 }
 
 impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Vm<'a, B, I> {
@@ -167,6 +179,16 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Vm<'a, B, I> {
         self.evm.0.ctx.tx = transaction.into_tx_env();
         let result = Mainnet::default().inspect_run(&mut self.evm);
         self.settle(result, changes)
+    }
+
+    /// Runs a transaction of a block. The inspector sees it only under EIP-1283.
+    pub(crate) fn run(&mut self, transaction: impl IntoTxEnv<TxEnv>) -> Result<Uncommitted> {
+        self.evm.0.ctx.tx = transaction.into_tx_env();
+        let result = match eip1283::applies(&self.database().rules) {
+            true => Mainnet::default().inspect_run(&mut self.evm),
+            false => Mainnet::default().run(&mut self.evm),
+        };
+        self.take_changes(result)
     }
 }
 

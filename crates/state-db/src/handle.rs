@@ -101,6 +101,16 @@ impl StateDB {
         self.journal.mark_canonical(batch, era, id)
     }
 
+    /// See [`JournalDB::journal_under_counted`].
+    pub fn journal_under_counted(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<usize> {
+        self.journal.journal_under_counted(batch, era, id)
+    }
+
+    /// See [`JournalDB::mark_canonical_counted`].
+    pub fn mark_canonical_counted(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<usize> {
+        self.journal.mark_canonical_counted(batch, era, id)
+    }
+
     /// Adds the bloom's changes to `batch`, writes it atomically, and moves on to the journaled block.
     /// See [`JournalDB::commit`].
     #[doc(alias = "commit_bloom")]

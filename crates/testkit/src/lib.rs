@@ -1,4 +1,5 @@
-//! Tools for testing a client: a runner of Ethereum's [blockchain tests](blocktest), and a [chain generator](generate).
+//! Tools for testing a client: a runner of Ethereum's [blockchain tests](blocktest), a [chain generator](generate), and
+//! the [demo].
 //!
 //! They follow their purpose and not the promise of compatibility: the test suites change their formats, and the chain
 //! that a seed gives may differ between releases.
@@ -11,4 +12,5 @@
 //! ```
 
 pub mod blocktest;
+pub mod demo;
 pub mod generate;

@@ -1,17 +1,5 @@
+use crate::TrieSpec;
 use smallvec::SmallVec;
-
-/// How a caller's keys become the trie's keys.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TrieSpec {
-    /// Keys are used as they are. Whoever chooses keys chooses the trie's depth.
-    Generic,
-    /// Keys are hashed with Keccak-256, as in Ethereum.
-    #[default]
-    Secure,
-    /// As `Secure`, and each key is kept under its hash so that listings can name it.
-    Fat,
-}
 
 /// What computes the new root of a paged trie. Both give the same root and the same pages.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,7 +46,7 @@ impl TrieFactory {
     pub fn key(&self, key: &[u8]) -> impl std::ops::Deref<Target = [u8]> + use<> {
         match self.spec {
             TrieSpec::Generic => SmallVec::from_slice(key),
-            TrieSpec::Secure | TrieSpec::Fat => SmallVec::from_buf(erastate_keccak::keccak256(key)),
+            _ => SmallVec::from_buf(erastate_keccak::keccak256(key)),
         }
     }
 

@@ -53,3 +53,9 @@ pub(crate) fn head(key: &[u8]) -> u64 {
         padded
     }))
 }
+
+/// The nibble of `key` at `index`.
+#[inline]
+pub(crate) fn nibble(key: &[u8], index: usize) -> u8 {
+    (key[index / 2] >> (4 - index % 2 * 4)) & 0xf
+}

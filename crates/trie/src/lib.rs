@@ -27,30 +27,26 @@
 //! ```
 
 mod codec;
-mod error;
 mod factory;
 mod leaf;
 mod ordered;
 pub mod paged;
-mod path;
 mod proof;
 mod range;
-mod untrusted;
 mod update;
 mod view;
 
 pub use alloy_primitives::{B256, Bytes};
-pub use codec::{EMPTY_ROOT, EthereumLayout, MemoryDB, RlpCodec, memory_db};
+pub use codec::{EthereumLayout, MemoryDB, memory_db};
 pub use erastate_keccak::keccak256;
-pub use error::Error;
-pub use factory::{CommitMethod, TrieFactory, TrieSpec};
+pub use erastate_proof::trie::{EMPTY_ROOT, Error, Owner, Path, RlpCodec, TrieSpec, UntrustedNodes};
+pub use erastate_proof::trie::{ProofFault, ProofReader, RangeFault, verify_proof, verify_range};
+pub use factory::{CommitMethod, TrieFactory};
 pub use keccak_hasher::KeccakHasher;
 pub use ordered::ordered_root;
-pub use path::Path;
-pub use proof::{Proof, ProofFault, ProofReader, verify_proof};
-pub use range::{RangeFault, RangeProof, verify_range};
-pub use untrusted::UntrustedNodes;
-pub use update::{Owner, TrieRef, TrieUpdate};
+pub use proof::Proof;
+pub use range::RangeProof;
+pub use update::{TrieRef, TrieUpdate};
 pub use view::{Entry, HashDbSource, NodeSource, NodeView};
 // For implementing a `NodeSource`, and for using `EthereumLayout` or a `MemoryDB` directly.
 pub use {hash_db, trie_db};

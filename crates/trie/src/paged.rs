@@ -41,11 +41,12 @@ mod source;
 
 pub use branches::BranchCache;
 pub use descent::prefetch;
+pub use erastate_proof::trie::PageId;
 pub(crate) use forest::Forest;
 pub use lookup::Lookup;
 pub use nodes::PageNodes;
 pub use page::BUCKET_LEAVES;
-pub use source::{MemoryPages, PageBytes, PageId, PageSink, PageSource, PageWrite, Splice, has_more_pages};
+pub use source::{MemoryPages, PageBytes, PageSink, PageSource, PageWrite, Splice, has_more_pages};
 
 use crate::{CommitMethod, Error, NodeView, TrieUpdate};
 use alloy_primitives::B256;

@@ -1,13 +1,9 @@
 //! Range proofs as snap/1 has them: consecutive entries of a trie with 32-byte keys, and the nodes at both ends.
 
-mod verify;
-
 use crate::{Error, EthereumLayout, NodeSource, NodeView};
 use alloy_primitives::{B256, Bytes};
 use std::ops::RangeInclusive;
 use trie_db::{TrieDBBuilder, TrieDBIterator};
-
-pub use verify::{RangeFault, verify_range};
 
 /// Consecutive entries of a trie, with the nodes that show that none is left out.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -27,7 +23,7 @@ impl RangeProof {
 }
 
 impl<S: NodeSource> NodeView<S> {
-    /// Proves the entries under `root` from the start of `keys` on, for [`verify_range`].
+    /// Proves the entries under `root` from the start of `keys` on, for [`verify_range`](crate::verify_range).
     ///
     /// The range ends with the first entry that is at or past the end of `keys`, or that brings its keys and values to
     /// `max_bytes`. So it is empty only if no key is at or after the start.

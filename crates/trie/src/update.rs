@@ -1,15 +1,9 @@
-use crate::EMPTY_ROOT;
 use crate::leaf::{Leaf, head};
+use crate::{EMPTY_ROOT, Owner};
+use crate::{NodeSource, Path};
 use alloy_primitives::B256;
-
-/// Which of the tries in one store is meant. There will be no third kind: a `Sub` can name any trie.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Owner {
-    /// The trie whose root stands for the whole state: Ethereum's account trie.
-    Top,
-    /// A trie under it, by any unique name: an account's storage, by the account's key.
-    Sub(B256),
-}
+use erastate_proof::trie::{SparseNodes, Write, update_root};
+use std::borrow::Cow;
 
 /// One trie as of one root.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,6 +102,16 @@ impl TrieUpdate {
         self.cleared
     }
 
+    /// Computes the new root from no more of `source` than a witness has, and gives `keep` each new node with its hash.
+    /// All keys must have one length, of at most 32 bytes.
+    pub fn apply_sparse<S: NodeSource>(&self, source: &S, keep: impl FnMut(B256, Vec<u8>)) -> Result<B256, S::Error> {
+        let write = |&Change { start, key_end, end }| Write {
+            key: &self.bytes[start..key_end],
+            value: &self.bytes[key_end..end],
+        };
+        update_root(&mut Sparse { source, keep }, self.base_root(), self.changes.iter().map(write).collect())
+    }
+
     /// The root that the changes apply to.
     pub(crate) fn base_root(&self) -> B256 {
         if self.cleared { EMPTY_ROOT } else { self.trie.root }
@@ -130,5 +134,22 @@ impl TrieUpdate {
             sorted.extend(by_key.map(|writes| leaf(writes[writes.len() - 1].1)));
         }
         sorted
+    }
+}
+
+struct Sparse<'a, S, F> {
+    source: &'a S,
+    keep: F,
+}
+
+impl<S: NodeSource, F: FnMut(B256, Vec<u8>)> SparseNodes for Sparse<'_, S, F> {
+    type Error = S::Error;
+
+    fn get(&self, hash: B256, path: Path) -> Result<Option<Cow<'_, [u8]>>, S::Error> {
+        Ok(self.source.node(hash, path.as_prefix())?.map(Cow::Owned))
+    }
+
+    fn add(&mut self, hash: B256, node: Vec<u8>) {
+        (self.keep)(hash, node);
     }
 }

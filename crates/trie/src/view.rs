@@ -1,13 +1,13 @@
 //! The general way through a trie: `trie-db` over a source of nodes that may fail.
 
 use crate::codec::NULL_NODE;
-use crate::{EMPTY_ROOT, Error, EthereumLayout, KeccakHasher, MemoryDB, TrieUpdate, memory_db};
+use crate::{EMPTY_ROOT, Error, EthereumLayout, KeccakHasher, MemoryDB, TrieUpdate, UntrustedNodes, memory_db};
 use alloy_primitives::B256;
 use hash_db::{AsHashDB, HashDB, HashDBRef, Prefix};
 use parking_lot::Mutex;
 use rlp::DecoderError;
 use std::fmt;
-use trie_db::{Trie, TrieDBBuilder, TrieDBIterator, TrieDBMutBuilder, TrieError, TrieMut};
+use trie_db::{Trie, TrieDBBuilder, TrieDBIterator, TrieDBMutBuilder, TrieMut};
 
 type Hash = [u8; 32];
 type TrieDbResult<T> = trie_db::Result<T, Hash, DecoderError>;
@@ -35,6 +35,14 @@ impl NodeSource for HashDbSource<'_> {
 
     fn node(&self, hash: B256, prefix: Prefix) -> Result<Option<Vec<u8>>, Error> {
         Ok(self.0.get(&hash.0, prefix))
+    }
+}
+
+impl NodeSource for UntrustedNodes {
+    type Error = Error;
+
+    fn node(&self, hash: B256, prefix: Prefix) -> Result<Option<Vec<u8>>, Error> {
+        Ok(self.get(hash, prefix)?.map(<[u8]>::to_vec))
     }
 }
 
@@ -111,20 +119,10 @@ impl<S: NodeSource> NodeView<S> {
     }
 
     pub(crate) fn explain<T>(&self, result: TrieDbResult<T>) -> Result<T, S::Error> {
-        let malformed = |hash: Hash, reason: String| Error::MalformedNode { hash: hash.into(), reason };
-        if let Some(fault) = self.take_error() {
-            return Err(fault);
+        match self.take_error() {
+            Some(fault) => Err(fault),
+            None => result.map_err(|error| Error::of_trie_db(*error).into()),
         }
-        result.map_err(|error| {
-            S::Error::from(match *error {
-                TrieError::InvalidStateRoot(hash) | TrieError::IncompleteDatabase(hash) => {
-                    Error::MissingNode(hash.into())
-                }
-                TrieError::DecoderError(hash, reason) => malformed(hash, reason.to_string()),
-                TrieError::InvalidHash(hash, _) => malformed(hash, "a child's hash has the wrong length".into()),
-                TrieError::ValueAtIncompleteKey(..) => malformed([0; 32], "a key ends in half a byte".into()),
-            })
-        })
     }
 }
 

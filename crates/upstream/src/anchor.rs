@@ -41,7 +41,7 @@ pub enum Wanted {
     StateRoot(B256),
 }
 
-/// Why a node did not give what a join needs. Each message is one line.
+/// Why a node did not give what a join or a [pinned block](crate::PinnedBlock) needs. Each message is one line.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum AnchorError {
@@ -153,7 +153,16 @@ impl Upstream {
         Ok(anchor.with_bodies(bodies, erastate_client::snapshot::check_body)?)
     }
 
-    fn link<'a>(&self, stop: &'a AtomicBool, observe: &'a mut dyn FnMut(Event<'_>)) -> Result<Link<'a>, Error> {
+    /// The header of one of the node's blocks.
+    pub(crate) fn header(block: BlockId, link: &mut Link) -> Result<Sealed<Header>, AnchorError> {
+        Ok(link.stream(move |node, progress| node.find(Wanted::Block(block), progress), |_, _| Ok(()))??.header)
+    }
+
+    pub(crate) fn link<'a>(
+        &self,
+        stop: &'a AtomicBool,
+        observe: &'a mut dyn FnMut(Event<'_>),
+    ) -> Result<Link<'a>, Error> {
         Link::new(self, Backoff::new(self.options.first_pause, Some(self.options.retries)), stop, observe)
     }
 }

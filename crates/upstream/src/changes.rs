@@ -125,5 +125,5 @@ fn read_access_list(header: &Header, rlp: &Bytes) -> Result<Changes, Fault> {
     // The list is the right one, so a later fork has changed the format. Another source may still serve.
     let list: BlockAccessList = alloy_rlp::decode_exact(rlp)
         .map_err(|cause| Fault::new(Kind::Refused, format_args!("the list is not in EIP-7928's format: {cause}")))?;
-    Ok(Changes::Complete(Change::from_access_list(&list), EmptyAccounts::Remove))
+    Ok(Changes::Complete(erastate_chain::listed_changes(&list), EmptyAccounts::Remove))
 }

@@ -5,6 +5,8 @@
 //! [`follow_state`](Upstream::follow_state) do the same for a state-only [`Chain`], with no EVM: they ask for each
 //! block's header and its changes. A [`Failover`] follows the best of several nodes, and outlasts every error.
 //!
+//! A [pinned](Upstream::pin) block needs no store: it gives a forked state with real roots, and its own witness.
+//!
 //! - The node chooses the chain and is trusted with nothing else. A block reaches the importer only if its header has
 //!   its hash, its body has the header's roots, and it follows the block before it. So a bad reply is never taken for
 //!   a bad block.
@@ -53,19 +55,24 @@ pub mod join;
 mod link;
 mod node;
 mod options;
+mod pinned;
 mod reply;
 mod report;
 mod session;
 mod status;
 mod task;
 mod upstream;
+mod witness;
 
 pub use anchor::{AnchorError, Wanted};
 pub use endpoint::Endpoint;
 pub use erastate_client::{B256, Chain, Client, ImportStats, Imported, Outcome};
+pub use erastate_witness::fork::{ForkBackend, ForkOptions};
 pub use error::Error;
 pub use failover::{Controls, Failover, NodeStatus};
 pub use forks::ForkMismatch;
 pub use options::Options;
+pub use pinned::PinnedBlock;
 pub use report::{Event, Report, Retry};
 pub use upstream::Upstream;
+pub use witness::WitnessError;

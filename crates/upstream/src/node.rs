@@ -3,6 +3,7 @@
 mod access_lists;
 mod changes;
 mod history;
+mod proofs;
 mod retry;
 mod state;
 mod tip;

@@ -27,6 +27,7 @@ use crate::{
 ///
 /// Its methods hold the chain's [`Writer`](erastate_chain::Writer) while they run. Setting `stop` ends them after
 /// the present block; a request that is under way is left to end on another thread.
+#[derive(Clone)]
 pub struct Upstream {
     pub(crate) endpoint: Endpoint,
     /// The message of an [`Error::Environment`] if there is none.

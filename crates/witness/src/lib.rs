@@ -1,7 +1,8 @@
 //! Records what a [`State`] reads, and runs one on that alone.
 //!
 //! A [`RecordingBackend`] makes an [`ExecutionWitness`]. A [`PartialBackend`] is a state made of a witness or of
-//! proofs. [`TrackedDB`] lists the raw reads and writes of any `HashDB` or `Store`.
+//! proofs, and a [`ForkBackend`] fetches those as it needs them.
+//! [`TrackedDB`] lists the raw reads and writes of any `HashDB` or `Store`.
 //!
 //! - A record is never taken back: a read inside a reverted checkpoint stays in it.
 //! - What a partial state lacks is an [incomplete](erastate_account_state::Error::is_incomplete) error, never zero.
@@ -29,21 +30,22 @@
 //! ```
 
 mod error;
+pub mod fork;
 mod hash_backend;
 mod partial;
 mod recording;
 mod tracked;
 mod update;
-mod witness;
 
 pub use alloy_primitives::{Address, B256, Bytes, U256};
 pub use erastate_account_state::{AccountProof, Backend, EmptyAccounts, MultiProof, State};
 pub use erastate_kv::{KeyValueDB, Store};
+pub use erastate_proof::ExecutionWitness;
 pub use erastate_trie::KeccakHasher;
 pub use error::Error;
+pub use fork::ForkBackend;
 pub use hash_backend::HashDbBackend;
 pub use hash_db::HashDB;
 pub use partial::PartialBackend;
 pub use recording::RecordingBackend;
 pub use tracked::{Accesses, StoreKey, TrackedDB};
-pub use witness::ExecutionWitness;

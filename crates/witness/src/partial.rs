@@ -1,6 +1,7 @@
 //! A state of which only a part is known.
 
-use crate::{Error, ExecutionWitness, update};
+use crate::update::{self, Updated};
+use crate::{Error, ExecutionWitness};
 use alloy_primitives::map::{B256Map, B256Set};
 use alloy_primitives::{B256, Bytes};
 use erastate_account_state::{self as state, AccountProof, Backend, Commit, MultiProof};
@@ -90,16 +91,30 @@ impl PartialBackend {
     /// Adds nodes of any of the tries, in any order, without checking them against the root. An entry that is not a
     /// node fails only a read that reaches it.
     pub fn add_nodes(&self, nodes: &[Bytes]) -> Result<(), Error> {
+        self.add_unchecked(nodes);
+        Ok(())
+    }
+
+    pub(crate) fn add_unchecked(&self, nodes: &[Bytes]) {
         let mut added = UntrustedNodes::default();
         nodes.iter().for_each(|node| added.insert_unchecked(node.clone()));
         self.known.write().nodes.append(added);
-        Ok(())
     }
 
     /// Adds code, which no proof carries.
     pub fn add_code(&self, code: Bytes) {
         let hash = erastate_keccak::keccak256(&code).into();
         self.known.write().code.insert(hash, code);
+    }
+
+    /// Moves to the root of a commit that has been computed.
+    pub(crate) fn keep(&mut self, updated: Updated, commit: &Commit) -> state::Result<()> {
+        let mut known = self.known.write();
+        updated.nodes.into_iter().try_for_each(|node| known.nodes.insert(node.bytes))?;
+        known.code.extend(commit.code().iter().cloned());
+        known.roots.insert(updated.root);
+        self.root = updated.root;
+        Ok(())
     }
 
     fn trusted(&self, claimed: B256) -> B256 {
@@ -152,13 +167,7 @@ impl Backend for PartialBackend {
     }
 
     fn commit(&mut self, commit: &mut Commit) -> state::Result<()> {
-        let updated = update::apply(self, commit)?;
-        let mut known = self.known.write();
-        updated.nodes.into_iter().try_for_each(|node| known.nodes.insert(node.bytes))?;
-        known.code.extend(commit.code().iter().cloned());
-        known.roots.insert(updated.root);
-        self.root = updated.root;
-        Ok(())
+        self.keep(update::apply(self, commit)?, commit)
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::{ExecutionWitness, update};
 use alloy_primitives::map::{B256Map, B256Set, HashMap};
 use alloy_primitives::{Address, B256, Bytes, U256};
-use erastate_account_state::{Account, Backend, Commit, Error, Result};
+use erastate_account_state::{Account, Backend, Commit, Error, ProofTarget, Result};
 use erastate_trie::{NodeSource, Owner};
 use hash_db::Prefix;
 use parking_lot::Mutex;
@@ -43,12 +43,8 @@ impl<B: Backend> RecordingBackend<B> {
         let record = self.record.lock();
         let addresses = record.addresses.iter().map(|address| Bytes::from(address.into_array()));
         let slots = record.slots.iter().map(|slot| Bytes::from(slot.to_be_bytes::<32>()));
-        ExecutionWitness {
-            state: sorted(record.nodes.values().cloned()),
-            codes: record.code.iter().cloned().collect(),
-            keys: sorted(addresses.chain(slots)),
-            headers: Vec::new(),
-        }
+        ExecutionWitness::new(sorted(record.nodes.values().cloned()), record.code.iter().cloned().collect())
+            .with_keys(sorted(addresses.chain(slots)))
     }
 }
 
@@ -96,6 +92,10 @@ impl<B: Backend> Backend for RecordingBackend<B> {
 
     fn nodes(&self, owner: Owner) -> impl NodeSource<Error = Error> {
         Nodes { base: self.base.nodes(owner), owner, record: &self.record }
+    }
+
+    fn fetch_proofs(&self, targets: impl Iterator<Item = ProofTarget>) -> Result<()> {
+        self.base.fetch_proofs(targets)
     }
 
     fn code(&self, hash: B256) -> Result<Option<Bytes>> {

@@ -2,7 +2,7 @@
 
 use alloy_primitives::{B256, Bytes};
 use erastate_account_state::{Backend, Commit, Result};
-use erastate_trie::{NodeView, Owner};
+use erastate_trie::{Owner, TrieUpdate};
 
 /// A commit that has been computed and not yet kept.
 pub(crate) struct Updated {
@@ -20,15 +20,13 @@ pub(crate) struct NewNode {
 pub(crate) fn apply(backend: &impl Backend, commit: &mut Commit) -> Result<Updated> {
     let mut nodes = Vec::new();
     let root = commit.apply(|updates| {
-        let mut roots = Vec::with_capacity(updates.len());
-        for update in updates {
+        let apply = |update: &TrieUpdate| {
             let owner = update.trie().owner;
-            let mut view = NodeView::new(backend.nodes(owner));
-            roots.push(view.update(update)?);
-            let added = view.into_added().drain().into_iter();
-            nodes.extend(added.map(|(hash, (bytes, _))| NewNode { owner, hash: hash.into(), bytes: bytes.into() }));
-        }
-        Ok(roots)
+            update.apply_sparse(&backend.nodes(owner), |hash, node| {
+                nodes.push(NewNode { owner, hash, bytes: node.into() })
+            })
+        };
+        updates.iter().map(apply).collect()
     })?;
     Ok(Updated { root, nodes })
 }

@@ -46,7 +46,21 @@ impl<B: Backend> State<B> {
     /// The nonce of a new account, and so of an empty one.
     #[doc(alias = "account_start_nonce")]
     pub fn start_nonce(&self) -> u64 {
-        self.options.start_nonce
+        self.options.start_nonce.unwrap_or(0)
+    }
+
+    /// Gives a start nonce to a state that was made before it was known.
+    ///
+    /// It is an error if the state has been given another, here or in its options, or has uncommitted changes that were
+    /// made under another.
+    #[doc(alias = "note_account_start_nonce")]
+    pub fn note_start_nonce(&mut self, noted: u64) -> Result<()> {
+        let known = self.start_nonce();
+        if noted != known && (self.options.start_nonce.is_some() || !self.changes.is_empty()) {
+            return Err(Error::OtherStartNonce { known, noted });
+        }
+        self.options.start_nonce = Some(noted);
+        Ok(())
     }
 
     /// Sets all of the account's fields. Its storage stays.
@@ -80,7 +94,7 @@ impl<B: Backend> State<B> {
     /// collision is the caller's business.
     #[doc(alias = "new_contract")]
     pub fn create_contract(&mut self, address: Address, nonce_offset: u64) -> Result<()> {
-        let nonce = self.options.start_nonce.checked_add(nonce_offset).ok_or(Error::NonceOverflow(address))?;
+        let nonce = self.start_nonce().checked_add(nonce_offset).ok_or(Error::NonceOverflow(address))?;
         self.modify_account(address, |info| {
             *info = AccountInfo { nonce, balance: info.balance, ..Default::default() }
         })?;
@@ -146,6 +160,6 @@ impl<B: Backend> State<B> {
     }
 
     fn new_account(&self) -> AccountInfo {
-        AccountInfo { nonce: self.options.start_nonce, ..AccountInfo::default() }
+        AccountInfo { nonce: self.start_nonce(), ..AccountInfo::default() }
     }
 }

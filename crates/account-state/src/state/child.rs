@@ -1,7 +1,7 @@
 //! Going on to the next block while this one is still being committed.
 
-use super::{EmptyAccounts, State};
-use crate::{Backend, Error, Result};
+use super::State;
+use crate::{Backend, EmptyAccounts, Error, Result};
 
 impl<B: Backend> State<B> {
     /// Ends the transaction, and gives a state for the next block, which can be used while this one is committed.
@@ -23,11 +23,11 @@ impl<B: Backend> State<B> {
     pub fn rebase<C: Backend>(self, backend: C) -> Result<State<C>> {
         self.require_no_checkpoints()?;
         // What the child has read of the accounts that its parent left alone still holds, and its commit needs that.
-        let (old, mut state) = (self.cache.into_inner(), State::with_options(backend, self.options));
+        let (mut old, mut state) = (self.cache.into_inner(), State::with_options(backend, self.options));
         let cache = state.cache.get_mut();
-        cache.accounts.reserve(self.changes.accounts.len().min(old.accounts.len()));
+        cache.accounts.reserve(self.changes.accounts.len());
         for (address, _) in self.changes.accounts.iter().filter(|(_, account)| !account.is_inherited) {
-            old.accounts.get(address).inspect(|&&account| cache.insert_account(*address, account));
+            old.accounts.get(address).inspect(|&account| cache.accounts.insert(*address, account));
         }
         Ok(State { changes: self.changes.into_own().ok_or(Error::NotChild)?, ..state })
     }

@@ -1,10 +1,10 @@
 //! Accounts and slots in the order of their keys in the tries.
 
 use super::State;
-use crate::account::decode_slot;
 use crate::commit::account_trie_key;
 use crate::{Account, Backend, Error, Result};
 use alloy_primitives::{Address, B256, U256};
+use erastate_proof::decode_slot;
 use erastate_trie::{NodeView, TrieRef, TrieSpec};
 
 /// One page of a listing.

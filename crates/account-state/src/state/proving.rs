@@ -1,12 +1,12 @@
 //! Proofs of the last commit.
 
 use super::State;
-use crate::account::decode_slot;
+use super::storage_root;
 use crate::commit::account_trie_key;
-use crate::proof::storage_root;
 use crate::{Account, AccountProof, Backend, Error, MultiProof, ProofTarget, Result, StorageKey, StorageProof};
 use alloy_primitives::map::DefaultHashBuilder;
 use alloy_primitives::{Address, B256, U256};
+use erastate_proof::decode_slot;
 use erastate_trie::{NodeView, Owner, Proof};
 use indexmap::IndexSet;
 
@@ -16,16 +16,33 @@ impl<B: Backend> State<B> {
     ///
     /// A slot is a [`U256`], a [`B256`] or a [`StorageKey`]; that decides only how it is spelled in JSON.
     /// For no slots, see [`prove_account`](Self::prove_account).
+    ///
+    /// ```
+    /// use erastate_account_state::{Address, EmptyAccounts, MemoryBackend, State, U256};
+    ///
+    /// let alice = Address::with_last_byte(0xa);
+    /// let mut state = State::new(MemoryBackend::new());
+    /// state.add_balance(alice, U256::from(10))?;
+    /// let root = state.commit(EmptyAccounts::Remove)?;
+    ///
+    /// let mut proof = state.prove(alice, [U256::ONE])?;
+    /// assert_eq!(proof.verify(root)?.account.map(|account| account.balance), Some(U256::from(10)));
+    /// proof.balance = U256::from(11);
+    /// assert!(proof.verify(root).is_err());
+    /// # Ok::<(), erastate_account_state::Error>(())
+    /// ```
     #[doc(alias = "get_proof", alias = "prove_storage")]
     pub fn prove(&self, address: Address, slots: impl IntoIterator<Item: Into<StorageKey>>) -> Result<AccountProof> {
         self.require_committed()?;
+        let slots: Vec<StorageKey> = slots.into_iter().map(Into::into).collect();
+        self.fetch_proof(address, slots.iter().map(StorageKey::slot))?;
         let key = self.account_key(address);
         let Proof { value, nodes, .. } = NodeView::new(self.backend.nodes(Owner::Top))
             .prove(self.backend.root(), account_trie_key(self.options.trie, &key))?;
         let account = value.map(|value| Account::from_rlp(&value).ok_or(Error::MalformedEntry(key))).transpose()?;
 
         let storage = NodeView::new(self.backend.nodes(Owner::Sub(key)));
-        let storage_proof = slots.into_iter().map(Into::into).map(|key: StorageKey| {
+        let storage_proof = slots.into_iter().map(|key| {
             let trie_key = self.options.trie.key(&key.slot().to_be_bytes::<32>());
             let Proof { value, nodes, .. } = storage.prove(storage_root(account), &trie_key)?;
             let value = value.map_or(Some(U256::ZERO), |value| decode_slot(&value));
@@ -53,12 +70,13 @@ impl<B: Backend> State<B> {
     pub fn prove_many(&self, targets: impl IntoIterator<Item: Into<ProofTarget>>) -> Result<MultiProof> {
         self.require_committed()?;
         let targets: Vec<ProofTarget> = targets.into_iter().map(Into::into).collect();
+        self.backend.fetch_proofs(targets.iter().cloned())?;
         let mut nodes = IndexSet::with_hasher(DefaultHashBuilder::default());
-        for ProofTarget { address, slots } in &targets {
+        for ProofTarget { address, slots, .. } in &targets {
             let proof = self.prove(*address, slots.iter().copied())?;
             nodes.extend(proof.account_proof);
             nodes.extend(proof.storage_proof.into_iter().flat_map(|slot| slot.proof));
         }
-        Ok(MultiProof { targets, nodes: nodes.into_iter().collect() })
+        Ok(MultiProof::new(targets, nodes.into_iter().collect()))
     }
 }

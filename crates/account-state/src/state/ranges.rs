@@ -1,10 +1,10 @@
 //! Range proofs of the last commit.
 
 use super::State;
-use crate::account::decode_slot;
-use crate::proof::storage_root;
+use super::storage_root;
 use crate::{Account, AccountRange, Backend, Error, Result, StorageRanges};
 use alloy_primitives::B256;
+use erastate_proof::decode_slot;
 use erastate_trie::{NodeView, Owner, RangeProof, TrieSpec};
 use std::ops::RangeInclusive;
 
@@ -14,6 +14,23 @@ const ALL_KEYS: RangeInclusive<B256> = B256::ZERO..=B256::repeat_byte(0xff);
 /// values in the tries to `max_bytes`. Ranges need hashed keys, and are an error while a change is uncommitted.
 impl<B: Backend> State<B> {
     /// Proves the accounts from the start of `keys` on. There are none only if no account is at or after that start.
+    ///
+    /// ```
+    /// use erastate_account_state::{Address, B256, EmptyAccounts, MemoryBackend, State, U256};
+    ///
+    /// let mut state = State::new(MemoryBackend::new());
+    /// (0..100).try_for_each(|last| state.add_balance(Address::with_last_byte(last), U256::ONE))?;
+    /// let root = state.commit(EmptyAccounts::Remove)?;
+    ///
+    /// let (mut count, mut next) = (0, Some(B256::ZERO));
+    /// while let Some(start) = next {
+    ///     let range = state.prove_account_range(start..=B256::repeat_byte(0xff), 1000)?;
+    ///     next = range.verify(root, start)?;
+    ///     count += range.accounts.len();
+    /// }
+    /// assert_eq!(count, 100);
+    /// # Ok::<(), erastate_account_state::Error>(())
+    /// ```
     #[doc(alias = "GetAccountRange")]
     pub fn prove_account_range(&self, keys: RangeInclusive<B256>, max_bytes: usize) -> Result<AccountRange> {
         self.require_ranges()?;

@@ -55,6 +55,7 @@ impl<B: Backend> State<B> {
         if let Some(changed) = self.changes.accounts.get(&address) {
             let change = self.account_change(address, changed)?;
             if change.changes_storage() {
+                self.backend.fetch_proofs(std::iter::once_with(|| changed.target(address)))?;
                 let update = &storage_updates(self.options.trie, [(self.account_key(address), &change)].into_iter())[0];
                 return NodeView::new(self.backend.nodes(update.trie().owner)).update(update);
             }

@@ -1,6 +1,7 @@
 //! `State` on a `MemoryBackend`, against plain maps, `alloy-trie` and `alloy-rlp`.
 
 mod accounts;
+mod caches;
 mod checkpoints;
 mod commits;
 mod encoding;

@@ -28,7 +28,6 @@ impl Accounts {
             Change::Slot { address, slot, value } => _ = self.0.entry(address).or_default().slots.insert(slot, value),
             Change::ClearStorage(address) => _ = self.0.get_mut(&address).map(|account| account.slots.clear()),
             Change::Delete(address) => _ = self.0.remove(&address),
-            other => unreachable!("{other:?}"),
         }
     }
 

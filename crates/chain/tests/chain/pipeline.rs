@@ -74,7 +74,7 @@ fn children_read_and_leave_what_a_model_has_wherever_the_write_falls() -> Result
                 check_reads(child, &model, rng)?;
                 for change in random_changes(rng) {
                     model.apply(&change);
-                    change.apply(child)?;
+                    child.apply_change(change)?;
                 }
                 check_reads(child, &model, rng)
             };

@@ -28,7 +28,7 @@ pub(crate) struct Blocktest {
 
 /// The count is the last line even when cases fail, so they show in the status and not as an error.
 pub(crate) fn run(stack: &Stack, args: &Blocktest, format: Format) -> Result<ExitCode> {
-    if stack.is_stock_backend() {
+    if !stack.is_default_backend() {
         output::warning("--backend has no effect on blocktest, which runs in memory");
     }
     let style =

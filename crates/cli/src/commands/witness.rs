@@ -10,16 +10,31 @@ use alloy_primitives::{B256, Bytes};
 use alloy_rlp::Decodable;
 use anyhow::{Context, Result, bail};
 use clap::ValueHint;
-use erastate_client::{BlockId, block_file::BlockFile, genesis::ChainSpec, verify_block};
+use erastate_client::{ChainRules, block_file::BlockFile, genesis::ChainSpec, verify_block};
 use erastate_consensus::witnessed_parent;
 use erastate_reply as reply;
+use erastate_upstream::{Endpoint, ForkOptions, Options, Upstream};
 
 use super::query::BlockSummary;
 use crate::{
+    at::At,
+    node_url::{self, UrlParser},
     output::{self, Format},
     store::Database,
     typed,
 };
+
+#[derive(clap::Args)]
+pub(crate) struct Witness {
+    #[command(flatten)]
+    at: At,
+    /// Use no store, but this node, which needs eth_getProof at the block's parent
+    #[arg(long, value_name = "URL", value_parser = UrlParser, requires = "genesis")]
+    rpc: Option<Endpoint>,
+    /// With --rpc, the chain's genesis file, for its rules; - is standard input
+    #[arg(long, value_name = "FILE", value_parser = typed::input(), value_hint = ValueHint::FilePath, requires = "rpc")]
+    genesis: Option<PathBuf>,
+}
 
 #[derive(clap::Args)]
 pub(crate) struct VerifyBlock {
@@ -40,19 +55,31 @@ impl VerifyBlock {
     }
 }
 
-pub(crate) fn make(database: Database, block: BlockId, format: Format) -> Result<()> {
-    format.print_document(&database.follow()?.witness(block)?)
+pub(crate) fn make<'a>(args: &Witness, database: impl FnOnce() -> Database<'a>, format: Format) -> Result<()> {
+    let Some((endpoint, genesis)) = args.rpc.clone().zip(args.genesis.as_ref()) else {
+        return format.print_document(&database().follow()?.witness(args.at.block)?);
+    };
+    let (rules, name) = (rules_in(genesis)?, endpoint.to_string());
+    let node = Upstream::new(endpoint.clone(), Options::default());
+    let block = node.pin(args.at.block, move |retry| node_url::warn_of(retry, &endpoint, output::line));
+    let witness = block.map_err(Into::into).and_then(|block| block.witness(&rules, ForkOptions::default()));
+    format.print_document(&witness.context(name)?)
 }
 
-pub(crate) fn verify(VerifyBlock { genesis, witness: file, block }: &VerifyBlock, format: Format) -> Result<()> {
+fn rules_in(genesis: &Path) -> Result<ChainRules> {
     let spec = File::open(genesis).map_err(Into::into).and_then(ChainSpec::without_accounts);
     let spec = spec.with_context(|| genesis.display().to_string())?;
     for warning in &spec.warnings {
         output::warning(&format!("{}: {warning}", genesis.display()));
     }
+    Ok(spec.rules)
+}
+
+pub(crate) fn verify(VerifyBlock { genesis, witness: file, block }: &VerifyBlock, format: Format) -> Result<()> {
+    let rules = rules_in(genesis)?;
     let witness = reply::read_witness(file).with_context(|| file.display().to_string())?;
     let parent = witnessed_parent(&witness).with_context(|| file.display().to_string())?;
-    let header = verify_block(&spec.rules, &child_of(parent, block)?, &witness)?;
+    let header = verify_block(&rules, &child_of(parent, block)?, &witness)?;
 
     let block = BlockSummary::new(&header);
     let mut json = block.json();

@@ -14,9 +14,10 @@ use crate::{
 
 #[test]
 fn one_taken_during_an_import_verifies_answers_and_imports_on_without_the_original() {
-    for stack in [TUNED, STOCK] {
+    const REDB: &[&str] = &["--backend", "redb"];
+    for stack in [TUNED, STOCK, REDB] {
         let (sandbox, chain) = with_files(Options::default().blocks(600).senders(1).transactions_per_block(1));
-        sandbox.succeeds(&["init", "genesis.json", "--pruning", "archive", "--reorg-depth", "4"]);
+        sandbox.succeeds(&[&["init", "genesis.json", "--pruning", "archive", "--reorg-depth", "4"], stack].concat());
         fs::write(sandbox.path("first.rlp"), encoded(&chain.blocks[..100])).unwrap();
         sandbox.succeeds(&["import", "first.rlp"]);
         let import = start(&sandbox, &chain, stack);
@@ -31,7 +32,7 @@ fn one_taken_during_an_import_verifies_answers_and_imports_on_without_the_origin
         fs::rename(sandbox.path("saved/copy"), sandbox.path("db")).unwrap();
 
         let head = made["number"].as_u64().unwrap() as usize;
-        assert!(head >= FED && made["linkedBytes"].as_u64() > Some(0), "{made}");
+        assert!(head >= FED && (made["linkedBytes"] == 0) == (stack == REDB), "{made}");
         assert_eq!(sandbox.json(&["head"]), summary(&chain.blocks[head - 1]));
         sandbox.succeeds(&["verify"]);
         for block in [1, 50, FED] {
@@ -46,6 +47,7 @@ fn one_taken_during_an_import_verifies_answers_and_imports_on_without_the_origin
 #[test]
 fn what_cannot_be_backed_up_says_why() {
     let (sandbox, _) = with_store(Options::default());
+    sandbox.refuses(&["backup", "copy", "--backend", "redb"], &["is in RocksDB"]);
     sandbox.refuses(&["backup", "."], &["not empty"]);
     sandbox.refuses(&["backup", "db/inner"], &["inside the store"]);
     sandbox.refuses(&["backup", "genesis.json"], &["cannot write a backup"]);

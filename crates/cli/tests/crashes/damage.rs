@@ -1,4 +1,4 @@
-//! One flipped bit in one of RocksDB's files: each answer is right or is an error that names the damage.
+//! One flipped bit in one of a store's files: each answer is right or is an error that names the damage.
 
 use std::{
     collections::BTreeMap,
@@ -13,7 +13,7 @@ use std::{
 use erastate_testkit::generate::{token, write_blocks};
 
 use crate::{
-    scene::{IMPORT, INIT, LAST, Scene, limited},
+    scene::{IMPORT, LAST, Scene, limited},
     seeded, setting,
 };
 
@@ -34,10 +34,9 @@ struct Original {
 }
 
 impl Original {
-    fn new() -> Self {
-        let scene = Scene::new(2_000);
+    fn new(scene: Scene) -> Self {
         let (sandbox, blocks) = (&scene.sandbox, &scene.chain.blocks);
-        sandbox.succeeds(INIT);
+        sandbox.succeeds(&scene.init);
         write_blocks(&blocks[..CLOSED_AT], fs::File::create(sandbox.path("first.rlp")).unwrap()).unwrap();
         sandbox.succeeds(&["import", "first.rlp"]);
         let mut import = sandbox.command(&["import", "/dev/stdin"]).stdin(Stdio::piped()).spawn().unwrap();
@@ -128,7 +127,7 @@ fn last_records(file: &[u8]) -> Vec<usize> {
 
 #[test]
 fn a_flip_in_a_table_is_named_or_changes_no_answer() {
-    let (original, mut rng) = (Original::new(), seeded());
+    let (original, mut rng) = (Original::new(Scene::new(2_000)), seeded());
     let (name, bytes) = original.largest(".sst");
     assert!(original.flip(name, bytes.len() / 2, 1), "verify missed damaged data");
 
@@ -143,7 +142,7 @@ fn a_flip_in_a_table_is_named_or_changes_no_answer() {
 
 #[test]
 fn a_flip_in_the_log_or_the_manifest_is_named() {
-    let (original, mut rng) = (Original::new(), seeded());
+    let (original, mut rng) = (Original::new(Scene::new(2_000)), seeded());
     for kind in [".log", "MANIFEST"] {
         let (name, bytes) = original.largest(kind);
         let last = *last_records(bytes).last().unwrap();
@@ -156,4 +155,19 @@ fn a_flip_in_the_log_or_the_manifest_is_named() {
             assert!(original.flip(name, at, 1 << rng.u8(..8)) || is_padding, "{name}: verify missed byte {at}");
         }
     }
+}
+
+#[test]
+fn a_flip_in_redbs_file_is_named_or_changes_no_answer() {
+    let (original, mut rng) = (Original::new(Scene::new(2_000).on_redb()), seeded());
+    let (name, bytes) = original.largest(".redb");
+    assert!(original.flip(name, 100, 1), "verify missed a damaged header");
+
+    // Most of the file is free space.
+    let written: Vec<_> = (0..bytes.len()).filter(|&at| bytes[at] != 0).collect();
+    let flips = 2 * setting("ERASTATE_FLIPS", 8);
+    let found =
+        (0..flips).filter(|_| original.flip(name, written[rng.usize(..written.len())], 1 << rng.u8(..8))).count();
+    assert!(found > 0, "no flip met a page that is in use");
+    println!("redb: verify found {found} of {flips} flips, and the others changed no answer");
 }

@@ -11,7 +11,7 @@ use std::{
 use rustix::process::Signal;
 
 use crate::{
-    scene::{EXPORT, IMPORT, INIT, LAST, RESTORE, SNAPSHOT, Scene, last_error},
+    scene::{EXPORT, IMPORT, LAST, RESTORE, SNAPSHOT, Scene, last_error},
     seeded, setting,
 };
 
@@ -77,7 +77,7 @@ impl Killer {
 
     /// Times each phase, and writes the snapshot.
     fn rehearse(&mut self) {
-        self.run_to_end(Phase::Init, INIT);
+        self.run_to_end(Phase::Init, &self.scene.init.clone());
         self.run_to_end(Phase::Import, IMPORT);
         self.scene.sandbox.succeeds(EXPORT);
         self.run_to_end(Phase::Rewind, &["rewind", "--block", "90", "--cache-mib", "2"]);
@@ -88,14 +88,14 @@ impl Killer {
 
     fn init(&mut self) {
         self.scene.remove_store();
-        self.kill(Phase::Init, INIT);
+        self.kill(Phase::Init, &self.scene.init.clone());
         let head = self.scene.sandbox.command(&["head"]).output().unwrap();
         if head.status.success() {
             assert_eq!(self.scene.sound_head(), 0);
         } else {
             assert!(last_error(&head).contains("create"), "{head:?}");
         }
-        self.scene.sandbox.succeeds(INIT);
+        self.scene.sandbox.succeeds(&self.scene.init);
     }
 
     fn import(&mut self) {
@@ -143,10 +143,19 @@ fn last_reported(stderr: &str) -> u64 {
 
 #[test]
 fn a_killed_command_leaves_a_whole_block_and_can_be_run_again() {
+    kill_each_command(Scene::new);
+}
+
+#[test]
+fn so_it_does_on_redb() {
+    kill_each_command(|holders| Scene::new(holders).on_redb());
+}
+
+fn kill_each_command(scene: fn(usize) -> Scene) {
     let wanted = setting("ERASTATE_KILLS", 20);
     // A long run has a state large enough to be written as table files, past RocksDB's log.
     let holders = if wanted >= 100 { 80_000 } else { 10_000 };
-    let mut killer = Killer { scene: Scene::new(holders), rng: seeded(), tallies: BTreeMap::new() };
+    let mut killer = Killer { scene: scene(holders), rng: seeded(), tallies: BTreeMap::new() };
     killer.rehearse();
     while killer.tallies.values().map(|tally| tally.hit).sum::<u64>() < wanted
         || killer.tallies.values().any(|tally| tally.hit == 0)

@@ -24,6 +24,8 @@ pub(crate) const LAST: u64 = 121;
 pub(crate) struct Scene {
     pub(crate) sandbox: Sandbox,
     pub(crate) chain: Chain,
+    /// [`INIT`] for its backend. The other commands find that out from the store.
+    pub(crate) init: Vec<&'static str>,
 }
 
 impl Scene {
@@ -35,7 +37,11 @@ impl Scene {
         chain.write_genesis(file("genesis.json")).unwrap();
         write_blocks(&chain.blocks, file("chain.rlp")).unwrap();
         write_blocks(&chain.side_fork, file("fork.rlp")).unwrap();
-        Self { sandbox, chain }
+        Self { sandbox, chain, init: INIT.into() }
+    }
+
+    pub(crate) fn on_redb(self) -> Self {
+        Self { init: [INIT, &["--backend", "redb"]].concat(), ..self }
     }
 
     pub(crate) fn remove_store(&self) {

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use alloy_eips::eip7928::BlockAccessList;
 use alloy_primitives::{Address, Bytes, U256, hex, keccak256};
-use erastate_chain::{Change, EmptyAccounts, Genesis, NewBlock, fork_choice};
+use erastate_chain::{EmptyAccounts, Genesis, NewBlock, fork_choice};
 use erastate_client::{
     BlockId, COLUMNS, Client, Error, Fork, Header, Options, Settings, Store, audit,
     call::{AccountOverride, BlockOverrides, Budget, Call, TransactionRequest},
@@ -89,10 +89,10 @@ fn the_lists_alone_take_a_chain_with_no_evm_to_the_same_head() {
     for block in &chain.blocks {
         let new = NewBlock::new(block.header.clone());
         let Some(rlp) = list(&client, block.number).unwrap() else {
-            seal(Change::from_diff(&client.diff(BlockId::Hash(block.hash())).unwrap()), new).unwrap();
+            seal(client.diff(BlockId::Hash(block.hash())).unwrap().changes(), new).unwrap();
             continue;
         };
-        let changes = Change::from_access_list(&alloy_rlp::decode_exact::<BlockAccessList>(&rlp).unwrap());
+        let changes = erastate_chain::listed_changes(&alloy_rlp::decode_exact::<BlockAccessList>(&rlp).unwrap());
         let forged = seal(changes.clone(), new.clone().access_list([0xc0]));
         assert!(matches!(forged, Err(erastate_chain::Error::WrongAccessList(_))));
         seal(changes, new.access_list(rlp)).unwrap();

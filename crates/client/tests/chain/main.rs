@@ -3,6 +3,7 @@
 mod amsterdam;
 mod audits;
 mod blocktest;
+mod building;
 mod calls;
 mod dumps;
 mod faults;

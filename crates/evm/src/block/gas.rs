@@ -10,6 +10,7 @@ pub(crate) const MAX_TOTAL_GAS: u64 = u32::MAX as u64;
 
 /// From Amsterdam on, a block has its gas limit once for execution and once for new state (EIP-8037), and refunds do not
 /// give it room back (EIP-7778).
+#[derive(Clone, Copy)]
 pub(super) struct BlockGas {
     limit: u64,
     has_state_gas: bool,

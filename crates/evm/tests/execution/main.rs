@@ -2,9 +2,12 @@
 
 mod amsterdam;
 mod blocks;
+mod building;
 mod faults;
 mod listed;
+mod plain_revm;
 mod requests;
 mod rules;
+mod traffic;
 mod transactions;
 mod world;

@@ -142,6 +142,22 @@ impl JournalDB {
         Ok(())
     }
 
+    /// As [`journal_under`](Self::journal_under), and counts the block's operations: the pages and values that it
+    /// changes, the tries that it empties, and the code and preimages that it adds.
+    pub fn journal_under_counted(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<usize> {
+        self.journal_under(batch, era, id)?;
+        // Journaling has merged the overlay, so no key is in it twice.
+        let changed: usize = self.overlay.parts().iter().map(|part| part.keys.len()).sum();
+        Ok(changed + self.overlay.wiped().0.len() + self.attached.len())
+    }
+
+    /// As [`mark_canonical`](Self::mark_canonical), and counts the operations that it puts in `batch`. The era's pages are
+    /// not among them: a later flush writes those.
+    pub fn mark_canonical_counted(&mut self, batch: &mut DBTransaction, era: u64, id: B256) -> Result<usize> {
+        let before = batch.ops.len();
+        self.mark_canonical(batch, era, id).map(|()| batch.ops.len() - before)
+    }
+
     /// The summary of a journal that has this handle's changes.
     fn summary(&self, earliest: u64, canonical: u64) -> Summary {
         let summary = self.journal.summary(earliest, canonical);

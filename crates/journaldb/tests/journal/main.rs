@@ -3,6 +3,7 @@
 mod audits;
 mod by_hash;
 mod chain;
+mod counts;
 mod faults;
 mod followers;
 mod forks;

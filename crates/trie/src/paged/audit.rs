@@ -10,6 +10,7 @@ pub use mending::adds_up_to_root;
 use super::forest::{Forest, Node};
 use super::nodes::branch_under;
 use super::page::{BUCKET_LEAVES, Index, IndexBuilder, Leaves, MANY, NodeRef, Page};
+use super::source::{child_page, required};
 use super::{PageBytes, PageId, PageSource};
 use crate::{EMPTY_ROOT, Owner, Path, TrieRef};
 use mending::Remedy;
@@ -120,9 +121,9 @@ pub fn has_root<S: AuditSource>(source: &S, trie: TrieRef) -> Result<bool, S::Er
 pub fn leads_to<S: PageSource>(source: &S, id: PageId) -> Result<bool, S::Error> {
     let mut above = PageId::root(id.owner);
     while above != id {
-        let nibble = crate::path::nibble(id.path.packed(), above.path.len());
-        match Page::parse(above, &super::source::required(source, above)?)? {
-            Page::Index(index) if index.leaves(nibble) > 0 => above = above.child(nibble)?,
+        let nibble = crate::leaf::nibble(id.path.packed(), above.path.len());
+        match Page::parse(above, &required(source, above)?)? {
+            Page::Index(index) if index.leaves(nibble) > 0 => above = child_page(above, nibble)?,
             _ => return Ok(false),
         }
     }
@@ -262,7 +263,7 @@ impl<S: AuditSource, V: Visitor<S::Error>> Walk<'_, S, V> {
         }
         let Ok(bytes) = read else {
             if self.reader.has_pages_under(id)? {
-                (0..16).try_for_each(|nibble| self.subtree(id.child(nibble)?, None).map(drop))?;
+                (0..16).try_for_each(|nibble| self.subtree(child_page(id, nibble)?, None).map(drop))?;
             }
             return Ok(None);
         };
@@ -300,7 +301,7 @@ impl<S: AuditSource, V: Visitor<S::Error>> Walk<'_, S, V> {
         for nibble in index.occupied() {
             counts[usize::from(nibble)] = index.leaves(nibble);
             if old.is_none_or(|old| slot(old, nibble) != slot(index, nibble))
-                && let Some(child) = self.subtree(id.child(nibble)?, node_in(index, nibble))?
+                && let Some(child) = self.subtree(child_page(id, nibble)?, node_in(index, nibble))?
             {
                 (counts[usize::from(nibble)], key_len) = (child.leaves, child.key_len);
             }

@@ -8,10 +8,10 @@ use super::nodes::branch_under;
 use super::page::{
     BUCKET_LEAVES, Bucket, Index, IndexBuilder, Leaves, MANY, NodeRef, Page, by_nibble, check_key_lengths, compare,
 };
-use super::source::{delete_subtree, required};
+use super::source::{child_page, delete_subtree, required};
 use super::{Commit, PageBytes, PageId, PageSink, PageSource, PageWrite};
 use crate::leaf::Leaf;
-use crate::path::nibble;
+use crate::leaf::nibble;
 use crate::{EMPTY_ROOT, Error, Path, TrieUpdate};
 use rayon::prelude::*;
 use smallvec::SmallVec;
@@ -301,7 +301,7 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
         };
         let (end, branch) = match rebuilt.drain(..).find(|(nibble, _)| *nibble == only) {
             Some((_, Subtree { extends_to: Some(end), .. })) => *end,
-            Some((_, Subtree { node, .. })) => (id.child(only)?.path, node),
+            Some((_, Subtree { node, .. })) => (child_page(id, only)?.path, node),
             None => {
                 let (end, branch) = branch_under(self.source, id, index)?;
                 (end, self.scratch.forest.known(Some(branch)))
@@ -321,7 +321,7 @@ impl<'s, S: PageSource, K: PageSink> Job<'s, S, K> {
     ) -> Result<Subtree<Node>, S::Error> {
         let mut buckets = Vec::new();
         for nibble in index.occupied() {
-            let child = id.child(nibble)?;
+            let child = child_page(id, nibble)?;
             let bytes = if rebuilt.iter().any(|(changed, _)| *changed == nibble) {
                 self.scratch.drafts.take_bucket(child).ok_or(Error::MissingPage(child))?
             } else {

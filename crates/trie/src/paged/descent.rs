@@ -2,9 +2,10 @@
 
 use super::branches::{Branch, FEWEST_LEAVES, Place};
 use super::page::{BUCKET_LEAVES, Index, Page, by_nibble, check_key_lengths};
+use super::source::child_page;
 use super::{PageBytes, PageId, PageSource};
 use crate::leaf::Leaf;
-use crate::path::nibble;
+use crate::leaf::nibble;
 use crate::{EMPTY_ROOT, Error, TrieUpdate};
 use erastate_keccak::Hash;
 use std::cell::Cell;
@@ -39,8 +40,9 @@ impl<'a> Task<'a> {
 
     /// The same changes, by child.
     pub(super) fn split(self, exists: impl Fn(u8) -> bool) -> impl Iterator<Item = Result<Task<'a>, Error>> {
-        by_nibble(self.changes, self.id.path.len())
-            .map(move |(nibble, changes)| Ok(Task { id: self.id.child(nibble)?, exists: exists(nibble), changes }))
+        by_nibble(self.changes, self.id.path.len()).map(move |(nibble, changes)| {
+            Ok(Task { id: child_page(self.id, nibble)?, exists: exists(nibble), changes })
+        })
     }
 }
 

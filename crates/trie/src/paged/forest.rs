@@ -6,7 +6,7 @@
 use super::page::{Index, NodeRef, by_nibble};
 use crate::codec::{HASH_LEN, HASH_START, LEAF, ODD, STRING};
 use crate::leaf::Leaf;
-use crate::path::nibble;
+use crate::leaf::nibble;
 use erastate_keccak::Hash;
 use std::ops::Range;
 
@@ -67,21 +67,10 @@ impl Forest {
 
     /// The root of the trie of sorted, distinct `leaves`.
     pub(crate) fn root_of(&mut self, leaves: &[Leaf]) -> Hash {
-        let root = self.hashed_subtree(leaves, 0);
-        erastate_keccak::keccak256(self.encoding(root))
-    }
-
-    /// Whether the [`subtree`](Self::subtree) of `leaves` is the one that a parent refers to by `reference`.
-    pub(crate) fn builds(&mut self, leaves: &[Leaf], depth: usize, reference: &[u8]) -> bool {
-        let top = self.hashed_subtree(leaves, depth);
-        self.reference(top).is_some_and(|built| built.as_bytes() == reference)
-    }
-
-    fn hashed_subtree(&mut self, leaves: &[Leaf], depth: usize) -> Node {
         self.clear();
-        let top = self.subtree(leaves, depth);
+        let root = self.subtree(leaves, 0);
         self.hash();
-        top
+        erastate_keccak::keccak256(self.encoding(root))
     }
 
     /// The nodes of sorted, distinct `leaves` that agree in their first `depth` nibbles.

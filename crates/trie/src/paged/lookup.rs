@@ -1,7 +1,7 @@
 use super::page::Page;
-use super::source::required;
+use super::source::{child_page, required};
 use super::{PageId, PageSource};
-use crate::path::nibble;
+use crate::leaf::nibble;
 use crate::{EMPTY_ROOT, Error, Path, TrieRef};
 use std::fmt;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
@@ -75,7 +75,7 @@ impl<'a> Lookup<'a> {
             };
             let next = (id.path.len() < key.len() * 2).then(|| nibble(key, id.path.len()));
             let Some(next) = next.filter(|&next| index.leaves(next) > 0) else { return Ok(None) };
-            id = id.child(next)?;
+            id = child_page(id, next)?;
             bytes = match source.cached_page(&id) {
                 Some(bytes) => bytes,
                 None if ruled_out() => return Ok(None),

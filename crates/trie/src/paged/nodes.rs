@@ -2,7 +2,7 @@
 
 use super::forest::Forest;
 use super::page::{Index, Leaves, NodeRef, Page};
-use super::source::required;
+use super::source::{child_page, required};
 use super::{PageBytes, PageId, PageSource};
 use crate::{Error, NodeSource, Owner, Path};
 use alloy_primitives::B256;
@@ -90,7 +90,7 @@ impl<S: PageSource> NodeSource for PageNodes<'_, S> {
 pub(super) fn branch_under<S: PageSource>(source: &S, id: PageId, index: Index) -> Result<(Path, NodeRef), S::Error> {
     let only = index.occupied().next().and_then(|nibble| Some((nibble, index.child(nibble)?)));
     let (nibble, reference) = only.ok_or(Error::MalformedPage(id))?;
-    let id = id.child(nibble)?;
+    let id = child_page(id, nibble)?;
     match Page::parse(id, &required(source, id)?)? {
         Page::Index(child) if child.occupied().count() == 1 => branch_under(source, id, child),
         Page::Index(_) => Ok((id.path, reference)),

@@ -179,8 +179,8 @@ pub(super) fn by_nibble<'a, 'b>(
     depth: usize,
 ) -> impl Iterator<Item = (u8, &'a [Leaf<'b>])> {
     std::iter::from_fn(move || {
-        let nibble = crate::path::nibble(leaves.first()?.key, depth);
-        let same = |leaf: &Leaf| crate::path::nibble(leaf.key, depth) == nibble;
+        let nibble = crate::leaf::nibble(leaves.first()?.key, depth);
+        let same = |leaf: &Leaf| crate::leaf::nibble(leaf.key, depth) == nibble;
         let len = match leaves.len() {
             ..=BUCKET_LEAVES => leaves.iter().take_while(|leaf| same(leaf)).count(),
             _ => leaves.partition_point(same),

@@ -1,7 +1,7 @@
 //! Derives pages from nodes that `trie-db` made. Shares no node encoding or hashing with the batch commit.
 
 use super::page::{BUCKET_LEAVES, Bucket, IndexBuilder, MANY, NodeRef, Page, check_key_lengths};
-use super::source::{delete_subtree, required};
+use super::source::{child_page, delete_subtree, required};
 use super::{PageId, PageSink, PageSource, PageWrite};
 use crate::leaf::Leaf;
 use crate::{EMPTY_ROOT, Entry, Error, KeccakHasher, NodeSource, Path, RlpCodec, TrieRef};
@@ -57,13 +57,13 @@ impl<S: PageSource, N: NodeSource<Error = S::Error>> Repack<'_, S, N> {
             let old_child = old_index.and_then(|index| Some((index.child(nibble)?, index.leaves(nibble))));
             match (child, old_child) {
                 (None, None) => {}
-                (None, Some(_)) => delete_subtree(self.pages, id.child(nibble)?, &mut self.writes)?,
+                (None, Some(_)) => delete_subtree(self.pages, child_page(id, nibble)?, &mut self.writes)?,
                 (Some(child), Some((old, leaves))) if child.reference == old => {
                     check_key_lengths(old_page.iter().map(Page::key_len).chain([key_len]))?;
                     builder.set(nibble, leaves, Some(old));
                 }
                 (Some(Child { reference, made }), _) => {
-                    let below = id.child(nibble)?;
+                    let below = child_page(id, nibble)?;
                     let node = made.map_or_else(|| self.fetch(reference, below.path), Ok)?;
                     builder.set(nibble, self.subtree(below, &node, old_child.is_some())?, Some(reference));
                     let written = self.writes.last().and_then(|write| write.new.as_deref());

@@ -1,40 +1,16 @@
 use super::BranchCache;
 use super::page::Page;
-use crate::{Error, Owner, Path};
-use std::{collections::BTreeMap, fmt, ops::Range, sync::Arc};
+use crate::{Error, Owner};
+use erastate_proof::trie::PageId;
+use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
 /// An encoded page.
 pub type PageBytes = Arc<[u8]>;
 
-/// Where a page lies.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct PageId {
-    /// The trie.
-    pub owner: Owner,
-    /// The place in it.
-    pub path: Path,
-}
-
-impl PageId {
-    /// The page at the root of `owner`'s trie.
-    pub fn root(owner: Owner) -> Self {
-        Self { owner, path: Path::ROOT }
-    }
-
-    /// The page under this one, which must be an index.
-    #[inline]
-    pub(super) fn child(self, nibble: u8) -> Result<Self, Error> {
-        Ok(Self { path: self.path.child(nibble).ok_or(Error::MalformedPage(self))?, ..self })
-    }
-}
-
-impl fmt::Display for PageId {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self.owner {
-            Owner::Top => write!(f, "page {:?} of the top trie", self.path),
-            Owner::Sub(owner) => write!(f, "page {:?} of trie {owner}", self.path),
-        }
-    }
+/// The page under `index`.
+#[inline]
+pub(super) fn child_page(index: PageId, nibble: u8) -> Result<PageId, Error> {
+    Ok(PageId { path: index.path.child(nibble).ok_or(Error::MalformedPage(index))?, ..index })
 }
 
 /// One page's change.
@@ -152,7 +128,7 @@ fn walk_level<S: PageSource>(
         let page = page.ok_or(Error::MissingPage(id))?;
         if let Page::Index(index) = Page::parse(id, &page)? {
             for nibble in index.occupied() {
-                children.push(id.child(nibble)?);
+                children.push(child_page(id, nibble)?);
             }
         }
         visit(id, page);

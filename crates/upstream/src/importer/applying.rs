@@ -161,7 +161,7 @@ impl<'a> Applying<'a> {
 /// Applies `changes` in order, after reading their accounts in one batch.
 fn write(state: &mut State<Draft>, changes: &[Change]) -> Written {
     state.prefetch(&Vec::from_iter(BTreeSet::from_iter(changes.iter().map(Change::address))))?;
-    changes.iter().try_for_each(|change| change.clone().apply(state))
+    changes.iter().try_for_each(|change| state.apply_change(change.clone()))
 }
 
 impl Importer for Applying<'_> {

@@ -91,11 +91,11 @@ impl Node {
     }
 }
 
-fn account_call(method: &'static str, address: Address, block: &Sealed<Header>) -> Call {
+pub(super) fn account_call(method: &'static str, address: Address, block: &Sealed<Header>) -> Call {
     Call { method, params: json!([address, by_hash(block)]) }
 }
 
 /// Names a block so that no reorg can make it another (EIP-1898).
-fn by_hash(block: &Sealed<Header>) -> Value {
+pub(super) fn by_hash(block: &Sealed<Header>) -> Value {
     json!({ "blockHash": block.hash() })
 }

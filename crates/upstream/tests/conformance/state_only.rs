@@ -8,7 +8,7 @@ use std::{
 use alloy_consensus::{Header, Sealed};
 use alloy_eips::eip7928::{AccountChanges, BlockAccessList};
 use alloy_primitives::{Address, B256, Bytes, U64, U256, hex, keccak256};
-use erastate_chain::{BlockId, COLUMNS, Chain, Change, EmptyAccounts, Settings, fork_choice, in_memory};
+use erastate_chain::{BlockId, COLUMNS, Chain, EmptyAccounts, Settings, fork_choice, in_memory};
 use erastate_client::{ChainRules, Client, Fork, Transaction, block_file::BlockFile, genesis::ChainSpec};
 use erastate_testkit::blocktest;
 use erastate_upstream::{Error, Options, Report, Upstream};
@@ -118,7 +118,7 @@ fn client_at(genesis: &Block) -> Client {
 /// Puts a block from before Amsterdam, which has no list, into `store` without the node.
 fn execute(client: &Client, rlp: &[u8], store: &Chain) {
     client.importer().unwrap().import(rlp).unwrap();
-    let changes = Change::from_diff(&client.diff(BlockId::Latest).unwrap());
+    let changes = client.diff(BlockId::Latest).unwrap().changes();
     store.writer().unwrap().seal_changes(changes, EmptyAccounts::Keep, header_of(rlp), fork_choice::always).unwrap();
 }
 

@@ -8,6 +8,7 @@ mod forks;
 mod history;
 mod markers;
 mod mock;
+mod pinned;
 mod rate_limits;
 mod reorgs;
 mod replies;

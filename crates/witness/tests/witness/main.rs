@@ -1,5 +1,6 @@
 //! Partial and recorded states against a whole one.
 
+mod fork;
 mod partial;
 mod recording;
 mod tracked;

@@ -1,5 +1,6 @@
 //! Finds what a damaged page was: an index from the pages under it, and any page among its spares.
 
+use super::super::source::child_page;
 use super::{AuditSource, Damage, Reader, Subtree, unless_damaged};
 use crate::TrieRef;
 use crate::paged::page::{BUCKET_LEAVES, IndexBuilder, NodeRef};
@@ -78,7 +79,7 @@ impl<S: AuditSource> Reader<'_, S> {
         }
         let mut children = Vec::new();
         for nibble in 0..16 {
-            children.extend(self.rebuild(id.child(nibble)?, stop, write)?.map(|child| (nibble, child)));
+            children.extend(self.rebuild(child_page(id, nibble)?, stop, write)?.map(|child| (nibble, child)));
         }
         if children.iter().map(|(_, child)| usize::from(child.shape.leaves)).sum::<usize>() <= BUCKET_LEAVES {
             return Ok(None);

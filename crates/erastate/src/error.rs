@@ -1,0 +1,71 @@
+//! One error for all layers.
+
+/// The result of anything in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The error of any layer, which `?` converts to. Its message is that layer's.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A state could not be read or changed, or a proof does not hold.
+    #[error(transparent)]
+    State(#[from] erastate_account_state::Error),
+    /// A chain refused a block or a query, or its store failed.
+    #[error(transparent)]
+    Chain(#[from] erastate_chain::Error),
+    /// A snapshot could not be written or restored.
+    #[error(transparent)]
+    Snapshot(#[from] erastate_chain::snapshot::SnapshotError),
+    /// A partial state refused a proof.
+    #[error(transparent)]
+    Witness(#[from] erastate_witness::Error),
+    /// A file or a store failed.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    /// A store in redb could not be opened.
+    #[error(transparent)]
+    Redb(#[from] erastate_kv_redb::Error),
+    /// A store in RocksDB could not be opened.
+    #[cfg(feature = "rocksdb")]
+    #[error(transparent)]
+    RocksDb(#[from] erastate_kv_rocksdb::Error),
+    /// A store in PostgreSQL could not be opened.
+    #[cfg(feature = "postgres")]
+    #[error(transparent)]
+    Postgres(#[from] erastate_kv_postgres::Error),
+    /// A transaction or a block could not be executed.
+    #[cfg(feature = "evm")]
+    #[error(transparent)]
+    Evm(#[from] erastate_evm::Error),
+    /// A client refused a block or a query, or its store failed.
+    #[cfg(feature = "evm")]
+    #[error(transparent)]
+    Client(#[from] erastate_client::Error),
+    /// A call has no result.
+    #[cfg(feature = "evm")]
+    #[error(transparent)]
+    Call(#[from] erastate_client::call::CallError),
+    /// A genesis file could not be read.
+    #[cfg(feature = "evm")]
+    #[error(transparent)]
+    Genesis(#[from] erastate_client::genesis::GenesisError),
+    /// A server could not be started.
+    #[cfg(feature = "server")]
+    #[error(transparent)]
+    Server(#[from] erastate_server::Error),
+    /// Blocks could not be taken from a node.
+    #[cfg(feature = "upstream")]
+    #[error(transparent)]
+    Upstream(#[from] erastate_upstream::Error),
+    /// A node did not give a block.
+    #[cfg(feature = "upstream")]
+    #[error(transparent)]
+    Node(Box<erastate_upstream::AnchorError>),
+}
+
+#[cfg(feature = "upstream")]
+impl From<erastate_upstream::AnchorError> for Error {
+    fn from(error: erastate_upstream::AnchorError) -> Self {
+        Self::Node(error.into())
+    }
+}
