@@ -39,7 +39,7 @@ jobs:
       matrix:
         crate: ${{ fromJSON(needs.prepare.outputs.crates) }}
     env:
-      PACKAGE: erastate-${{ matrix.crate }}
+      PACKAGE: ${{ matrix.crate == 'erastate' && 'erastate' || format('erastate-{0}', matrix.crate) }}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/cache/restore@v4
