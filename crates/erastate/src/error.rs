@@ -15,7 +15,7 @@ pub enum Error {
     Chain(#[from] erastate_chain::Error),
     /// A snapshot could not be written or restored.
     #[error(transparent)]
-    Snapshot(#[from] erastate_chain::snapshot::SnapshotError),
+    Snapshot(Box<erastate_chain::snapshot::SnapshotError>),
     /// A partial state refused a proof.
     #[error(transparent)]
     Witness(#[from] erastate_witness::Error),
@@ -36,15 +36,15 @@ pub enum Error {
     /// A transaction or a block could not be executed.
     #[cfg(feature = "evm")]
     #[error(transparent)]
-    Evm(#[from] erastate_evm::Error),
+    Evm(Box<erastate_evm::Error>),
     /// A client refused a block or a query, or its store failed.
     #[cfg(feature = "evm")]
     #[error(transparent)]
-    Client(#[from] erastate_client::Error),
+    Client(Box<erastate_client::Error>),
     /// A call has no result.
     #[cfg(feature = "evm")]
     #[error(transparent)]
-    Call(#[from] erastate_client::call::CallError),
+    Call(Box<erastate_client::call::CallError>),
     /// A genesis file could not be read.
     #[cfg(feature = "evm")]
     #[error(transparent)]
@@ -56,16 +56,31 @@ pub enum Error {
     /// Blocks could not be taken from a node.
     #[cfg(feature = "upstream")]
     #[error(transparent)]
-    Upstream(#[from] erastate_upstream::Error),
+    Upstream(Box<erastate_upstream::Error>),
     /// A node did not give a block.
     #[cfg(feature = "upstream")]
     #[error(transparent)]
     Node(Box<erastate_upstream::AnchorError>),
 }
 
-#[cfg(feature = "upstream")]
-impl From<erastate_upstream::AnchorError> for Error {
-    fn from(error: erastate_upstream::AnchorError) -> Self {
-        Self::Node(error.into())
-    }
+macro_rules! from_boxed {
+    ($variant:ident, $cause:ty) => {
+        impl From<$cause> for Error {
+            fn from(cause: $cause) -> Self {
+                Self::$variant(cause.into())
+            }
+        }
+    };
 }
+
+from_boxed!(Snapshot, erastate_chain::snapshot::SnapshotError);
+#[cfg(feature = "evm")]
+from_boxed!(Evm, erastate_evm::Error);
+#[cfg(feature = "evm")]
+from_boxed!(Client, erastate_client::Error);
+#[cfg(feature = "evm")]
+from_boxed!(Call, erastate_client::call::CallError);
+#[cfg(feature = "upstream")]
+from_boxed!(Upstream, erastate_upstream::Error);
+#[cfg(feature = "upstream")]
+from_boxed!(Node, erastate_upstream::AnchorError);

@@ -99,7 +99,7 @@ fn requests_are_batched_and_a_false_proof_is_asked_for_again() {
     let (served, mut proofs, retries) = (Served::new(), 0, Arc::new(AtomicUsize::new(0)));
     let node = served.relay(move |method, reply| {
         proofs += usize::from(method == "eth_getProof");
-        if proofs == 1 {
+        if proofs == 30 {
             reply["result"]["balance"] = json!("0x1234");
         }
     });

@@ -15,15 +15,15 @@ struct Node {
     /// The state in which `find_node` proves the neighbour.
     later: Option<State<MemoryBackend>>,
     requests: AtomicUsize,
-    /// The greatest slot that has been asked for.
-    last_slot: Mutex<U256>,
+    /// The lowest slot that has been asked for.
+    lowest_slot: Mutex<U256>,
 }
 
 impl ProofSource for Node {
     fn proofs(&self, targets: &[ProofTarget]) -> Result<Vec<AccountProof>, BoxError> {
         self.requests.fetch_add(1, Relaxed);
-        let last_slot = &mut *self.last_slot.lock();
-        *last_slot = targets.iter().flat_map(|target| &target.slots).fold(*last_slot, |last, slot| last.max(*slot));
+        let lowest = &mut *self.lowest_slot.lock();
+        *lowest = targets.iter().flat_map(|target| &target.slots).fold(*lowest, |lowest, slot| lowest.min(*slot));
         targets.iter().map(|target| Ok(self.state.lock().prove(target.address, target.slots.clone())?)).collect()
     }
 
@@ -39,7 +39,7 @@ impl ProofSource for Node {
 }
 
 fn node(state: &State<MemoryBackend>, later: Option<State<MemoryBackend>>) -> Arc<Node> {
-    Arc::new(Node { state: state.copy().into(), later, requests: 0.into(), last_slot: U256::ZERO.into() })
+    Arc::new(Node { state: state.copy().into(), later, requests: 0.into(), lowest_slot: U256::MAX.into() })
 }
 
 fn fork(node: &Arc<Node>, options: ForkOptions) -> State<ForkBackend> {
@@ -56,14 +56,16 @@ fn fork_error<T: std::fmt::Debug>(outcome: Result<T, Error>) -> ForkError {
 
 #[test]
 fn random_writes_and_deletions_give_the_whole_states_roots_and_proofs() {
+    // A search counts slots from 0, and never gets this far.
+    let far = |slot| n(slot) + n(u64::MAX);
     let mut searched = 0;
     for seed in 0..30 {
-        let (rng, mut full) = (&mut fastrand::Rng::with_seed(seed), whole((0..100).map(n)));
+        let (rng, mut full) = (&mut fastrand::Rng::with_seed(seed), whole((0..100).map(far)));
         let node = node(&full, None);
         let mut forked = fork(&node, ForkOptions::default());
         for _ in 0..10 {
             for _ in 0..rng.u8(..12) {
-                let (address, slot) = (user(rng.u8(..USERS + 20)), n(rng.u64(..120)));
+                let (address, slot) = (user(rng.u8(..USERS + 20)), far(rng.u64(..120)));
                 let change = match rng.u8(..100) {
                     0 => Change::ClearStorage(CONTRACT),
                     1 => Change::Delete(CONTRACT),
@@ -76,11 +78,11 @@ fn random_writes_and_deletions_give_the_whole_states_roots_and_proofs() {
                 full.apply_change(change.clone()).and(forked.apply_change(change)).unwrap();
             }
             assert_eq!(forked.commit(EmptyAccounts::Remove).unwrap(), full.commit(EmptyAccounts::Remove).unwrap());
-            let (address, slots) = ([CONTRACT, user(rng.u8(..))][rng.usize(..2)], [n(rng.u64(..120))]);
+            let (address, slots) = ([CONTRACT, user(rng.u8(..))][rng.usize(..2)], [far(rng.u64(..120))]);
             assert_eq!(forked.prove(address, slots).unwrap(), full.prove(address, slots).unwrap(), "seed {seed}");
             assert_eq!(forked.code(address).unwrap(), full.code(address).unwrap());
         }
-        searched += usize::from(*node.last_slot.lock() >= n(120));
+        searched += usize::from(*node.lowest_slot.lock() < far(0));
     }
     assert!(searched > 15, "only {searched} runs had to search for a sibling");
 }
