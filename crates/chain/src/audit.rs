@@ -18,6 +18,7 @@
 
 mod canonical;
 mod columns;
+mod receipts;
 
 use std::{fmt, sync::Arc};
 
@@ -29,25 +30,33 @@ pub use erastate_trie::Owner;
 
 use self::canonical::ChainCheck;
 use crate::{
-    BodyCheck, ChainHeader, Error, Manifest, Options, Result, WriterStats, activity, block_store::BlockStore, tip::Tip,
+    BodyCheck, ChainHeader, Error, Manifest, Options, ReceiptsCheck, Result, WriterStats, activity,
+    block_store::BlockStore, tip::Tip,
 };
 
 /// Verifies or repairs the store of a chain whose headers are `H`.
 pub struct Auditor<H = Header> {
     blocks: BlockStore<H>,
     check_body: Option<BodyCheck<H>>,
+    check_receipts: Option<ReceiptsCheck<H>>,
 }
 
 impl<H: ChainHeader> Auditor<H> {
     /// An auditor that checks bodies only against their checksums. Of `options`, it uses the columns.
     pub fn new(store: Arc<dyn Store>, options: Options) -> Self {
-        Self { blocks: BlockStore::new(store, options.columns), check_body: None }
+        Self { blocks: BlockStore::new(store, options.columns), check_body: None, check_receipts: None }
     }
 
     /// Has each body checked against its header too.
     #[must_use]
     pub fn check_bodies(self, check: BodyCheck<H>) -> Self {
         Self { check_body: Some(check), ..self }
+    }
+
+    /// Has each block's receipts checked against its header and its body too.
+    #[must_use]
+    pub fn check_receipts(self, check: ReceiptsCheck<H>) -> Self {
+        Self { check_receipts: Some(check), ..self }
     }
 
     /// Checks every record, and every kept state against its header. It writes nothing.
@@ -97,7 +106,8 @@ impl<H: ChainHeader> Auditor<H> {
         erastate_state_db::audit::check(audit, &mut chain, Options::default().trie(&settings).spec())?;
         chain.check_head_has_state(audit);
         columns::check_headers(audit, blocks, tip.as_ref(), &chain)?;
-        columns::check_bodies(audit, blocks, tip.as_ref(), self.check_body)?;
+        let receipts = receipts::ReceiptsAudit { blocks, check: self.check_receipts, is_indexed: settings.receipts() };
+        columns::check_bodies(audit, blocks, tip.as_ref(), self.check_body, &receipts)?;
         Ok(())
     }
 }

@@ -5,6 +5,7 @@ use alloy_primitives::{B256, Bytes, Sealed, U256};
 use erastate_kv::DBTransaction;
 
 use crate::ChainHeader;
+use crate::Receipts;
 
 /// Names a block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,13 +67,21 @@ pub struct NewBlock<H = Header> {
     pub(crate) body: Vec<u8>,
     pub(crate) ommers: Vec<B256>,
     pub(crate) access_list: Option<Vec<u8>>,
+    pub(crate) receipts: Option<Receipts>,
     pub(crate) records: DBTransaction,
 }
 
 impl<H: ChainHeader> NewBlock<H> {
     /// A block with an empty body.
     pub fn new(header: H) -> Self {
-        Self { header, body: Vec::new(), ommers: Vec::new(), access_list: None, records: DBTransaction::new() }
+        Self {
+            header,
+            body: Vec::new(),
+            ommers: Vec::new(),
+            access_list: None,
+            receipts: None,
+            records: DBTransaction::new(),
+        }
     }
 
     /// Sets its body, which the chain stores and gives back without reading it. On Ethereum it is what follows the
@@ -94,6 +103,12 @@ impl<H: ChainHeader> NewBlock<H> {
     #[must_use]
     pub fn access_list(self, rlp: impl Into<Vec<u8>>) -> Self {
         Self { access_list: Some(rlp.into()), ..self }
+    }
+
+    /// Sets its receipts. A store that [keeps receipts](crate::Settings::receipts) needs them, and any other drops them.
+    #[must_use]
+    pub fn receipts(self, receipts: Receipts) -> Self {
+        Self { receipts: Some(receipts), ..self }
     }
 
     /// Sets writes to [columns of your own](crate::Columns), which are made atomically with the block. A reorg or a

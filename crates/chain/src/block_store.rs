@@ -1,4 +1,4 @@
-//! Headers, bodies, access lists and the canonical index on disk. Only bodies and access lists are ever pruned.
+//! Headers, bodies, access lists and the canonical index on disk. Only bodies, and what lies beside them, are ever pruned.
 
 use std::{any::type_name, marker::PhantomData, ops::Range, sync::Arc};
 
@@ -104,11 +104,11 @@ impl<H: ChainHeader> BlockStore<H> {
         records::put(batch, self.columns.bodies(), &body_key(block), body);
     }
 
-    /// Deletes the bodies and access lists of all blocks with these numbers.
+    /// Deletes the bodies, access lists and receipts of all blocks with these numbers.
     pub(crate) fn delete_bodies(&self, batch: &mut DBTransaction, numbers: Range<u64>) -> Result<()> {
         for number in numbers {
             for entry in self.store.iter_with_prefix(self.columns.bodies(), &number.to_be_bytes()) {
-                batch.delete(self.columns.bodies(), &entry?.0);
+                entry.map(|(key, stored)| self.delete_from_bodies(batch, &key, &stored))?;
             }
         }
         Ok(())

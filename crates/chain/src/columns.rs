@@ -45,7 +45,8 @@ impl Columns {
         self.first.saturating_add(2)
     }
 
-    /// Canonical hashes by number. Entries above the head are left over from other forks, and mean nothing.
+    /// Canonical hashes by number, and the [index of receipts](crate::Term). Hashes above the head are left over from other
+    /// forks, and mean nothing.
     pub const fn canonical(self) -> u32 {
         self.first.saturating_add(3)
     }

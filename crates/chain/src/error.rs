@@ -218,6 +218,25 @@ pub enum Error {
     /// The block with this number came without its access list when the store joined its chain.
     #[error("the access list of block {0} is not stored: the store joined its chain without it")]
     NoAccessList(u64),
+    /// The store [keeps no receipts](crate::Settings::receipts).
+    #[error(
+        "receipts are off in this store, and so are logs and transactions by hash; `erastate configure --receipts` turns them on"
+    )]
+    ReceiptsOff,
+    /// A state-only store was asked to keep receipts.
+    #[error("a state-only store executes no block, so it cannot keep receipts")]
+    ReceiptsNeedBodies,
+    /// The block with this number was to be sealed without receipts, in a store that keeps them.
+    #[error("block {0} has no receipts, and this store keeps those of every block")]
+    ReceiptsRequired(u64),
+    /// The block is older than the oldest that has its receipts, or its fork was given up before they were turned on.
+    #[error("the receipts of block {number} are not kept: they begin at block {oldest}")]
+    NoReceipts {
+        /// The number asked for.
+        number: u64,
+        /// The oldest block from which on all have their receipts.
+        oldest: u64,
+    },
     /// No stored block has this hash.
     #[error("there is no block {0}")]
     UnknownBlock(B256),
@@ -322,8 +341,10 @@ impl ReadError for Error {
         match self {
             Self::BeyondHead { .. } | Self::UnknownBlock(_) => ErrorKind::NotFound,
             Self::Pruned { .. } | Self::AbandonedFork(_) => ErrorKind::Pruned,
-            Self::BeforeSnapshot { .. } | Self::BodyPruned { .. } | Self::NoAccessList(_) => ErrorKind::ExpiredHistory,
-            Self::NotCanonical(_) | Self::NoBodies => ErrorKind::Refused,
+            Self::BeforeSnapshot { .. } | Self::BodyPruned { .. } | Self::NoAccessList(_) | Self::NoReceipts { .. } => {
+                ErrorKind::ExpiredHistory
+            }
+            Self::NotCanonical(_) | Self::NoBodies | Self::ReceiptsOff => ErrorKind::Refused,
             Self::Corrupt(_) | Self::Io(_) | Self::Journal(_) | Self::State(_) => ErrorKind::Fault,
             _ => ErrorKind::Other,
         }

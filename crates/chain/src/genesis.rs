@@ -70,6 +70,7 @@ impl<'a, H: ChainHeader> Genesis<'a, H> {
 /// The manifest of a store in which the chain `given` is to be created. An empty store has none.
 pub(crate) fn manifest_in<H: ChainHeader>(blocks: &BlockStore<H>, given: &Manifest) -> Result<Option<Manifest>> {
     given.rules().map(ChainRules::check).transpose()?;
+    given.check_settings()?;
     let manifest = Manifest::read(&*blocks.store, blocks.columns)?;
     if manifest.is_none() && blocks.store.range(JOURNAL, &[], None).next().transpose()?.is_some() {
         return Err(Error::Corrupt("it holds states but no chain".into()));

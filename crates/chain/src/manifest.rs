@@ -146,7 +146,12 @@ impl Manifest {
     pub(crate) fn with_settings(&self, settings: Settings) -> Result<Self> {
         check_same("fat-db", &json(&self.settings.fat_db()), &json(&settings.fat_db()))?;
         let pruned_bodies = self.may_have_pruned_bodies() && settings.keep_blocks().is_none();
-        Ok(Self { settings, pruned_bodies, ..self.clone() })
+        let changed = Self { settings, pruned_bodies, ..self.clone() };
+        changed.check_settings().map(|()| changed)
+    }
+
+    pub(crate) fn check_settings(&self) -> Result<()> {
+        if self.state_only && self.settings.receipts() { Err(Error::ReceiptsNeedBodies) } else { Ok(()) }
     }
 
     pub(crate) fn may_have_pruned_bodies(&self) -> bool {

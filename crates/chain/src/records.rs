@@ -1,6 +1,7 @@
 //! Reading and writing the chain's records. They end in the journal's checksum, so that damage is found on any backend.
 
 use erastate_journaldb::checksum;
+pub(crate) use erastate_journaldb::checksum::verified;
 use erastate_kv::{DBTransaction, Store};
 
 use crate::{Error, Result};
@@ -18,7 +19,7 @@ pub(crate) fn get<T>(
     parse: impl FnOnce(&[u8]) -> Option<T>,
 ) -> Result<Option<T>> {
     let Some(stored) = store.get_pinned(column, key)? else { return Ok(None) };
-    let record = checksum::verified(key, &stored).and_then(parse);
+    let record = verified(key, &stored).and_then(parse);
     record.map(Some).ok_or_else(|| Error::Corrupt(format!("{} is not what was written", name())))
 }
 

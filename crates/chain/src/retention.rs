@@ -15,14 +15,21 @@ const BODIES_PRUNED_AT_ONCE: u64 = 256;
 
 impl<H: ChainHeader> Chain<H> {
     /// Gives a store other settings, deletes what they no longer keep, and [gives its space back](Store::compact). No
-    /// chain may have the store open for writing. What was pruned earlier does not come back.
+    /// chain may have the store open for writing. What was pruned earlier does not come back. If this turns receipts on,
+    /// [fill in](crate::Writer::fill_receipts) those of the stored blocks next.
     ///
     /// The settings change in the first write, and readers go by them from then on. If this is interrupted after it,
     /// the next blocks delete the rest bit by bit, as does another call at once.
     pub fn configure(store: Arc<dyn Store>, settings: Settings, options: Options) -> Result<()> {
         let (blocks, mut batch) = (BlockStore::<H>::new(store.clone(), options.columns), DBTransaction::new());
-        let manifest = blocks.stored_manifest()?.with_settings(settings)?;
+        let before = blocks.stored_manifest()?;
+        let manifest = before.with_settings(settings)?;
         blocks.check_header_type(&manifest)?;
+        if settings.receipts() != before.settings.receipts() && !manifest.awaits_state {
+            let mut tip = Tip::read(&blocks)?;
+            tip.oldest.receipts = if settings.receipts() { blocks.number_above_all(&tip)? } else { 0 };
+            tip.write(&mut batch, &blocks);
+        }
         manifest.write(&mut batch, blocks.columns);
         JournalDB::set_pruning(&*store, &mut batch, settings.journal_pruning())?;
         store.write(batch)?;
@@ -45,7 +52,14 @@ impl<H: ChainHeader> Chain<H> {
         if settings.pruning() != Pruning::Archive {
             store.compact(columns::HISTORY)?;
         }
-        if manifest.may_have_pruned_bodies() {
+        let drops_receipts = !settings.receipts() && (before.settings.receipts() || blocks.has_index()?);
+        if drops_receipts {
+            blocks.delete_receipts()?;
+        }
+        if drops_receipts || (manifest.may_have_pruned_bodies() && settings.receipts()) {
+            store.compact(blocks.columns.canonical())?;
+        }
+        if drops_receipts || manifest.may_have_pruned_bodies() {
             store.compact(blocks.columns.bodies())?;
         }
         Ok(())
@@ -61,7 +75,7 @@ impl<H: ChainHeader> View<H> {
         while entries.peek().is_some() {
             let mut batch = DBTransaction::new();
             for entry in entries.by_ref().take(BODIES_PRUNED_AT_ONCE as usize) {
-                batch.delete(column, &entry?.0);
+                entry.map(|(key, stored)| self.blocks.delete_from_bodies(&mut batch, &key, &stored))?;
             }
             store.write(batch)?;
         }

@@ -1,6 +1,6 @@
 //! What a store keeps.
 
-use std::num::NonZeroU64;
+use std::{num::NonZeroU64, ops::Not};
 
 use serde::{Deserialize, Serialize};
 
@@ -26,12 +26,14 @@ pub struct Settings {
     fat_db: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     keep_blocks: Option<NonZeroU64>,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    receipts: bool,
 }
 
 impl Default for Settings {
-    /// Fast pruning, with 64 blocks for both history and reorgs, no preimages, and all bodies.
+    /// Fast pruning, with 64 blocks for both history and reorgs, no preimages, all bodies, and no receipts.
     fn default() -> Self {
-        Self { pruning: Pruning::Fast, history: 64, reorg_depth: 64, fat_db: false, keep_blocks: None }
+        Self { pruning: Pruning::Fast, history: 64, reorg_depth: 64, fat_db: false, keep_blocks: None, receipts: false }
     }
 }
 
@@ -69,6 +71,17 @@ impl Settings {
     /// How many of the newest blocks keep their bodies and access lists; `None` for all.
     pub fn keep_blocks(&self) -> Option<NonZeroU64> {
         self.keep_blocks
+    }
+
+    /// Sets whether each block is stored with its [receipts](crate::Receipts), for as long as its body is kept.
+    #[must_use]
+    pub fn with_receipts(self, receipts: bool) -> Self {
+        Self { receipts, ..self }
+    }
+
+    /// Whether each block is stored with its receipts.
+    pub fn receipts(&self) -> bool {
+        self.receipts
     }
 
     pub(crate) fn journal_pruning(&self) -> erastate_journaldb::Pruning {

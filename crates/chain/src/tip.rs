@@ -31,6 +31,8 @@ pub(crate) struct Oldest {
     pub(crate) block: u64,
     /// The blocks below this one may lack their access lists, though they have their bodies.
     pub(crate) access_list: u64,
+    /// If the store keeps receipts, the blocks below this one may lack theirs.
+    pub(crate) receipts: u64,
     /// The gap includes the genesis. Then `header` is not 0.
     pub(crate) lacks_genesis: bool,
 }
@@ -74,6 +76,7 @@ struct OldestRecord {
 struct LackingRecord {
     access_list: u64,
     lacks_genesis: bool,
+    receipts: u64,
 }
 
 impl<H: ChainHeader> Tip<H> {
@@ -92,25 +95,26 @@ impl<H: ChainHeader> Tip<H> {
         let (name, parse) = (|| "the record of its head".into(), |bytes: &[u8]| alloy_rlp::decode_exact(bytes).ok());
         let TipRecord { head, safe, finalized, rewinds, oldest: OldestRecord { header, block }, lacking } =
             records::require(&*blocks.store, blocks.columns.chain(), TIP_KEY, name, parse)?;
-        let LackingRecord { access_list, lacks_genesis } = lacking.unwrap_or_default();
+        let LackingRecord { access_list, lacks_genesis, receipts } = lacking.unwrap_or_default();
         Ok(Self {
             head: blocks.linked_info(head)?,
             safe: blocks.linked_info(safe)?,
             finalized: blocks.linked_info(finalized)?,
             rewinds,
-            oldest: Oldest { header, block, access_list, lacks_genesis },
+            oldest: Oldest { header, block, access_list, lacks_genesis, receipts },
         })
     }
 
     pub(crate) fn write(&self, batch: &mut DBTransaction, blocks: &BlockStore<H>) {
-        let Oldest { header, block, access_list, lacks_genesis } = self.oldest;
+        let Oldest { header, block, access_list, lacks_genesis, receipts } = self.oldest;
         let record = TipRecord {
             head: self.head.hash(),
             safe: self.safe.hash(),
             finalized: self.finalized.hash(),
             rewinds: self.rewinds.clone(),
             oldest: OldestRecord { header, block },
-            lacking: Some(LackingRecord { access_list, lacks_genesis }).filter(|it| *it != LackingRecord::default()),
+            lacking: Some(LackingRecord { access_list, lacks_genesis, receipts })
+                .filter(|it| *it != LackingRecord::default()),
         };
         records::put(batch, blocks.columns.chain(), TIP_KEY, alloy_rlp::encode(record));
     }

@@ -102,7 +102,7 @@ impl<H: ChainHeader> View<H> {
     }
 
     /// What is served does not depend on how far the deletion has come.
-    fn check_body_kept(&self, number: u64) -> Result<()> {
+    pub(crate) fn check_body_kept(&self, number: u64) -> Result<()> {
         let is_pruned = (1..self.settings().oldest_body(self.tip.head.number())).contains(&number);
         if is_pruned && !self.manifest.state_only {
             Err(Error::BodyPruned { number, oldest: self.oldest_block() })

@@ -2,6 +2,7 @@
 
 mod head;
 mod pipeline;
+mod receipts;
 mod rules;
 
 use std::{
@@ -141,7 +142,7 @@ impl<H: ChainHeader> Writer<'_, H> {
         is_better: impl FnOnce(&BlockInfo<H>, &BlockInfo<H>) -> bool,
     ) -> Result<Written> {
         let view = self.chain.view();
-        let NewBlock { header, body, ommers, access_list, records: mut batch } = block;
+        let NewBlock { header, body, ommers, access_list, receipts, records: mut batch } = block;
         self.check_draft(&state, &header)?;
         check_records(&view, &batch)?;
         if access_list.as_ref().is_some_and(|rlp| !is_access_list_of(&header, rlp)) {
@@ -165,6 +166,9 @@ impl<H: ChainHeader> Writer<'_, H> {
         if !view.manifest.state_only {
             view.blocks.insert_body(&mut batch, &block, body);
             access_list.into_iter().for_each(|rlp| view.blocks.insert_access_list(&mut batch, &block, rlp));
+        }
+        if view.settings().receipts() {
+            view.blocks.insert_receipts(&mut batch, &block, &receipts.ok_or(Error::ReceiptsRequired(number))?);
         }
         self.chain.0.activity.lock().write_if_due(&mut batch, view.blocks.columns, &db);
         tracing::debug_span!("journal").in_scope(|| db.journal_under(&mut batch, number, hash))?;

@@ -21,6 +21,12 @@ pub(crate) struct Retention {
     /// How many of the newest blocks keep their bodies, or all [new store: all]
     #[arg(long, value_name = "N", value_parser = bodies)]
     keep_blocks: Option<Bodies>,
+    /// Keep receipts with the bodies, and an index of logs and transactions
+    #[arg(long, overrides_with = "no_receipts")]
+    receipts: bool,
+    /// Keep none [new store: none]
+    #[arg(long)]
+    no_receipts: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -58,6 +64,7 @@ impl Retention {
             (_, Some(history)) => settings = settings.with_history(history),
             (_, None) => {}
         }
+        let settings = settings.with_receipts(self.receipts || (settings.receipts() && !self.no_receipts));
         let settings = self.reorg_depth.map_or(settings, |depth| settings.with_reorg_depth(depth));
         self.keep_blocks.map_or(settings, |Bodies(count)| settings.with_keep_blocks(count))
     }
@@ -71,5 +78,5 @@ pub(crate) fn kept(settings: &Settings) -> String {
     };
     let bodies =
         settings.keep_blocks().map(|count| format!(", and the bodies of {}", units::counted(count.get(), "block")));
-    states + &bodies.unwrap_or_default()
+    states + &bodies.unwrap_or_default() + if settings.receipts() { ", with receipts" } else { "" }
 }

@@ -23,7 +23,7 @@ pub use erastate_chain::audit::{Finding, Owner, Part, Report};
 use erastate_chain::{Columns, Manifest, audit::Auditor};
 use erastate_kv::Store;
 
-use crate::{Options, Result, body};
+use crate::{Options, Result, body, receipts};
 
 /// Checks every record, and every kept state against its header. It writes nothing.
 ///
@@ -48,6 +48,6 @@ fn auditor(store: &Arc<dyn Store>) -> Auditor {
         // Another executor's bodies need not be Ethereum's.
         Ok(Some(manifest)) if manifest.rules().is_none() => auditor,
         // The audit itself reports a manifest that cannot be read.
-        _ => auditor.check_bodies(body::check),
+        _ => auditor.check_bodies(body::check).check_receipts(receipts::check),
     }
 }

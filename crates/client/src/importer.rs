@@ -10,7 +10,7 @@ use erastate_consensus::{Ancestor, DecodedBlock, OMMER_GENERATIONS, check_ommers
 use erastate_evm::BlockOutput;
 use erastate_rules::{BlockRules, ChainRules, Fork, RuleChange};
 
-use crate::{Client, ImportStats, Imported, PreparedBlock, Result, execution::Execution};
+use crate::{Client, ImportStats, Imported, PreparedBlock, Result, execution::Execution, receipts};
 
 /// The one writer of a [`Client`].
 ///
@@ -19,7 +19,7 @@ use crate::{Client, ImportStats, Imported, PreparedBlock, Result, execution::Exe
 pub struct Importer<'a> {
     pub(crate) client: &'a Client,
     pub(crate) stats: ImportStats,
-    writer: Writer<'a>,
+    pub(crate) writer: Writer<'a>,
 }
 
 /// What checking a valid block has given.
@@ -120,10 +120,14 @@ impl Importer<'_> {
             block.recover_senders().map_err(Into::into).and(checked)?;
 
         let (started, client) = (Instant::now(), self.client);
+        let receipts = view.oldest_receipts().map(|_| receipts::encode(&block.body.transactions, output.receipts));
         let (header, body) = block.into_parts();
         let mut block = NewBlock::new(header.into_inner()).body(body).ommers(ommers);
         if let Some(list) = output.access_list {
             block = block.access_list(alloy_rlp::encode(list));
+        }
+        if let Some(receipts) = receipts {
+            block = block.receipts(receipts);
         }
         let is_merged = rules.is_active(Fork::Paris);
         let sealed = self.writer.seal(state, block, |new, head| is_merged || outweighs(client, new, head))?;

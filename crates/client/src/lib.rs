@@ -2,7 +2,8 @@
 //!
 //! A [`Client`] is a [`Chain`] whose blocks are executed under Ethereum's rules, and its [`Importer`] takes them in.
 //! [`genesis`] and [`block_file`]
-//! read the input, [`call`] simulates transactions, [`dump`] and [`snapshot`] move a state, and [`audit`] checks a store.
+//! read the input, [`call`] simulates and traces transactions, [`receipts`] and [`logs`] read what they gave,
+//! [`dump`] and [`snapshot`] move a state, and [`audit`] checks a store.
 //! [`verify_block`] needs no store: only the block's [witness](Client::witness).
 //!
 //! - Everything about a block is validated except its seal.
@@ -38,7 +39,9 @@ mod error;
 mod execution;
 mod fork_config;
 mod importer;
+pub mod logs;
 mod prepared;
+pub mod receipts;
 mod replay;
 mod report;
 mod rule_history;

@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use alloy_consensus::{Block, Sealed, transaction::SignerRecoverable};
 use alloy_primitives::{Address, B256, Bytes};
 use erastate_account_state::{Backend, ListedSlot, Listing, State, StateDiff};
-use erastate_chain::{BlockId, View};
+use erastate_chain::{BlockId, BlockInfo, View};
 use erastate_consensus::DecodedBlock;
-use erastate_evm::{BlockInput, VmFactory};
+use erastate_evm::{BlockInput, BlockOutput, VmFactory};
 use erastate_rules::Transaction;
 use erastate_state_db::StateDB;
 use erastate_witness::{ExecutionWitness, RecordingBackend};
@@ -87,11 +87,19 @@ impl Client {
         run: impl Fn(&Execution, &DecodedBlock, State<StateDB>) -> Result<T>,
     ) -> Result<T> {
         self.chain().read(|view| {
-            let info = view.block(id)?;
-            let (execution, state) = self.before(view, &info.header)?;
-            let block = DecodedBlock::new(&stored_rlp(view, &info)?);
-            run(&execution, &block.map_err(no_longer_executes)?, state)
+            let (execution, block, state) = self.stored_block(view, &*view.block(id)?)?;
+            run(&execution, &block, state)
         })
+    }
+
+    /// A stored block, with its set-up and its parent's state.
+    pub(crate) fn stored_block(
+        &self,
+        view: &View,
+        info: &BlockInfo,
+    ) -> Result<(Execution, DecodedBlock, State<StateDB>)> {
+        let (execution, state) = self.before(view, &info.header)?;
+        Ok((execution, DecodedBlock::new(&stored_rlp(view, info)?).map_err(no_longer_executes)?, state))
     }
 
     /// The set-up for a stored block, and its parent's state.
@@ -105,7 +113,11 @@ impl Client {
     }
 }
 
-fn execute_again(execution: &Execution, block: &DecodedBlock, state: &mut State<impl Backend>) -> Result<()> {
+pub(crate) fn execute_again(
+    execution: &Execution,
+    block: &DecodedBlock,
+    state: &mut State<impl Backend>,
+) -> Result<BlockOutput> {
     let output = execution
         .run(
             &VmFactory::new(ANALYSIS_BYTES),
@@ -113,7 +125,7 @@ fn execute_again(execution: &Execution, block: &DecodedBlock, state: &mut State<
             BlockInput::of(block, &recovered(block).map_err(no_longer_executes)?),
         )
         .map_err(as_damage)?;
-    block.check_outcome(&output).map_err(no_longer_executes)
+    block.check_outcome(&output).map(|()| output).map_err(no_longer_executes)
 }
 
 /// The block was valid when it was imported, so no fault is its own.
@@ -121,6 +133,6 @@ fn as_damage(error: Error) -> Error {
     if error.is_bad_block() { no_longer_executes(error) } else { error }
 }
 
-fn no_longer_executes(cause: impl std::fmt::Display) -> Error {
+pub(crate) fn no_longer_executes(cause: impl std::fmt::Display) -> Error {
     Error::Corrupt(format!("a stored block no longer executes: {cause}"))
 }

@@ -34,8 +34,9 @@ mod stateless;
 mod violation;
 
 pub use block::{DecodedBlock, check_known};
+pub use erastate_rules::base_fee;
 pub use error::{Error, Result};
-pub use header::{base_fee, check_header, child_header, required_extra_data};
+pub use header::{check_header, child_header, required_extra_data};
 pub use ommers::{Ancestor, OMMER_GENERATIONS, check_ommers};
 #[cfg(feature = "execution")]
 pub use stateless::{verify_block, witnessed_parent};

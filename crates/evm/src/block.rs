@@ -10,8 +10,8 @@ mod receipts;
 use std::{cell::Cell, time::Instant};
 
 use alloy_consensus::{
-    Block, Eip658Value, Header, Receipt, ReceiptEnvelope, ReceiptWithBloom, Transaction as _, crypto::SECP256K1N_HALF,
-    transaction::Recovered,
+    Block, Eip658Value, Header, Receipt, ReceiptEnvelope, ReceiptWithBloom, Transaction as _, TxType,
+    crypto::SECP256K1N_HALF, transaction::Recovered,
 };
 use alloy_eips::{
     eip4895::Withdrawal,
@@ -134,8 +134,8 @@ impl VmFactory {
 }
 
 /// A block part of the way through.
-struct Execution<'a, B: Backend, I> {
-    vm: Vm<'a, B, I>,
+pub(crate) struct Execution<'a, B: Backend, I> {
+    pub(crate) vm: Vm<'a, B, I>,
     rules: BlockRules,
     block: BlockInput<'a>,
     gas: BlockGas,
@@ -143,7 +143,7 @@ struct Execution<'a, B: Backend, I> {
 }
 
 impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
-    fn new(mut vm: Vm<'a, B, I>, block: BlockInput<'a>, recorder: Option<Recorder>) -> Self {
+    pub(crate) fn new(mut vm: Vm<'a, B, I>, block: BlockInput<'a>, recorder: Option<Recorder>) -> Self {
         vm.database().recorder = recorder;
         let rules = vm.database().rules;
         Self { vm, rules, block, gas: BlockGas::new(&rules, block.header.gas_limit), output: BlockOutput::default() }
@@ -157,6 +157,16 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
         for (index, transaction) in transactions.enumerate() {
             self.include(index, transaction?)?;
         }
+        self.finish()
+    }
+
+    /// The highest gas limit that the next transaction may have.
+    pub(crate) fn gas_left(&self) -> u64 {
+        self.gas.room()
+    }
+
+    /// All that follows the transactions.
+    pub(crate) fn finish(mut self) -> Result<BlockOutput> {
         receipts::add_blooms(&mut self.output.receipts);
         self.end()?;
         self.output.state_root = self.commit()?;
@@ -165,7 +175,7 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
     }
 
     /// The step before the transactions.
-    fn begin(&mut self) -> Result<()> {
+    pub(crate) fn begin(&mut self) -> Result<()> {
         if self.rules.blocks_since_dao() == Some(0) {
             issuance::drain_dao(self.vm.state_mut(), &self.rules)?;
         }
@@ -221,7 +231,7 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
     /// A transaction's step. It returns the transaction's gas, and leaves the receipt without its bloom.
     fn include(&mut self, index: usize, transaction: Recovered<&Transaction>) -> Result<ResultGas> {
         let outcome = self.try_out(index, transaction)?;
-        self.keep(&transaction, outcome)
+        self.keep(transaction.tx_type(), outcome)
     }
 
     /// Runs a transaction, and changes nothing.
@@ -233,7 +243,7 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
         })
     }
 
-    fn keep(&mut self, transaction: &Transaction, Uncommitted { result, accounts }: Uncommitted) -> Result<ResultGas> {
+    pub(crate) fn keep(&mut self, kind: TxType, Uncommitted { result, accounts }: Uncommitted) -> Result<ResultGas> {
         self.vm.database().apply(accounts)?;
         let gas = *result.gas();
         self.gas.add(&gas);
@@ -243,9 +253,7 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Execution<'a, B, I> {
         };
         let logs = if result.is_success() { result.into_logs() } else { Vec::new() };
         let receipt = Receipt { status, cumulative_gas_used: self.gas.paid, logs };
-        self.output
-            .receipts
-            .push(ReceiptEnvelope::from_typed(transaction.tx_type(), ReceiptWithBloom::new(receipt, Bloom::ZERO)));
+        self.output.receipts.push(ReceiptEnvelope::from_typed(kind, ReceiptWithBloom::new(receipt, Bloom::ZERO)));
         self.vm.database().end_step().map(|()| gas)
     }
 

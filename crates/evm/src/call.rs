@@ -1,4 +1,5 @@
 //! Runs transactions that nobody signed and no block holds: `eth_call`, `eth_estimateGas` and `eth_createAccessList`.
+//! [`BlockCalls`] makes whole blocks of them, and a [`Tracer`] follows them or a block's own transactions.
 //!
 //! A call runs on the state after a block, under that block's rules and in its environment. It is held to less than a
 //! transaction is:
@@ -28,6 +29,7 @@
 //! ```
 
 mod access_list;
+mod blocks;
 mod budget;
 mod estimate;
 mod failure;
@@ -35,6 +37,7 @@ mod handler;
 mod overrides;
 mod precompiles;
 mod request;
+mod trace;
 
 use std::{
     fmt,
@@ -55,9 +58,24 @@ use revm::{
     inspector::NoOpInspector,
 };
 
-pub use self::{access_list::Accesses, budget::Budget, failure::Failure};
-use self::{budget::Watch, handler::GasCap, overrides::Environment, precompiles::Redirects};
-use crate::{BlockHashes, BlockRules, ChainRules, Error, Result, Vm, VmContext, VmFactory, database::Underlying};
+pub use alloy_rpc_types_trace::geth::{GethDebugTracingOptions as TraceOptions, GethTrace};
+
+pub use self::{
+    access_list::Accesses,
+    blocks::{BlockCalls, CallBlock, SimulatedBlock, SimulatedCall},
+    budget::Budget,
+    failure::{Failure, Rejection},
+    trace::{Tracer, TransactionTrace},
+};
+use self::{
+    budget::Watch,
+    handler::{Fees, GasCap},
+    overrides::Environment,
+    precompiles::{Clash, Redirects},
+};
+use crate::{
+    BlockHashes, BlockRules, ChainRules, Error, Result, Vm, VmContext, VmFactory, database::Underlying, vm::Uncommitted,
+};
 
 /// An unsigned transaction, and what to pretend about the state and the block while it runs.
 #[derive(Clone, Debug, Default)]
@@ -147,7 +165,7 @@ impl<'a, B: Backend> Simulation<'a, B> {
         let transaction = request::transaction(&call.transaction, &environment, &watch)?;
         let Environment { rules, mut block, .. } = environment;
         request::waive_unoffered_fees(&call.transaction, &transaction, &mut block);
-        let precompiles = Redirects::new(&rules, &call.accounts)?;
+        let precompiles = Redirects::new(&rules, &call.accounts, Clash::Refused)?;
         let mut overridden_storage = AddressMap::default();
         for (&address, account) in &call.accounts {
             watch.check()?;
@@ -184,6 +202,15 @@ impl<'a, B: Backend> Simulation<'a, B> {
 
     /// Runs the transaction once, and drops its changes.
     fn run<I: for<'vm> Inspector<VmContext<'vm, B>>>(&mut self, inspector: I) -> Result<ExecutionResult> {
+        self.run_then(inspector, |_, _, outcome| Ok(outcome.result))
+    }
+
+    /// As [`run`](Self::run), and gives `read` the inspector, the machine's context and the changes.
+    fn run_then<I: for<'vm> Inspector<VmContext<'vm, B>>, T>(
+        &mut self,
+        inspector: I,
+        read: impl FnOnce(&mut I, &mut VmContext<'_, B>, Uncommitted) -> Result<T>,
+    ) -> Result<T> {
         self.watch.check()?;
         let Setting { header, hashes, .. } = self.setting;
         // A call that raises the block's number can ask for blocks that are no ancestors.
@@ -191,10 +218,12 @@ impl<'a, B: Backend> Simulation<'a, B> {
         let mut database = self.factory.database(&mut self.state, &hashes, self.rules);
         database.overridden_storage = Some(&self.overridden_storage);
         let mut vm = Vm::new(database, self.block.clone(), (self.watch.clone(), (&self.precompiles, inspector)));
-        vm.call(self.transaction.clone(), self.cap).map_err(|error| match error {
+        let outcome = vm.call(self.transaction.clone(), self.cap, Fees::Required).map_err(|error| match error {
             Error::InvalidTransaction(cause) => Failure::from(cause).into(),
             other => other,
-        })
+        })?;
+        let machine = &mut vm.evm.0;
+        read(&mut machine.inspector.1.1, &mut machine.ctx, outcome)
     }
 }
 

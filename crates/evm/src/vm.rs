@@ -153,7 +153,7 @@ impl<'a, B: Backend, I> Vm<'a, B, I> {
         Ok(result)
     }
 
-    fn take_changes(&mut self, result: Result<ExecutionResult, EVMError<Error>>) -> Result<Uncommitted> {
+    pub(crate) fn take_changes(&mut self, result: Result<ExecutionResult, EVMError<Error>>) -> Result<Uncommitted> {
         let context = &mut self.evm.0.ctx;
         let accounts = context.journal_mut().finalize();
         // A failed read may have made the transaction look invalid, so the read's error comes first.
@@ -183,11 +183,17 @@ impl<'a, B: Backend, I: Inspector<VmContext<'a, B>>> Vm<'a, B, I> {
 
     /// Runs a transaction of a block. The inspector sees it only under EIP-1283.
     pub(crate) fn run(&mut self, transaction: impl IntoTxEnv<TxEnv>) -> Result<Uncommitted> {
+        if eip1283::applies(&self.database().rules) {
+            return self.inspect_uncommitted(transaction);
+        }
         self.evm.0.ctx.tx = transaction.into_tx_env();
-        let result = match eip1283::applies(&self.database().rules) {
-            true => Mainnet::default().inspect_run(&mut self.evm),
-            false => Mainnet::default().run(&mut self.evm),
-        };
+        let result = Mainnet::default().run(&mut self.evm);
+        self.take_changes(result)
+    }
+
+    pub(crate) fn inspect_uncommitted(&mut self, transaction: impl IntoTxEnv<TxEnv>) -> Result<Uncommitted> {
+        self.evm.0.ctx.tx = transaction.into_tx_env();
+        let result = Mainnet::default().inspect_run(&mut self.evm);
         self.take_changes(result)
     }
 }

@@ -3,6 +3,8 @@
 use std::{sync::Arc, time::Instant};
 
 use alloy_consensus::{Header, Sealed};
+use alloy_eips::eip7840::BlobParams;
+use alloy_primitives::U256;
 use erastate_client::{BlockId, Client};
 use erastate_server::{BlockRef, Failure, Limits};
 
@@ -17,6 +19,11 @@ impl Context {
     /// The client's name for a block that a caller named, or for the head if it named none.
     pub(crate) fn block_id(&self, block: Option<BlockRef>) -> Result<BlockId> {
         Ok(block.unwrap_or_default().id(self.client.chain())?)
+    }
+
+    pub(crate) fn blob_params(&self, header: &Header) -> Option<BlobParams> {
+        // They do not depend on the total difficulty.
+        self.client.rules().at(header.number, header.timestamp, U256::ZERO).blob_params()
     }
 
     /// Visits up to `count` blocks from `newest` back to `oldest`, in the time that a call may take. Following parent

@@ -25,10 +25,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod arguments;
 mod context;
+mod feeds;
 mod methods;
 mod server;
 
 pub use erastate_client::{Chain, Client};
-pub use erastate_server::{BlockRef, Caller, Config, Error, Failure, Limits, MaxLag, Methods};
+pub use erastate_server::{BlockRef, Caller, Config, Error, Failure, Limits, MaxLag, Methods, Params};
 pub use server::Server;

@@ -12,7 +12,7 @@ use crate::{context::Context, methods};
 pub struct Server(erastate_server::Server);
 
 impl Server {
-    /// Starts to answer over HTTP, and returns once connections are accepted.
+    /// Starts to answer over HTTP and WebSocket, and returns once connections are accepted.
     pub fn start(client: Arc<Client>, config: Config) -> Result<Self, Error> {
         Self::start_with(client, config, Methods::new(()))
     }
@@ -28,7 +28,14 @@ impl Server {
     /// Serves a chain that has Ethereum's headers and not its rules, such as a state-only one: its states, its proofs
     /// and its headers. A method that needs an EVM or block bodies says so in its error.
     pub fn start_without_evm(chain: Chain, config: Config) -> Result<Self, Error> {
-        erastate_server::Server::start_with(chain.clone(), config, methods::headers::all(chain)).map(Self)
+        Self::start_without_evm_with(chain, config, Methods::new(()))
+    }
+
+    /// As [`start_without_evm`](Self::start_without_evm), with more methods.
+    pub fn start_without_evm_with<C>(chain: Chain, config: Config, more: Methods<C>) -> Result<Self, Error> {
+        let mut methods = methods::headers::all(chain.clone(), config.current_limits());
+        methods.extend(more);
+        erastate_server::Server::start_with(chain, config, methods).map(Self)
     }
 
     /// The address that the server listens on, with the port that the system chose if it was given port 0.

@@ -2,7 +2,7 @@
 
 mod harness;
 
-use std::fs;
+use std::{fs, path::PathBuf};
 
 use alloy_consensus::{Block, BlockBody};
 use alloy_primitives::{Address, B256, U256};
@@ -36,40 +36,76 @@ fn without_message(mut reply: Value) -> Value {
     reply
 }
 
-#[test]
-#[ignore = "needs ERASTATE_FIXTURES"]
-fn every_published_exchange_passes() {
-    let node = Node::start(published("all-forks"));
+/// The requests and replies in a folder of published exchanges.
+fn exchanges(folder: &str) -> Vec<Exchange> {
     let list = |folder| fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let (mut exchanges, mut requests, mut failures) = (0, 0, Vec::new());
-    for path in list(fixture("chains/all-forks/rpc")).flat_map(list) {
+    let read = |path: PathBuf| {
         let text = fs::read_to_string(&path).unwrap();
         let lines = |mark| text.lines().filter_map(move |line| line.strip_prefix(mark));
-        for (request, reply) in lines(">> ").zip(lines("<< ")) {
-            let [ours, theirs] = [node.post(request), serde_json::from_str(reply).unwrap()].map(without_message);
-            // An error's code and data bind in any file.
-            let only_shape = text.contains("speconly") && theirs.get("error").is_none();
-            if ours != theirs && !(only_shape && same_shape(&ours, &theirs)) {
-                failures.push(format!("{}\n  ours   {ours}\n  theirs {theirs}", path.display()));
-            }
-            requests += 1;
-        }
-        exchanges += 1;
-    }
-    assert!(failures.is_empty(), "{} failed:\n{}", failures.len(), failures.join("\n"));
-    // One exchange has two requests.
-    assert_eq!((exchanges, requests), (64, 65));
+        let exchange = |(request, reply): (&str, &str)| Exchange {
+            path: path.clone(),
+            request: request.into(),
+            reply: serde_json::from_str(reply).unwrap(),
+            is_only_shape: text.contains("speconly"),
+        };
+        Vec::from_iter(lines(">> ").zip(lines("<< ")).map(exchange))
+    };
+    list(fixture(&format!("chains/all-forks/{folder}"))).flat_map(list).flat_map(read).collect()
+}
+
+struct Exchange {
+    path: PathBuf,
+    request: String,
+    reply: Value,
+    /// The suite asks only for the shape of the result.
+    is_only_shape: bool,
 }
 
 #[test]
 #[ignore = "needs ERASTATE_FIXTURES"]
-fn the_configuration_is_geths() {
-    let node = Node::start(published("all-forks"));
-    let path =
-        fs::read_dir(fixture("chains/all-forks/rpc-archive/eth_config")).unwrap().next().unwrap().unwrap().path();
-    let text = fs::read_to_string(path).unwrap();
-    let [request, reply] = [">> ", "<< "].map(|mark| text.lines().find_map(|line| line.strip_prefix(mark)).unwrap());
-    assert_eq!(node.post(request), serde_json::from_str::<Value>(reply).unwrap());
+fn every_published_exchange_passes() {
+    let (node, exchanges, mut failures) = (Node::start(published("all-forks")), exchanges("rpc"), Vec::new());
+    assert_eq!(exchanges.len(), 65);
+    for Exchange { path, request, reply, is_only_shape } in exchanges {
+        let [ours, theirs] = [node.post(&request), reply].map(without_message);
+        // An error's code and data bind in any file.
+        if ours != theirs && !(is_only_shape && theirs.get("error").is_none() && same_shape(&ours, &theirs)) {
+            failures.push(format!("{}\n  ours   {ours}\n  theirs {theirs}", path.display()));
+        }
+    }
+    assert!(failures.is_empty(), "{} failed:\n{}", failures.len(), failures.join("\n"));
+}
+
+/// The place and the two values where they first differ. Go writes the number 0.0 as 0.
+fn difference(ours: &Value, theirs: &Value) -> Option<String> {
+    match (ours, theirs) {
+        (Value::Object(one), Value::Object(other)) if one.len() == other.len() => {
+            let within = |(key, theirs)| {
+                Some(format!("/{key}{}", difference(one.get(key).unwrap_or(&json!("absent")), theirs)?))
+            };
+            other.iter().find_map(within)
+        }
+        (Value::Array(one), Value::Array(other)) if one.len() == other.len() => {
+            (0..one.len()).find_map(|index| Some(format!("/{index}{}", difference(&one[index], &other[index])?)))
+        }
+        (Value::Number(one), Value::Number(other)) if one.as_f64() == other.as_f64() => None,
+        _ => (ours != theirs).then(|| format!("\n  ours   {ours}\n  theirs {theirs}")),
+    }
+}
+
+/// Even those that the suite holds only to their shape give geth's values.
+#[test]
+#[ignore = "needs ERASTATE_FIXTURES"]
+fn every_exchange_of_an_archive_gives_geths_reply() {
+    let (node, exchanges, mut failures) = (Node::start(published("all-forks")), exchanges("rpc-archive"), Vec::new());
+    assert!(exchanges.len() > 112);
+    for Exchange { path, request, mut reply, .. } in exchanges {
+        // How many blocks its index of logs covers is a setting of geth.
+        reply.pointer_mut("/result/logs").and_then(Value::as_object_mut).map(|logs| logs.remove("deleteStrategy"));
+        let [ours, theirs] = [node.post(&request), reply].map(without_message);
+        failures.extend(difference(&ours, &theirs).map(|place| format!("{}: {place}", path.display())));
+    }
+    assert!(failures.is_empty(), "{} failed:\n{}", failures.len(), failures.join("\n"));
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use alloy_consensus::{Transaction, TrieAccount, transaction::SignerRecoverable};
 use alloy_primitives::{Address, B256, Bytes, U256, bytes, keccak256};
 use alloy_provider::{Provider, RootProvider, transport::TransportResult};
-use alloy_rpc_types_eth::{BlockId, BlockOverrides, TransactionRequest, state::AccountOverride};
+use alloy_rpc_types_eth::{BlockId, BlockOverrides, Filter, Log, TransactionRequest, state::AccountOverride};
 use alloy_trie::{Nibbles, proof::verify_proof};
 use erastate_client::{COLUMNS, Client, Options, Settings};
 use erastate_rpc::{Config, Limits, Server};
@@ -240,5 +240,38 @@ fn a_batch_answers_each_of_its_calls() {
         assert_eq!(nonce.as_success(), Some(&U256::from(holdings(chain, sender, BLOCKS).nonce)));
         assert_eq!(call.as_error().unwrap().code, 3);
         assert_eq!(balance.as_success(), Some(&U256::from(ENDOWMENT)));
+    });
+}
+
+#[test]
+fn a_subscriber_follows_a_reorg_and_ends_with_the_canonical_logs() {
+    let chain = Chain::generate(&generate::Options::default().blocks(BLOCKS).token_percent(100).fork_depth(2)).unwrap();
+    let (store, settings) = (erastate_kv::in_memory(COLUMNS), Settings::default().with_receipts(true));
+    let writer = Client::init(store.clone(), &chain.spec, settings, Options::default()).unwrap();
+    let follower = Arc::new(Client::follow(store, Options::default()).unwrap());
+    let server = Server::start(follower, Config::default().listen("127.0.0.1:0".parse().unwrap())).unwrap();
+
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+        let provider: RootProvider = RootProvider::connect(&server.url().replace("http", "ws")).await.unwrap();
+        let filter = Filter::new().address(token::ADDRESS);
+        let mut logs = provider.subscribe_logs(&filter).channel_size(100).await.unwrap();
+        let (mut held, mut removals) = (Vec::new(), 0);
+        for blocks in [&chain.blocks, &chain.side_fork] {
+            blocks
+                .iter()
+                .for_each(|block| _ = writer.importer().unwrap().import(&alloy_rlp::encode(block.inner())).unwrap());
+            let last = blocks.last().unwrap().body.transactions.last().map(|transaction| *transaction.tx_hash());
+            while held.last().and_then(|log: &Log| log.transaction_hash) != last {
+                match tokio::time::timeout(Duration::from_secs(30), logs.recv()).await.unwrap().unwrap() {
+                    log if log.removed => {
+                        removals += held.extract_if(.., |held| *held == Log { removed: false, ..log.clone() }).count()
+                    }
+                    log => held.push(log),
+                }
+            }
+        }
+        let canonical = chain.blocks[..3].iter().chain(&chain.side_fork).flat_map(|block| &block.body.transactions);
+        assert!(held.iter().map(|log| log.inner.clone()).eq(canonical.filter_map(token::log_of)));
+        assert_eq!((removals, provider.get_logs(&filter.from_block(0)).await.unwrap()), (8, held));
     });
 }

@@ -16,6 +16,7 @@
 
 mod activation;
 mod block;
+mod fees;
 mod fork;
 mod parameters;
 mod schedule;
@@ -24,6 +25,7 @@ mod signed;
 pub use activation::{Activation, UnknownFork};
 use alloy_consensus::{EthereumTxEnvelope, TxEip4844};
 pub use block::BlockRules;
+pub use fees::{base_fee, excess_blob_gas};
 pub use fork::{BOMB_DELAYS, Fork};
 pub use parameters::{BaseFee, Parameters};
 pub use schedule::{BlobSchedule, ChainRules, Engine, RuleChange, RulesError};

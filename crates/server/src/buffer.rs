@@ -112,9 +112,9 @@ impl io::Write for Buffer {
     }
 }
 
-/// The body of a response.
+/// The body of a response, or a message.
 #[derive(Default)]
-pub(crate) struct Content(VecDeque<Bytes>);
+pub(crate) struct Content(pub(crate) VecDeque<Bytes>);
 
 impl From<Buffer> for Content {
     fn from(buffer: Buffer) -> Self {

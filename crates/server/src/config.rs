@@ -7,7 +7,10 @@ use std::{
     sync::Arc,
 };
 
-use http::{HeaderValue, Method, Uri, header::CONTENT_TYPE};
+use http::{
+    HeaderMap, HeaderValue, Method, Uri,
+    header::{CONTENT_TYPE, HOST, ORIGIN},
+};
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
 use crate::{Error, Limits, MaxLag};
@@ -87,13 +90,41 @@ impl Config {
         Self { origins: origins.into_iter().map(Into::into).collect(), ..self }
     }
 
-    pub(crate) fn cors_layer(&self) -> Result<Option<CorsLayer>, Error> {
+    pub(crate) fn origins(&self) -> Result<Origins, Error> {
         let named = self.origins.iter().filter(|text| *text != "*");
         let named: Vec<_> =
             named.map(|text| origin(text).ok_or_else(|| Error::Origin(text.clone()))).collect::<Result<_, _>>()?;
-        let allowed = if named.len() < self.origins.len() { AllowOrigin::any() } else { AllowOrigin::list(named) };
-        let layer = CorsLayer::new().allow_methods([Method::GET, Method::POST]).allow_headers([CONTENT_TYPE]);
-        Ok((!self.origins.is_empty()).then(|| layer.allow_origin(allowed)))
+        Ok(if named.len() < self.origins.len() { Origins::Any } else { Origins::Named(named) })
+    }
+}
+
+/// The web pages that may call.
+pub(crate) enum Origins {
+    Any,
+    Named(Vec<HeaderValue>),
+}
+
+impl Origins {
+    pub(crate) fn cors_layer(&self) -> Option<CorsLayer> {
+        let allowed = match self {
+            Self::Any => AllowOrigin::any(),
+            Self::Named(named) if named.is_empty() => return None,
+            Self::Named(named) => AllowOrigin::list(named.clone()),
+        };
+        Some(
+            CorsLayer::new()
+                .allow_methods([Method::GET, Method::POST])
+                .allow_headers([CONTENT_TYPE])
+                .allow_origin(allowed),
+        )
+    }
+
+    /// Whether a request is from no page, from an allowed one, or from the server's own origin. A browser opens a WebSocket
+    /// for any page, so the server must ask this itself.
+    pub(crate) fn allow(&self, headers: &HeaderMap) -> bool {
+        let (Self::Named(named), Some(origin)) = (self, headers.get(ORIGIN)) else { return true };
+        let authority = origin.to_str().ok().and_then(|origin| Some(origin.split_once("://")?.1));
+        named.contains(origin) || authority.zip(headers.get(HOST)).is_some_and(|(authority, host)| host == authority)
     }
 }
 

@@ -1,6 +1,9 @@
 //! One connection's admission, and whose turn it is on it.
 
-use std::time::Duration;
+use std::{
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
 
 use tokio::{sync::watch, time::timeout};
 
@@ -10,11 +13,13 @@ pub(crate) struct Connection {
     /// Whether it is within the limit on connections.
     pub(crate) is_admitted: bool,
     is_working: watch::Sender<bool>,
+    /// Whether it goes on as a WebSocket after the present reply.
+    pub(crate) is_upgraded: Arc<AtomicBool>,
 }
 
 impl Connection {
     pub(crate) fn new(is_admitted: bool) -> Self {
-        Self { is_admitted, is_working: watch::Sender::new(false) }
+        Self { is_admitted, is_working: watch::Sender::new(false), is_upgraded: Arc::default() }
     }
 
     /// Does the server's part of an exchange, during which the caller's clock stands still. It then starts anew.

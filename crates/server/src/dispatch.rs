@@ -21,6 +21,7 @@ use crate::{
     methods::{Method, Unanswered, text, write_json},
     metrics::{Meter, Metrics},
     protocol::{self, Message, Request},
+    subscriptions::Subscriber,
 };
 
 /// Once a batch's calls have taken this long together, the light ones among the rest go to the bulk lane.
@@ -28,7 +29,7 @@ const LIGHT_BATCH_TIME: Duration = Duration::from_millis(5);
 
 pub(crate) struct Dispatcher {
     methods: BTreeMap<&'static str, Arc<(Method, Meter)>>,
-    lanes: Lanes,
+    pub(crate) lanes: Lanes,
     replies: Replies,
 }
 
@@ -44,6 +45,7 @@ struct Replies {
 struct Exchange<'a> {
     dispatcher: &'a Dispatcher,
     has_left: Arc<AtomicBool>,
+    subscriber: Option<Arc<Subscriber>>,
     /// How long its calls have run.
     time: Duration,
     /// Why the heavy lane has refused one of them. It is not asked again.
@@ -64,18 +66,19 @@ impl Dispatcher {
     }
 
     /// The reply to a message or a batch. It is empty if there were only notifications.
-    pub(crate) async fn answer(&self, body: Bytes, limits: Limits) -> Content {
-        self.try_answer(body, limits)
+    pub(crate) async fn answer(&self, body: Bytes, limits: Limits, subscriber: Option<Arc<Subscriber>>) -> Content {
+        self.try_answer(body, limits, subscriber)
             .await
             .unwrap_or_else(|failure| protocol::refusal(self.replies.metrics.count(&failure)).into())
     }
 
-    async fn try_answer(&self, body: Bytes, limits: Limits) -> Result<Content> {
+    async fn try_answer(&self, body: Bytes, limits: Limits, subscriber: Option<Arc<Subscriber>>) -> Result<Content> {
         let request = match body.len() {
             ..=FREE_BYTES => Request::read(&body, &limits)?,
             _ => self.lanes.run(Lane::Bulk, move || Request::read(&body, &limits)).await??,
         };
-        let mut exchange = Exchange { dispatcher: self, has_left: Arc::default(), time: Duration::ZERO, refusal: None };
+        let mut exchange =
+            Exchange { dispatcher: self, has_left: Arc::default(), subscriber, time: Duration::ZERO, refusal: None };
         match request {
             Request::Single(Some(message)) => exchange.answer(message, |reply| Ok(reply.into())).await,
             Request::Batch(messages) if !messages.is_empty() => exchange.answer_batch(messages).await,
@@ -120,7 +123,8 @@ impl Exchange<'_> {
             (Lane::Light, _) if self.time > LIGHT_BATCH_TIME => Lane::Bulk,
             (lane, _) => lane,
         };
-        let (caller, replies) = (Caller::new(self.has_left.clone(), &replies.memory), replies.clone());
+        let (caller, replies) =
+            (Caller::new(self.has_left.clone(), &replies.memory, self.subscriber.clone()), replies.clone());
         let (own_id, deliver) = (id.clone(), deliver.clone());
         let work = move || {
             let started = Instant::now();

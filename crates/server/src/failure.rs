@@ -5,6 +5,7 @@ use std::fmt::Display;
 use alloy_primitives::{Bytes, hex};
 use erastate_chain::{ErrorKind, ReadError};
 use serde::Serialize;
+use serde_json::Value;
 
 /// The result of a method.
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
@@ -24,8 +25,6 @@ const INVALID_PARAMS: i32 = -32602;
 const INTERNAL: i32 = -32603;
 const NOT_JSON: i32 = -32700;
 
-const BUSY: &str = "the server is busy";
-
 /// A message may quote what the caller sent, and is cut to this many bytes.
 const MESSAGE_BYTES: usize = 1024;
 
@@ -35,7 +34,9 @@ pub struct Failure {
     code: i32,
     message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
-    data: Option<String>,
+    data: Option<Value>,
+    #[serde(skip)]
+    is_busy: bool,
 }
 
 impl Failure {
@@ -43,7 +44,17 @@ impl Failure {
     pub fn new(code: i32, message: impl Display) -> Self {
         let mut message = message.to_string();
         message.truncate(message.floor_char_boundary(MESSAGE_BYTES));
-        Self { code, message, data: None }
+        Self { code, message, data: None, is_busy: false }
+    }
+
+    /// Sets its `data`.
+    #[must_use]
+    pub fn with_data(self, data: impl Into<Value>) -> Self {
+        Self { data: Some(data.into()), ..self }
+    }
+
+    pub(crate) fn no_notifications() -> Self {
+        Self::new(UNKNOWN_METHOD, "notifications not supported over HTTP; connect with ws:// to the same port")
     }
 
     pub(crate) fn not_json() -> Self {
@@ -80,12 +91,12 @@ impl Failure {
     }
 
     /// The same request may succeed later.
-    pub(crate) fn busy(reason: impl Display) -> Self {
-        Self::new(OVER_LIMIT, format_args!("{BUSY}: {reason}; try again later"))
+    pub fn busy(reason: impl Display) -> Self {
+        Self { is_busy: true, ..Self::over_limit(format_args!("the server is busy: {reason}; try again later")) }
     }
 
     pub(crate) fn is_busy(&self) -> bool {
-        self.code == OVER_LIMIT && self.message.starts_with(BUSY)
+        self.is_busy
     }
 
     pub(crate) fn reply_too_large(limit: u32) -> Self {
@@ -101,17 +112,23 @@ impl Failure {
     }
 
     fn with_limit(self, limit: u32) -> Self {
-        Self { data: Some(format!("Exceeded max limit of {limit}")), ..self }
+        self.with_data(format!("Exceeded max limit of {limit}"))
     }
 
     /// A call reverted with this output.
     pub fn reverted(message: impl Display, output: Bytes) -> Self {
-        Self { data: Some(hex::encode_prefixed(output)), ..Self::new(REVERTED, message) }
+        Self::new(REVERTED, message).with_data(hex::encode_prefixed(output))
     }
 
     /// The fault is the server's or the store's.
     pub fn internal(message: impl Display) -> Self {
         Self::new(INTERNAL, message)
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.message)
     }
 }
 

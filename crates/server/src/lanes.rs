@@ -14,6 +14,7 @@ use tokio::{
 use crate::{
     Limits,
     failure::{Failure, Result},
+    metrics::Counted,
 };
 
 /// How long a call waits for a place in a full queue. The pause also keeps a refused caller that asks again at once from
@@ -87,22 +88,6 @@ impl Lanes {
         waited.map_err(|_| {
             Failure::busy(format_args!("the call has waited {:?} in the queue of heavy calls", self.queue_time))
         })
-    }
-}
-
-/// Adds 1 to a gauge for as long as it lives.
-struct Counted<'a>(&'a Gauge);
-
-impl<'a> Counted<'a> {
-    fn new(gauge: &'a Gauge) -> Self {
-        gauge.inc();
-        Self(gauge)
-    }
-}
-
-impl Drop for Counted<'_> {
-    fn drop(&mut self) {
-        self.0.dec();
     }
 }
 

@@ -1,5 +1,5 @@
-//! Serves a [`Chain`](erastate_chain::Chain)'s states and proofs over Ethereum JSON-RPC, with `/health`, `/ready` and Prometheus
-//! `/metrics` beside it. It links no EVM, and a program can add [`Methods`] of its own. `erastate-rpc` adds Ethereum's.
+//! Serves a [`Chain`](erastate_chain::Chain)'s states and proofs over Ethereum JSON-RPC, on HTTP and WebSocket, with `/health`,
+//! `/ready` and Prometheus `/metrics` beside it. It links no EVM, and a program can add [`Methods`] of its own. `erastate-rpc` adds Ethereum's.
 //!
 //! A [`Server`] runs on threads of its own, so its caller needs no async code. If the chain follows another process, the
 //! server keeps it up to date.
@@ -50,6 +50,8 @@ mod readiness;
 mod routes;
 mod server;
 mod state_methods;
+mod subscriptions;
+mod websocket;
 
 pub use block_ref::BlockRef;
 pub use caller::Caller;

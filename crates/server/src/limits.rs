@@ -30,10 +30,19 @@ pub struct Limits {
     pub call_gas: u64,
     /// The time that one call may spend on simulating a transaction, or on a range of blocks.
     pub call_time: Duration,
+    /// The logs in one reply, unless they are all of one block.
+    pub logs: usize,
+    /// The blocks that one call may search for logs.
+    pub log_range: u64,
+    /// The polled filters that are installed at once, and likewise the subscriptions. One counts once more for every 64
+    /// addresses and topics that it names.
+    pub filters: u32,
+    /// How long a filter lasts without being polled.
+    pub filter_time: Duration,
     /// The connections that are open at once.
     pub connections: u32,
     /// How long a connection may take, from its opening or from its last reply, to read that reply and to send a whole
-    /// request. Then it is closed.
+    /// request. Then it is closed. A WebSocket has as long to take each message, and to answer a ping.
     pub idle_time: Duration,
     /// The [heavy](crate::Methods::add_heavy) calls that run at once. `None` is one for each core, at least two, and eight
     /// times as many if the store is reached over a network.
@@ -57,6 +66,10 @@ impl Limits {
         page_size: 1024,
         call_gas: 50_000_000,
         call_time: Duration::from_secs(5),
+        logs: 10_000,
+        log_range: 10_000_000,
+        filters: 4096,
+        filter_time: Duration::from_secs(300),
         connections: 1024,
         idle_time: Duration::from_secs(60),
         heavy_calls: None,

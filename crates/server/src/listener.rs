@@ -1,6 +1,10 @@
 //! Accepts connections, counts them, and closes those that keep the server waiting.
 
-use std::{convert::Infallible, pin::pin, sync::Arc, time::Duration};
+use std::{
+    convert::Infallible,
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
 
 use hyper::server::conn::http1;
 use hyper_util::{rt::TokioIo, service::TowerToHyperService};
@@ -13,13 +17,13 @@ use tokio::{
 use tower::ServiceBuilder;
 use tower_http::cors::CorsLayer;
 
-use crate::{connection::Connection, memory::FREE_BYTES, routes::Routes};
+use crate::{connection::Connection, memory::FREE_BYTES, routes::Routes, websocket};
 
 /// How many connections past the limit are being told so at once. Further ones wait in the system's queue.
 const SURPLUS: usize = 64;
 
 /// How long such a connection has to send its request, and any connection to read its last reply and close.
-const PARTING: Duration = Duration::from_secs(1);
+pub(crate) const PARTING: Duration = Duration::from_secs(1);
 
 /// The pause after a failure to accept, such as for want of file descriptors.
 const BACK_OFF: Duration = Duration::from_millis(50);
@@ -68,25 +72,27 @@ async fn serve(
     // Without it, replies are only slower.
     let _ = stream.set_nodelay(true);
     let patience = if connection.is_admitted { routes.limits.idle_time } else { PARTING };
-    let shared = connection.clone();
+    let shared = (routes.clone(), connection.clone());
     let service = ServiceBuilder::new().option_layer(cors).service_fn(move |request| {
-        let (routes, connection) = (routes.clone(), shared.clone());
+        let (routes, connection) = shared.clone();
         async move { Ok::<_, Infallible>(routes.answer(request, &connection).await) }
     });
-    {
-        let mut http = http1::Builder::new();
-        http.keep_alive(connection.is_admitted).max_buf_size(FREE_BYTES);
-        let mut exchanges = pin!(http.serve_connection(TokioIo::new(&mut stream), TowerToHyperService::new(service)));
-        // However a connection fails, there is nobody left to tell.
-        tokio::select! {
-            _ = &mut exchanges => {}
-            () = connection.kept_waiting(patience) => return,
-            _ = stop.changed() => {
-                exchanges.as_mut().graceful_shutdown();
-                let _ = exchanges.await;
-                return;
-            }
+    let mut http = http1::Builder::new();
+    http.keep_alive(connection.is_admitted).max_buf_size(FREE_BYTES);
+    let mut exchanges = http.serve_connection(TokioIo::new(&mut stream), TowerToHyperService::new(service));
+    // However a connection fails, there is nobody left to tell.
+    tokio::select! {
+        _ = &mut exchanges => {}
+        () = connection.kept_waiting(patience) => return,
+        _ = stop.changed() => {
+            std::pin::Pin::new(&mut exchanges).graceful_shutdown();
+            let _ = exchanges.await;
+            return;
         }
+    }
+    let unread = exchanges.into_parts().read_buf;
+    if connection.is_upgraded.load(Relaxed) {
+        websocket::serve(&mut stream, unread.into(), &routes, stop).await;
     }
     let _ = timeout(PARTING, drain(&stream)).await;
 }

@@ -25,6 +25,8 @@ pub(crate) struct Metrics {
     errors: Family<Label, Counter>,
     pub(crate) queued: Gauge,
     refused: Counter,
+    pub(crate) subscriptions: Gauge,
+    pub(crate) dropped_subscribers: Counter,
     more: Vec<MoreMetrics>,
 }
 
@@ -45,8 +47,12 @@ impl Metrics {
         let (queued, refused) = (Gauge::default(), Counter::default());
         registry.register("rpc_queued_calls", "The heavy calls that wait for their turn", queued.clone());
         registry.register("rpc_refused_calls", "The calls that found the server busy", refused.clone());
+        let (subscriptions, dropped_subscribers) = (Gauge::default(), Counter::default());
+        registry.register("rpc_subscriptions", "The subscriptions that are open", subscriptions.clone());
+        let help = "The subscribers that were too slow, or could not be served";
+        registry.register("rpc_dropped_subscribers", help, dropped_subscribers.clone());
         registry.register_collector(Box::new(ServerFigures { health, memory }));
-        Self { registry, times, errors, queued, refused, more }
+        Self { registry, times, errors, queued, refused, subscriptions, dropped_subscribers, more }
     }
 
     /// Counts a failure that is about to be sent, if it tells that the server is busy.
@@ -71,6 +77,22 @@ impl Metrics {
         text::encode_registry(&mut page, &self.registry)?;
         self.more.iter().try_for_each(|MoreMetrics(write)| write(&mut page))?;
         text::encode_eof(&mut page).map(|()| page)
+    }
+}
+
+/// Adds 1 to a gauge for as long as it lives.
+pub(crate) struct Counted(Gauge);
+
+impl Counted {
+    pub(crate) fn new(gauge: &Gauge) -> Self {
+        gauge.inc();
+        Self(gauge.clone())
+    }
+}
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        self.0.dec();
     }
 }
 

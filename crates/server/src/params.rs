@@ -44,6 +44,13 @@ tuples! {
     6: (0 A, 1 B, 2 C, 3 D, 4 E, 5 F);
 }
 
+/// Up to 16 arguments of any kind, as they were written.
+impl Params for Vec<Box<RawValue>> {
+    fn from_list(list: &[&RawValue]) -> Result<Self> {
+        check_count(list.len(), 16).map(|()| list.iter().map(|&json| json.to_owned()).collect())
+    }
+}
+
 fn check_count(given: usize, most: usize) -> Result<()> {
     if given > most {
         return Err(Failure::invalid_params(format!("too many arguments: the method takes at most {most}")));

@@ -90,6 +90,6 @@ pub(crate) fn write_reply(
 
 /// The reply to a request that fails as a whole, and so has no id.
 pub(crate) fn refusal(failure: &Failure) -> String {
-    let error = serde_json::to_string(failure).expect("a failure has only text and a number");
+    let error = serde_json::to_string(failure).expect("a failure is plain JSON");
     format!(r#"{{"jsonrpc":"2.0","id":null,"error":{error}}}"#)
 }

@@ -1,19 +1,22 @@
-//! What an HTTP request gets: `/health`, `/ready`, `/metrics`, or JSON-RPC.
+//! What an HTTP request gets: `/health`, `/ready`, `/metrics`, a WebSocket, or JSON-RPC.
 
-use std::sync::Arc;
+use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use http::{
     HeaderMap, HeaderValue, Method, Request, Response, StatusCode,
-    header::{CONNECTION, CONTENT_TYPE},
+    header::{CONNECTION, CONTENT_TYPE, UPGRADE},
     request::Parts,
 };
 use http_body_util::BodyExt;
 use hyper::body::{Body, Bytes, Incoming};
 use serde_json::{Value, json};
+use tokio::sync::Semaphore;
+use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 
 use crate::{
     Limits,
     buffer::{Buffer, Content, Full},
+    config::Origins,
     connection::Connection,
     dispatch::Dispatcher,
     failure::Failure,
@@ -34,28 +37,34 @@ const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset
 
 pub(crate) struct Routes {
     pub(crate) limits: Limits,
+    pub(crate) origins: Origins,
     pub(crate) health: Arc<Health>,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) memory: Arc<Memory>,
     pub(crate) dispatcher: Dispatcher,
+    /// What is left of the limit on subscriptions.
+    pub(crate) subscriptions: Arc<Semaphore>,
 }
 
 impl Routes {
     pub(crate) async fn answer(&self, request: Request<Incoming>, connection: &Connection) -> HttpResponse {
         let is_read = matches!(*request.method(), Method::GET | Method::HEAD);
         let is_bare = request.uri().query().is_none_or(str::is_empty) && request.body().is_end_stream();
+        let is_upgrade =
+            request.headers().get(UPGRADE).is_some_and(|to| to.as_bytes().eq_ignore_ascii_case(b"websocket"));
         match request.uri().path() {
             // An operator needs these four most when every connection is taken.
             "/health" if is_read => connection.work(async { self.health() }).await,
             "/ready" if is_read => connection.work(async { self.readiness() }).await,
             "/metrics" if is_read => connection.work(self.metrics()).await,
             // Load balancers probe a node like this.
-            "/" if is_read && is_bare => connection.work(async { HttpResponse::default() }).await,
+            "/" if is_read && is_bare && !is_upgrade => connection.work(async { HttpResponse::default() }).await,
             _ if !connection.is_admitted => {
                 self.metrics.count_refusal();
                 let message = format!("too many connections: the limit is {}", self.limits.connections);
                 refusal(StatusCode::TOO_MANY_REQUESTS, &Failure::over_limit(message))
             }
+            _ if is_read && is_upgrade => self.upgrade(&request, connection),
             _ => {
                 let (head, body) = request.into_parts();
                 match self.read(body).await {
@@ -64,6 +73,18 @@ impl Routes {
                 }
             }
         }
+    }
+
+    fn upgrade(&self, request: &Request<Incoming>, connection: &Connection) -> HttpResponse {
+        if !self.origins.allow(request.headers()) {
+            return refusal(
+                StatusCode::FORBIDDEN,
+                &Failure::refused("the page's origin is not among those that may call"),
+            );
+        }
+        let accepted = create_response_with_body(request, Content::default);
+        connection.is_upgraded.store(accepted.is_ok(), Relaxed);
+        accepted.unwrap_or_else(|error| refusal(StatusCode::BAD_REQUEST, &Failure::refused(error)))
     }
 
     async fn read(&self, mut body: Incoming) -> Result<Bytes, (StatusCode, Failure)> {
@@ -100,7 +121,7 @@ impl Routes {
         } else if !protocol::is_request(&body) {
             response(StatusCode::BAD_REQUEST, JSON, protocol::refusal(&Failure::not_json()))
         } else {
-            response(StatusCode::OK, JSON, self.dispatcher.answer(body, self.limits).await)
+            response(StatusCode::OK, JSON, self.dispatcher.answer(body, self.limits, None).await)
         }
     }
 

@@ -9,7 +9,10 @@ use std::{
 };
 
 use erastate_chain::{Chain, ChainHeader};
-use tokio::{runtime, sync::watch};
+use tokio::{
+    runtime,
+    sync::{Semaphore, watch},
+};
 
 use crate::{
     Config, Error, Methods, dispatch::Dispatcher, follower::Follower, lanes::Lanes, listener, memory::Memory,
@@ -28,7 +31,7 @@ pub struct Server {
 }
 
 impl Server {
-    /// Starts to answer over HTTP, and returns once connections are accepted.
+    /// Starts to answer over HTTP and WebSocket, and returns once connections are accepted.
     pub fn start(chain: Chain<impl ChainHeader>, config: Config) -> Result<Self, Error> {
         Self::start_with(chain, config, Methods::new(()))
     }
@@ -44,12 +47,13 @@ impl Server {
         let lanes = Lanes::new(&limits, store, metrics.queued.clone()).map_err(Error::Threads)?;
         let light_threads = lanes.light_threads;
         let dispatcher = Dispatcher::new(methods.by_name, lanes, memory.clone(), &limits, metrics.clone());
-        let routes = Routes { limits, health, metrics, memory, dispatcher };
+        let (origins, subscriptions) = (config.origins()?, Arc::new(Semaphore::new(limits.filters as usize)));
+        let routes = Routes { limits, origins, health, metrics, memory, dispatcher, subscriptions };
         Self::listen(&config, routes, follower, light_threads)
     }
 
     fn listen(config: &Config, routes: Routes, follower: Follower, light_threads: usize) -> Result<Self, Error> {
-        let cors = config.cors_layer()?;
+        let cors = routes.origins.cors_layer();
         let refused = |cause| Error::Listen { address: config.address, cause };
         let listener = TcpListener::bind(config.address).map_err(refused)?;
         listener.set_nonblocking(true).map_err(refused)?;

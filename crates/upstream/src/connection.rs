@@ -73,11 +73,15 @@ impl Connection {
             [call] => object(1, call),
             _ => calls.iter().zip(1..).map(|(call, id)| object(id, call)).collect(),
         };
+        self.post(json.to_string())
+    }
+
+    pub(crate) fn post(&self, json: String) -> Result<Reply, Fault> {
         let mut request = self.agent.post(self.endpoint.uri()).content_type("application/json");
         if let Some(credentials) = self.endpoint.authorization() {
             request = request.header(header::AUTHORIZATION, credentials);
         }
-        let (head, stream) = request.send(json.to_string()).map_err(|error| self.transport_fault(error))?.into_parts();
+        let (head, stream) = request.send(json).map_err(|error| self.transport_fault(error))?.into_parts();
 
         // The limit is on what comes out of the decompressor.
         let (limit, mut body) = (self.options.max_reply_bytes, Vec::new());

@@ -6,7 +6,10 @@ use serde::Deserialize;
 use serde_json::{Value, value::RawValue};
 use ureq::http::{HeaderMap, StatusCode, header};
 
-use crate::fault::{Fault, Kind};
+use crate::{
+    Endpoint, ForwardError,
+    fault::{Fault, Kind},
+};
 
 /// A longer body that is not JSON is a web page, whose words do not tell the cause of an error.
 const LONGEST_PLAIN_ERROR: usize = 200;
@@ -73,6 +76,18 @@ impl RpcError<'_> {
         };
         Fault { code: self.code, ..fault }
     }
+}
+
+/// The result of a lone call, or the node's own error with its code and data.
+pub(crate) fn verbatim(body: &[u8], endpoint: &Endpoint) -> Result<Option<Box<RawValue>>, ForwardError> {
+    let unanswered = |fault: Fault| ForwardError::Unanswered(endpoint.quote(&fault.text));
+    let response = serde_json::from_slice::<Response<'_>>(body).map_err(|error| unanswered(Fault::malformed(error)))?;
+    if let Some(RpcError { code: Some(code), message, data }) = response.error()
+        && let Ok(code) = code.try_into()
+    {
+        return Err(ForwardError::Refused { code, message: endpoint.quote(message), data: data.cloned() });
+    }
+    Ok(response.answer().map_err(unanswered)?.map(RawValue::to_owned))
 }
 
 /// The answer to each of `calls` calls, in their order.

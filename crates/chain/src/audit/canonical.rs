@@ -146,6 +146,11 @@ impl<'a, H: ChainHeader> ChainCheck<'a, H> {
         if has_body && readable(self.blocks.has_body(&block))? == Some(false) {
             audit.found(finding(Part::Bodies, "body", "is missing"));
         }
+        let keeps_receipts = self.manifest.is_some_and(|manifest| manifest.settings.receipts());
+        let has_receipts = has_body && keeps_receipts && number >= tip.oldest.receipts.max(1);
+        if has_receipts && readable(self.blocks.receipts(&block, |_| Some(())))? == Some(None) {
+            audit.found(finding(Part::Bodies, "record of the receipts", "is missing"));
+        }
         let has_list = has_body && number >= tip.oldest.access_list && block.header.access_list_hash().is_some();
         let is_executed = self.manifest.is_some_and(|manifest| manifest.rules.is_some());
         if has_list && is_executed && readable(self.blocks.access_list(&block))? == Some(None) {

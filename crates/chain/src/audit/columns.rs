@@ -8,10 +8,11 @@ use erastate_journaldb::{
     audit::{Audit, Finding, Part},
 };
 
-use super::{ChainCheck, readable};
+use super::{ChainCheck, readable, receipts::ReceiptsAudit};
 use crate::{
     BlockInfo, BodyCheck, ChainHeader,
     block_store::{BlockStore, access_list_key, body_key},
+    receipts::receipts_key,
     tip::Tip,
 };
 
@@ -58,12 +59,14 @@ pub(super) fn check_headers<H: ChainHeader>(
     scanned.map(drop)
 }
 
-/// Checks each body against its checksum and, with `check`, against its header. Access lists are in the same column.
+/// Checks each body against its checksum and, with `check`, against its header. Access lists and receipts are in the
+/// same column.
 pub(super) fn check_bodies<H: ChainHeader>(
     audit: &mut Audit,
     blocks: &BlockStore<H>,
     tip: Option<&Tip<H>>,
     check: Option<BodyCheck<H>>,
+    receipts: &ReceiptsAudit<H>,
 ) -> Result<()> {
     let scanned = audit.scan(Part::Bodies, blocks.columns.bodies(), &[], |audit, key, _| {
         audit.count(Part::Bodies);
@@ -76,6 +79,9 @@ pub(super) fn check_bodies<H: ChainHeader>(
                 audit.found(Finding::new(Part::Bodies, message).at_block(number));
             }
             return Ok(());
+        }
+        if let Some(block) = stored.as_ref().filter(|block| receipts_key(block) == key) {
+            return receipts.check(audit, block);
         }
         let Some(block) = stored.filter(|block| body_key(block) == key) else {
             let message = format!("the body stored under {} has no header", hex::encode_prefixed(key));

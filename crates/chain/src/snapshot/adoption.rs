@@ -49,6 +49,11 @@ impl<H: ChainHeader> Adoption<H> {
         }
 
         let mut oldest = old.oldest_with(&listed, shared.as_deref());
+        if let Some(newest) = listed.last().map(|block| block.info.number()).filter(|_| manifest.settings.receipts()) {
+            // The blocks that are new to the store come without receipts.
+            let has_all = shared.as_ref().is_some_and(|shared| shared.number() == newest);
+            oldest.receipts = if has_all { oldest.receipts.min(newest + 1) } else { newest + 1 };
+        }
         let mut rewinds = old.tip.as_ref().map(|tip| tip.rewinds.clone()).unwrap_or_default();
         rewinds.record(shared.map_or(0, |shared| shared.number()));
         let mut head = genesis.clone();
@@ -159,7 +164,7 @@ impl<H: ChainHeader> OldChain<'_, H> {
         let block =
             listed.iter().find(|block| block.body.is_some()).map_or(header, |whole| goes_on_at(whole, old.block));
         let access_list = old.access_list.min(shared.map_or(0, |shared| shared.number() + 1));
-        Oldest { header, block, access_list, lacks_genesis }
+        Oldest { header, block, access_list, lacks_genesis, receipts: old.receipts }
     }
 }
 

@@ -48,6 +48,7 @@ impl<H: ChainHeader> Writer<'_, H> {
         let mut tip = view.tip.moved(target.clone(), &target);
         tip.rewinds.record(number);
         tip.oldest.block = tip.oldest.block.min(number + 1);
+        tip.oldest.receipts = tip.oldest.receipts.min(number + 1);
         let mut batch = DBTransaction::new();
         tip.write(&mut batch, &view.blocks);
         // Nothing may fail between the rewind and its publication, or a later change would write the old tip back.

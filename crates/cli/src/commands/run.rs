@@ -77,7 +77,7 @@ pub(crate) fn run(database: Database, args: &Run, format: Format) -> Result<()> 
 
     let outcome = schedule.apply(&served).and_then(|()| {
         let nodes = Arc::new(Failover::new(args.rpc.clone(), requests));
-        let server = served.start(metrics::with_nodes(args.serve.config(database), &nodes), format)?;
+        let server = served.start(&args.serve, metrics::with_nodes(args.serve.config(database), &nodes), format)?;
 
         while !interrupt.is_requested() {
             follow(&served, &nodes, &disk, || interrupt.is_requested() || schedule.has_changed())?;

@@ -1,8 +1,10 @@
 //! `serve`.
 
+mod forward;
+mod limits;
+
 use std::{
     net::{Ipv4Addr, SocketAddr},
-    num::NonZeroU16,
     path::PathBuf,
     sync::Arc,
     thread,
@@ -12,19 +14,18 @@ use std::{
 use anyhow::{Context, Result};
 use erastate_kv::Store;
 use erastate_kv_rocksdb::Access;
-use erastate_rpc::{Chain, Client, Config, Limits, MaxLag, Server};
+use erastate_rpc::{Chain, Client, Config, MaxLag, Server};
 use serde_json::json;
 
+use self::{forward::Forward, limits::LimitFlags};
 use crate::{
     interrupt::Interrupt,
     log::LogFlags,
     machine,
     output::{self, Format},
     store::Database,
-    typed::{count, limit, mebibytes, number},
+    typed::{limit, number},
 };
-
-const DEFAULT: Limits = Limits::DEFAULT;
 
 /// How often the main thread looks for Ctrl-C.
 const POLL: Duration = Duration::from_millis(50);
@@ -37,6 +38,8 @@ pub(crate) struct Serve {
     /// The origins of web pages that may call, such as https://app.example, or * for any
     #[arg(long, value_name = "ORIGIN", value_delimiter = ',')]
     cors: Vec<String>,
+    #[command(flatten)]
+    forward: Forward,
     #[command(flatten)]
     limits: LimitFlags,
     #[command(flatten)]
@@ -66,70 +69,6 @@ impl LagFlags {
         lag.time = Duration::from_secs(self.max_lag_seconds);
         lag.head_age = self.max_head_age_seconds.map(Duration::from_secs);
         lag
-    }
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Limits")]
-struct LimitFlags {
-    /// The size of a request
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.body_bytes, value_parser = limit::<u32>)]
-    max_body_bytes: u32,
-    /// The size of a reply
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.response_bytes, value_parser = limit::<u32>)]
-    max_response_bytes: u32,
-    /// The calls in a batch
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.batch_length, value_parser = limit::<u32>)]
-    max_batch_length: u32,
-    /// The slots that one call proves or reads
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.proof_keys, value_parser = limit::<usize>)]
-    max_proof_keys: usize,
-    /// The entries in a page, and the blocks in a range
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.page_size, value_parser = limit::<usize>)]
-    max_page_size: usize,
-    /// The gas of a simulated transaction
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.call_gas, value_parser = limit::<u64>)]
-    max_call_gas: u64,
-    /// The milliseconds for a simulated transaction, or for a range of blocks
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.call_time.as_millis() as u32, value_parser = limit::<u32>)]
-    max_call_ms: u32,
-    /// The connections that are open at once
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.connections, value_parser = limit::<u32>)]
-    max_connections: u32,
-    /// The milliseconds that a connection has to read a reply and send its next request
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.idle_time.as_millis() as u32, value_parser = limit::<u32>)]
-    max_idle_ms: u32,
-    /// The heavy calls that run at once [default: one for each core; eight on PostgreSQL]
-    #[arg(long, value_name = "N", value_parser = limit::<u16>)]
-    max_heavy_calls: Option<u16>,
-    /// The heavy calls that wait for their turn
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.queued_calls, value_parser = count::<u16>)]
-    max_queued_calls: u16,
-    /// The milliseconds that one of them waits
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.queue_time.as_millis() as u32, value_parser = limit::<u32>)]
-    max_queue_ms: u32,
-    /// The memory of all large requests and replies together, in MiB
-    #[arg(long, value_name = "N", default_value_t = DEFAULT.memory_bytes >> 20, value_parser = mebibytes)]
-    max_reply_memory_mib: usize,
-}
-
-impl LimitFlags {
-    fn limits(&self) -> Limits {
-        let mut limits = DEFAULT;
-        limits.body_bytes = self.max_body_bytes;
-        limits.response_bytes = self.max_response_bytes;
-        limits.batch_length = self.max_batch_length;
-        limits.proof_keys = self.max_proof_keys;
-        limits.page_size = self.max_page_size;
-        limits.call_gas = self.max_call_gas;
-        limits.call_time = Duration::from_millis(self.max_call_ms.into());
-        limits.connections = self.max_connections;
-        limits.idle_time = Duration::from_millis(self.max_idle_ms.into());
-        limits.heavy_calls = self.max_heavy_calls.and_then(NonZeroU16::new);
-        limits.queued_calls = self.max_queued_calls;
-        limits.queue_time = Duration::from_millis(self.max_queue_ms.into());
-        limits.memory_bytes = self.max_reply_memory_mib << 20;
-        limits
     }
 }
 
@@ -163,10 +102,10 @@ impl Served {
     }
 
     /// Starts the server, and prints where it is.
-    pub(super) fn start(&self, config: Config, format: Format) -> Result<Server> {
+    pub(super) fn start(&self, args: &Serve, config: Config, format: Format) -> Result<Server> {
         let server = match &self.client {
-            Some(client) => Server::start(client.clone(), config)?,
-            None => Server::start_without_evm(self.chain.clone(), config)?,
+            Some(client) => Server::start_with(client.clone(), config, args.forward.methods())?,
+            None => Server::start_without_evm_with(self.chain.clone(), config, args.forward.methods())?,
         };
         let (address, url) = (server.local_addr(), server.url());
         if !address.ip().is_loopback() {
@@ -182,7 +121,7 @@ impl Served {
 pub(crate) fn run(database: Database, args: &Serve, format: Format) -> Result<()> {
     args.log.start(tracing::Level::WARN)?;
     let (served, interrupt) = (Served::open(database, Access::Follow)?, Interrupt::catch()?);
-    let server = served.start(args.config(database), format)?;
+    let server = served.start(args, args.config(database), format)?;
     while !interrupt.is_requested() {
         thread::sleep(POLL);
     }

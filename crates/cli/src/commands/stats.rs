@@ -42,6 +42,14 @@ impl Stats {
                     Some(oldest) => format!("{oldest} to {head}"),
                 }
             ),
+            format!(
+                "receipts     {}",
+                match view.oldest_receipts() {
+                    None => "off".into(),
+                    Some(oldest) if oldest > head => format!("from {oldest} on"),
+                    Some(oldest) => format!("{oldest} to {head}"),
+                }
+            ),
             format!("headers      {oldest_header} to {head}"),
             format!("pruning      {pruning}"),
             format!("reorg depth  {}", settings.reorg_depth()),
@@ -61,11 +69,13 @@ impl Stats {
             "head": head,
             "oldestState": oldest_state,
             "oldestBlock": oldest_block,
+            "oldestReceipts": view.oldest_receipts(),
             "oldestHeader": oldest_header,
             "pruning": settings.pruning(),
             "history": settings.history(),
             "reorgDepth": settings.reorg_depth(),
             "keepBlocks": settings.keep_blocks(),
+            "receipts": settings.receipts(),
             "fatDb": settings.fat_db(),
             "stateOnly": manifest.is_state_only(),
             "columns": columns,

@@ -5,10 +5,12 @@ mod bad_input;
 mod configuring;
 mod dumps;
 mod following;
+mod forwarding;
 mod joining;
 mod joining_a_peer;
 mod proofs;
 mod queries;
+mod receipts;
 mod running_import;
 #[path = "../sandbox/mod.rs"]
 mod sandbox;

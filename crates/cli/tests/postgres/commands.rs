@@ -4,7 +4,9 @@ use std::{fs, thread};
 
 use erastate_testkit::generate::{Options, token};
 
-use crate::{on, published::Published, sandbox::Sandbox, servers::Schema, with_files};
+use serde_json::json;
+
+use crate::{on, published::Published, sandbox::Sandbox, served::Served, servers::Schema, with_files};
 
 #[test]
 #[ignore = "needs scripts/with-postgres and ERASTATE_FIXTURES"]
@@ -45,7 +47,7 @@ fn commands_agree_with_rocksdb() {
         let [expected, found] = both(args);
         assert_eq!(found, expected, "{args:?}");
     };
-    agree(&["init", "genesis.json", "--pruning", "archive", "--reorg-depth", "4", "--fat-db"]);
+    agree(&["init", "genesis.json", "--pruning", "archive", "--reorg-depth", "4", "--fat-db", "--receipts"]);
     both(&["import", "chain.rlp", "fork.rlp"]);
 
     let (contract, slot) = (token::ADDRESS.to_string(), token::balance_slot(chain.holders[0]).to_string());
@@ -59,6 +61,16 @@ fn commands_agree_with_rocksdb() {
         &["witness"],
     ];
     queries.iter().for_each(|&query| agree(&[query, &["--block", "7"]].concat()));
+    let served = ["db", &schema.primary].map(|store| Served::start(&sandbox, &["--db", store]));
+    let hash = chain.side_fork[0].body.transactions[1].tx_hash();
+    for (method, argument) in
+        [("eth_getLogs", json!({ "fromBlock": 3, "address": contract })), ("eth_getTransactionReceipt", json!(hash))]
+    {
+        let [expected, found] =
+            served.each_ref().map(|served| served.reply(method, json!([argument]))["result"].clone());
+        assert!(found == expected && found.to_string().contains("transactionHash"), "{method}: {found}");
+    }
+    drop(served);
     agree(&["export", "blocks.rlp"]);
     agree(&["rewind", "--block", "5"]);
     agree(&["dump"]);

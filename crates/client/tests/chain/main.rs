@@ -12,6 +12,7 @@ mod forks;
 mod opening;
 mod pruning;
 mod readers;
+mod receipts;
 mod refusals;
 mod schedules;
 mod snapshots;

@@ -40,7 +40,7 @@ pub(crate) fn blocks() -> impl Iterator<Item = &'static Sealed<Block<Transaction
 /// The archive is a fat DB too.
 pub(crate) fn settings(pruning: Pruning) -> Settings {
     let settings = Settings::default().with_history(4).with_reorg_depth(2);
-    settings.with_pruning(pruning).with_fat_db(pruning == Pruning::Archive)
+    settings.with_pruning(pruning).with_fat_db(pruning == Pruning::Archive).with_receipts(pruning == Pruning::Archive)
 }
 
 /// Nothing is flushed before the client is closed.

@@ -108,7 +108,7 @@ impl<B: Backend> BlockBuilder<'_, B> {
                 return Err(Error::NeedsEip1283);
             }
             is_kept = keep(&outcome.result);
-            if is_kept { execution.keep(&transaction, outcome).map(drop) } else { Ok(()) }
+            if is_kept { execution.keep(transaction.tx_type(), outcome).map(drop) } else { Ok(()) }
         });
         outcome.inspect_err(|error| self.fault = self.fault.take().or(is_kept.then(|| error.to_string())))?;
         if is_kept {

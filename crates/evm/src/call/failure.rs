@@ -55,6 +55,48 @@ pub enum Failure {
     /// The call's fields contradict each other or the chain, or ask for what cannot be done.
     #[error("{0}")]
     Refused(String),
+    /// [Blocks of calls](super::BlockCalls) break a rule that has an error code of its own.
+    #[error("{1}")]
+    Rejected(Rejection, String),
+    /// A trace has outgrown the memory that it was [allowed](super::Tracer::with_memory).
+    #[error("the trace is too large")]
+    TraceTooLarge,
+}
+
+/// The rule that [blocks of calls](super::BlockCalls) break.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rejection {
+    /// A call's nonce is below its sender's.
+    NonceTooLow,
+    /// It is above its sender's.
+    NonceTooHigh,
+    /// A call offers less than the base fee.
+    BelowBaseFee,
+    /// It offers a tip above its greatest fee.
+    TipAboveFee,
+    /// Its gas is too little to start.
+    IntrinsicGas,
+    /// Its sender cannot pay.
+    InsufficientFunds,
+    /// It asks for more gas than its block has left.
+    BlockGasLimit,
+    /// Its init code is too long.
+    InitCodeSize,
+    /// It breaks another rule for transactions.
+    OtherRule,
+    /// The blocks' numbers do not rise.
+    BlockNumber,
+    /// Their times do not rise.
+    Timestamp,
+    /// There are too many blocks or calls.
+    TooMany,
+}
+
+impl Rejection {
+    pub(super) fn because(self, message: impl Into<String>) -> Failure {
+        Failure::Rejected(self, message.into())
+    }
 }
 
 impl Failure {

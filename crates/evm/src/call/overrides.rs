@@ -66,7 +66,7 @@ pub(super) fn environment(setting: &Setting<'_>, wanted: &BlockOverrides) -> Res
     Ok(Environment { rules, block, has_base_fee: is_london || base_fee.is_some() })
 }
 
-fn narrow<T: TryFrom<U256>>(name: &str, value: Option<U256>) -> Result<Option<T>, Failure> {
+pub(super) fn narrow<T: TryFrom<U256>>(name: &str, value: Option<U256>) -> Result<Option<T>, Failure> {
     let narrowed = value.map(T::try_from).transpose();
     narrowed.map_err(|_| Failure::refused(format!("the block override {name} is too large")))
 }

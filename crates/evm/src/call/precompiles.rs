@@ -18,9 +18,17 @@ const NO_PRECOMPILE: Address = Address::ZERO;
 /// The addresses that are warm at the start (EIP-2929) stay those of the fork, as in geth.
 pub(super) struct Redirects(AddressMap<Address>);
 
+/// What becomes of two precompiles that are moved to one address.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Clash {
+    Refused,
+    /// The one from the higher address runs there.
+    HigherWins,
+}
+
 impl Redirects {
     /// Any override makes a precompile an ordinary account, and `movePrecompileToAddress` gives it a new address.
-    pub(super) fn new(rules: &BlockRules, accounts: &StateOverride) -> Result<Self, Failure> {
+    pub(super) fn new(rules: &BlockRules, accounts: &StateOverride, clash: Clash) -> Result<Self, Failure> {
         let precompiles = EthPrecompiles::new(environment::config(rules).spec);
         let replaced = precompiles.warm_addresses().iter().filter(|&address| accounts.contains_key(address));
         let mut redirects: AddressMap<_> = replaced.map(|&address| (address, NO_PRECOMPILE)).collect();
@@ -36,7 +44,7 @@ impl Redirects {
             if accounts.contains_key(&to) {
                 return Err(Failure::refused(format!("account {to} is already overridden")));
             }
-            if redirects.insert(to, from).is_some() {
+            if redirects.insert(to, from).is_some() && clash == Clash::Refused {
                 return Err(Failure::refused(format!("account {to} has already been overridden by a precompile")));
             }
         }

@@ -4,7 +4,7 @@ use alloy_consensus::{
     Block, Header, Sealable, Sealed, Transaction as _,
     transaction::{Recovered, SignerRecoverable},
 };
-use alloy_primitives::{Bytes, U64, U256};
+use alloy_primitives::{Address, Bytes, U64, U256};
 use alloy_rlp::Encodable;
 use alloy_rpc_types_eth::{self as json, BlockTransactions};
 use erastate_client::Error::{BeyondHead, UnknownBlock};
@@ -13,8 +13,8 @@ use erastate_server::{BlockRef, Count, Failure, Methods};
 
 use crate::context::{Context, Result};
 
-type Stored = Sealed<Block<Transaction>>;
-type JsonTransaction = json::Transaction<Transaction>;
+pub(super) type Stored = Sealed<Block<Transaction>>;
+pub(super) type JsonTransaction = json::Transaction<Transaction>;
 type JsonBlock = json::Block<JsonTransaction>;
 
 pub(super) fn register(methods: &mut Methods<Context>) {
@@ -47,7 +47,7 @@ pub(super) fn register(methods: &mut Methods<Context>) {
 }
 
 /// `None` only if the chain has no such block.
-fn find(context: &Context, block: BlockRef) -> Result<Option<Stored>> {
+pub(super) fn find(context: &Context, block: BlockRef) -> Result<Option<Stored>> {
     match context.client.block(context.block_id(Some(block))?) {
         Err(BeyondHead { .. } | UnknownBlock(_)) => Ok(None),
         found => Ok(Some(found?)),
@@ -84,10 +84,10 @@ fn ommer(context: &Context, (block, Count(index)): (BlockRef, Count)) -> Result<
     }))
 }
 
-fn in_json(block: Stored, transactions: BlockTransactions<JsonTransaction>) -> JsonBlock {
+pub(super) fn in_json<T>(block: Stored, transactions: BlockTransactions<T>) -> json::Block<T> {
     let size = U256::from(block.inner().length());
     let (Block { header, body }, hash) = block.into_parts();
-    JsonBlock {
+    json::Block {
         header: json::Header { hash, inner: header, total_difficulty: None, size: Some(size) },
         uncles: body.ommers.iter().map(Header::hash_slow).collect(),
         transactions,
@@ -96,17 +96,24 @@ fn in_json(block: Stored, transactions: BlockTransactions<JsonTransaction>) -> J
 }
 
 /// A transaction with its sender and its place in the chain.
-fn placed(block: &Stored, index: usize, transaction: &Transaction) -> Result<JsonTransaction> {
+pub(super) fn placed(block: &Stored, index: usize, transaction: &Transaction) -> Result<JsonTransaction> {
+    Ok(placed_from(sender(block, index, transaction)?, block, index, transaction))
+}
+
+pub(super) fn sender(block: &Stored, index: usize, transaction: &Transaction) -> Result<Address> {
     // Frontier allowed a high s, and the import has checked the rule.
-    let sender = transaction.recover_signer_unchecked().map_err(|_| {
+    transaction.recover_signer_unchecked().map_err(|_| {
         Failure::internal(format!("the store is damaged: transaction {index} of block {} has no sender", block.hash()))
-    })?;
-    Ok(JsonTransaction {
+    })
+}
+
+pub(super) fn placed_from(sender: Address, block: &Stored, index: usize, transaction: &Transaction) -> JsonTransaction {
+    JsonTransaction {
         inner: Recovered::new_unchecked(transaction.clone(), sender),
         block_hash: Some(block.hash()),
         block_number: Some(block.header.number),
         block_timestamp: Some(block.header.timestamp),
         transaction_index: Some(index as u64),
         effective_gas_price: Some(transaction.effective_gas_price(block.header.base_fee_per_gas)),
-    })
+    }
 }

@@ -1,14 +1,14 @@
 //! Simulated transactions.
 
-mod arguments;
-
 use alloy_eips::eip2930::AccessListResult;
 use alloy_primitives::{Bytes, U64, U256};
 use erastate_client::call::{self, BlockOverrides, Budget, CallError, TransactionRequest};
 use erastate_server::{BlockRef, Caller, Failure, Methods};
 
-use self::arguments::{Accounts, AnyCase, assemble};
-use crate::context::{Context, Result};
+use crate::{
+    arguments::{Accounts, AnyCase, assemble},
+    context::{Context, Result},
+};
 
 type Arguments = (AnyCase<TransactionRequest>, Option<BlockRef>, Option<Accounts>, Option<AnyCase<BlockOverrides>>);
 
@@ -43,11 +43,11 @@ fn access_list(
     Ok(AccessListResult { access_list: accesses.list, gas_used: U256::from(accesses.gas_used), error })
 }
 
-fn budget(context: &Context) -> Budget {
+pub(super) fn budget(context: &Context) -> Budget {
     Budget::new(context.limits.call_gas, context.limits.call_time)
 }
 
-fn failure(error: CallError) -> Failure {
+pub(super) fn failure(error: CallError) -> Failure {
     match error {
         CallError::Failed(ref failure @ call::Failure::Reverted(ref data)) => Failure::reverted(failure, data.clone()),
         CallError::Failed(failure) => Failure::refused(failure),

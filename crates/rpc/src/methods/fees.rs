@@ -1,4 +1,4 @@
-//! What a transaction should offer, judged by the last blocks and without receipts.
+//! What a transaction should offer, judged by the last blocks.
 
 use std::sync::Arc;
 
@@ -24,6 +24,12 @@ pub(super) fn register(methods: &mut Methods<Context>) {
     methods.add("eth_gasPrice", move |context, ()| {
         let head = context.client.head();
         Ok(oracle.tip(context, &head)? + U256::from(context.client.next_base_fee(&head).unwrap_or(0)))
+    });
+    methods.add("eth_baseFee", |context, ()| Ok(context.client.next_base_fee(&context.client.head()).map(U256::from)));
+    // geth gives the head's, and not the next block's.
+    methods.add("eth_blobBaseFee", |context, ()| {
+        let head = context.client.head();
+        Ok(context.blob_params(&head).and_then(|blobs| head.blob_fee(blobs)).map(U256::from))
     });
     // Percentiles need each block's body.
     let is_heavy = |(Count(count), _, percentiles): &(_, _, Option<Vec<_>>)| {
@@ -75,8 +81,7 @@ fn fee_history(
     let oldest = if percentiles.is_empty() { client.oldest_header() } else { client.oldest_block() };
     context.walk_back(context.block_id(Some(newest))?, count.min(context.limits.page_size), oldest, |header| {
         caller.check()?;
-        // The blob parameters do not depend on the total difficulty.
-        let blobs = client.rules().at(header.number, header.timestamp, U256::ZERO).blob_params();
+        let blobs = context.blob_params(header);
         if history.base_fee_per_gas.is_empty() {
             history.base_fee_per_gas.push(client.next_base_fee(header).unwrap_or(0));
             history.base_fee_per_blob_gas.push(blobs.and_then(|blobs| header.next_block_blob_fee(blobs)).unwrap_or(0));
@@ -89,7 +94,7 @@ fn fee_history(
         history.base_fee_per_blob_gas.push(blobs.and_then(|blobs| header.blob_fee(blobs)).unwrap_or(0));
         history.blob_gas_used_ratio.push(ratio(header.blob_gas_used.unwrap_or(0), most_blob_gas));
         if !percentiles.is_empty() {
-            rewards.push(tips(&client.block(BlockId::Hash(header.hash()))?.body.transactions, base_fee, &percentiles));
+            rewards.push(tips(offers(context, header)?, &percentiles));
         }
         Ok(())
     })?;
@@ -105,32 +110,48 @@ fn ratio(used: u64, limit: u64) -> f64 {
     used as f64 / limit.max(1) as f64
 }
 
-/// The tips at these percentiles of a block's gas. A transaction counts by its gas limit, as only a receipt has its use.
-fn tips(transactions: &[Transaction], base_fee: u64, percentiles: &[f64]) -> Vec<u128> {
-    let offer = |it: &Transaction| (it.effective_tip_per_gas(base_fee).unwrap_or(0), it.gas_limit() as f64);
-    let mut offers: Vec<_> = transactions.iter().map(offer).collect();
-    offers.sort_unstable_by_key(|&(tip, _)| tip);
-    let mut total = 0.0;
-    for (_, gas) in &mut offers {
-        total += *gas;
+/// What a transaction pays above the base fee for each gas, and its gas.
+struct Offer {
+    tip: u128,
+    gas: u64,
+}
+
+/// In a block without receipts, a transaction counts by its gas limit.
+fn offers(context: &Context, header: &Sealed<Header>) -> Result<Vec<Offer>> {
+    let (client, id, base_fee) = (&context.client, BlockId::Hash(header.hash()), header.base_fee_per_gas.unwrap_or(0));
+    let offer = |it: &Transaction| Offer { tip: it.effective_tip_per_gas(base_fee).unwrap_or(0), gas: it.gas_limit() };
+    let mut offers = Vec::from_iter(client.block(id)?.body.transactions.iter().map(offer));
+    if client.chain().view().oldest_receipts().is_some_and(|oldest| oldest <= header.number) {
+        let mut before = 0;
+        for (offer, receipt) in offers.iter_mut().zip(client.receipts(id)?) {
+            offer.gas =
+                receipt.cumulative_gas_used.saturating_sub(std::mem::replace(&mut before, receipt.cumulative_gas_used));
+        }
+    }
+    Ok(offers)
+}
+
+/// The tips at these percentiles of a block's gas.
+fn tips(mut offers: Vec<Offer>, percentiles: &[f64]) -> Vec<u128> {
+    offers.sort_unstable_by_key(|offer| offer.tip);
+    let mut total = 0_u64;
+    for Offer { gas, .. } in &mut offers {
+        total = total.saturating_add(*gas);
         *gas = total;
     }
-    let tip_at = |percent: &f64| offers.iter().find(|&&(_, gas_so_far)| gas_so_far >= total * (percent / 100.0));
-    percentiles.iter().map(|percent| tip_at(percent).map_or(0, |&(tip, _)| tip)).collect()
+    let at = |percent: &f64| {
+        offers.iter().find(|so_far| so_far.gas >= (total as f64 * percent / 100.0) as u64).or(offers.last())
+    };
+    percentiles.iter().map(|percent| at(percent).map_or(0, |offer| offer.tip)).collect()
 }
 
 #[cfg(test)]
 mod tests {
-    use alloy_consensus::{SignableTransaction, TxLegacy};
-    use alloy_primitives::Signature;
-
     use super::*;
 
     #[test]
     fn percentiles_are_of_gas_and_not_of_transactions() {
-        let transactions = [(19, 10), (12, 70), (15, 20)].map(|(gas_price, gas_limit)| {
-            TxLegacy { gas_price, gas_limit, ..TxLegacy::default() }.into_signed(Signature::test_signature()).into()
-        });
-        assert_eq!(tips(&transactions, 10, &[0.0, 69.0, 71.0, 89.0, 91.0, 100.0]), [2, 2, 5, 5, 9, 9]);
+        let offers = [(9, 10), (2, 70), (5, 20)].map(|(tip, gas)| Offer { tip, gas });
+        assert_eq!(tips(offers.into(), &[0.0, 69.0, 71.0, 89.0, 91.0, 100.0]), [2, 2, 5, 5, 9, 9]);
     }
 }

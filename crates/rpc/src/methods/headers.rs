@@ -6,34 +6,46 @@ use erastate_chain::{
     Chain,
     Error::{BeyondHead, UnknownBlock},
 };
-use erastate_server::{BlockRef, Failure, Methods, Params};
+use erastate_server::{BlockRef, Failure, Limits, Methods, Params};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
 use crate::context::Result;
 
-const NEED_AN_EVM: [&str; 9] = [
+const NEED_AN_EVM: &[&str] = &[
     "debug_executionWitness",
     "debug_executionWitnessByBlockHash",
     "debug_getModifiedAccountsByHash",
     "debug_getModifiedAccountsByNumber",
     "debug_storageRangeAt",
+    "debug_traceBlockByHash",
+    "debug_traceBlockByNumber",
+    "debug_traceCall",
+    "debug_traceTransaction",
+    "eth_baseFee",
+    "eth_blobBaseFee",
     "eth_call",
     "eth_config",
     "eth_createAccessList",
     "eth_estimateGas",
+    "eth_simulateV1",
 ];
 
-const NEED_BODIES: [&str; 15] = [
+const NEED_BODIES: &[&str] = &[
     "debug_getRawBlock",
     "debug_getRawBlockAccessList",
+    "debug_getRawReceipts",
+    "debug_getRawTransaction",
     "eth_feeHistory",
     "eth_gasPrice",
     "eth_getBlockAccessList",
+    "eth_getBlockReceipts",
     "eth_getBlockTransactionCountByHash",
     "eth_getBlockTransactionCountByNumber",
+    "eth_getRawTransactionByHash",
     "eth_getTransactionByBlockHashAndIndex",
     "eth_getTransactionByBlockNumberAndIndex",
+    "eth_getTransactionByHash",
     "eth_getTransactionReceipt",
     "eth_getUncleByBlockHashAndIndex",
     "eth_getUncleByBlockNumberAndIndex",
@@ -45,15 +57,15 @@ const NEED_BODIES: [&str; 15] = [
 const AN_EVM: &str = "an EVM";
 const BODIES: &str = "block bodies";
 
-pub(crate) fn all(chain: Chain) -> Methods<Chain> {
-    let mut methods = Methods::new(chain);
+pub(crate) fn all(chain: Chain, limits: Limits) -> Methods<Chain> {
+    let mut methods = super::of_any_store(chain, limits);
     for name in ["eth_getBlockByNumber", "eth_getBlockByHash"] {
         methods.add(name, block);
     }
     methods.add("debug_getRawHeader", |chain, (block,): (BlockRef,)| {
         Ok(Bytes::from(alloy_rlp::encode(chain.header(block.id(chain)?)?.inner())))
     });
-    for (names, need) in [(&NEED_AN_EVM[..], AN_EVM), (&NEED_BODIES[..], BODIES)] {
+    for (names, need) in [(NEED_AN_EVM, AN_EVM), (NEED_BODIES, BODIES)] {
         for &name in names {
             methods.add(name, move |chain, AnyParams| Err::<(), _>(unserved(chain, name, need)));
         }

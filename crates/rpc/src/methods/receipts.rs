@@ -1,70 +1,95 @@
-//! What a caller that waits for a receipt is told, although none is stored.
-//!
-//! A fork asks for the receipts of its own pending transactions, and takes only `null` for "not yet". Whoever waits for a
-//! transaction of this chain gets an error once it is in a block, and so does not wait for ever.
+//! Receipts, and transactions by their hash.
 
-use std::sync::Arc;
+use alloy_consensus::{Receipt, ReceiptEnvelope, Transaction as _};
+use alloy_eips::eip2718::Encodable2718;
+use alloy_primitives::{B256, Bytes};
+use alloy_rpc_types_eth::TransactionReceipt;
+use erastate_client::{BlockId, Transaction, logs, receipts::StoredReceipt};
+use erastate_server::{BlockRef, Failure, Methods};
 
-use alloy_primitives::B256;
-use erastate_client::BlockId;
-use erastate_server::{Failure, Methods};
-use parking_lot::Mutex;
-
-use crate::context::{Context, Result};
-
-/// How many of the newest blocks are searched for a transaction.
-const SEARCHED_BLOCKS: usize = 64;
+use super::{
+    blocks::{self, Stored},
+    recent::Recent,
+};
+use crate::{
+    arguments::Hash,
+    context::{Context, Result},
+};
 
 pub(super) fn register(methods: &mut Methods<Context>) {
-    let recent = Arc::new(Recent::default());
+    let recent = Recent::default();
     methods.add("eth_getTransactionReceipt", move |context, (hash,): (B256,)| {
-        match recent.blocks(context)?.iter().find(|block| block.transactions.contains(&hash)) {
-            Some(Listed { number, .. }) => {
-                Err(Failure::refused(format!("the transaction is in block {number}, but receipts are not stored")))
-            }
-            None => Ok(()),
+        if !context.client.settings().receipts() {
+            return recent.check_absent(context, hash).map(|()| None);
         }
+        let Some((block, index)) = find(context, hash)? else { return Ok(None) };
+        Ok(receipts(context, &block, |at| at == index)?.pop())
     });
-}
-
-/// A block, with the hashes of its transactions.
-#[derive(Clone)]
-struct Listed {
-    number: u64,
-    hash: B256,
-    transactions: Arc<[B256]>,
-}
-
-/// What the last search decoded. Callers poll, and so each block is decoded once and not for each of them.
-#[derive(Default)]
-struct Recent(Mutex<Search>);
-
-#[derive(Clone, Default)]
-struct Search {
-    /// Newest first.
-    blocks: Arc<[Listed]>,
-    /// A search that ran out of time is kept too, so that the next gets further.
-    is_complete: bool,
-}
-
-impl Recent {
-    fn blocks(&self, context: &Context) -> Result<Arc<[Listed]>> {
-        let (client, known) = (&context.client, self.0.lock().clone());
-        if known.is_complete && known.blocks.first().is_some_and(|newest| newest.hash == client.head().hash()) {
-            return Ok(known.blocks);
-        }
-        let mut blocks = Vec::new();
-        let walk = context.walk_back(BlockId::Latest, SEARCHED_BLOCKS, client.oldest_block(), |header| {
-            let (number, hash) = (header.number, header.hash());
-            let transactions = match known.blocks.iter().find(|block| block.hash == hash) {
-                Some(block) => block.transactions.clone(),
-                None => client.block(BlockId::Hash(hash))?.body.transactions.iter().map(|it| *it.tx_hash()).collect(),
-            };
-            blocks.push(Listed { number, hash, transactions });
-            Ok(())
+    // Each receipt needs its sender recovered.
+    methods.add_heavy("eth_getBlockReceipts", |context, (block,), _| {
+        super::logs::check_kept(context.client.chain())?;
+        blocks::find(context, block)?.map(|block| receipts(context, &block, |_| true)).transpose()
+    });
+    methods.add("debug_getRawReceipts", |context, (block,): (BlockRef,)| {
+        let receipts = context.client.receipts(context.block_id(Some(block))?)?.into_iter();
+        Ok(Vec::from_iter(receipts.map(|receipt| Bytes::from(receipt.into_envelope().encoded_2718()))))
+    });
+    methods.add("eth_getTransactionByHash", |context, (Hash(hash),)| {
+        let placed = |(block, index)| blocks::placed(&block, index, transaction(&block, index)?);
+        find(context, hash)?.map(placed).transpose()
+    });
+    for name in ["eth_getRawTransactionByHash", "debug_getRawTransaction"] {
+        // For an unknown transaction geth gives no bytes, and not `null`.
+        methods.add(name, |context, (Hash(hash),)| match find(context, hash)? {
+            Some((block, index)) => Ok(transaction(&block, index)?.encoded_2718().into()),
+            None => Ok(Bytes::new()),
         });
-        let blocks = Arc::<[Listed]>::from(blocks);
-        *self.0.lock() = Search { blocks: blocks.clone(), is_complete: walk.is_ok() };
-        walk.map(|_| blocks)
     }
+}
+
+/// A canonical transaction's block, and its index there.
+fn find(context: &Context, hash: B256) -> Result<Option<(Stored, usize)>> {
+    let Some(place) = context.client.find_transaction(hash)? else { return Ok(None) };
+    Ok(Some((context.client.block(BlockId::Hash(place.block.hash()))?, place.index)))
+}
+
+fn transaction(block: &Stored, index: usize) -> Result<&Transaction> {
+    let damaged = || Failure::internal(format!("the store is damaged: block {} has too many receipts", block.hash()));
+    block.body.transactions.get(index).ok_or_else(damaged)
+}
+
+/// Those of a block's receipts whose index `is_wanted`.
+fn receipts(context: &Context, block: &Stored, is_wanted: impl Fn(usize) -> bool) -> Result<Vec<TransactionReceipt>> {
+    let (client, header) = (&context.client, &block.header);
+    let blob_fee = context.blob_params(header).and_then(|blobs| header.blob_fee(blobs));
+    let (mut receipts, mut gas_before) = (Vec::new(), 0);
+    for (index, (stored, logs)) in
+        logs::placed(header, block.hash(), client.receipts(BlockId::Hash(block.hash()))?).enumerate()
+    {
+        let StoredReceipt { transaction_hash, transaction_type, status, cumulative_gas_used, .. } = stored;
+        let gas_used = cumulative_gas_used.saturating_sub(std::mem::replace(&mut gas_before, cumulative_gas_used));
+        if !is_wanted(index) {
+            continue;
+        }
+        let transaction = transaction(block, index)?;
+        let from = blocks::sender(block, index, transaction)?;
+        receipts.push(TransactionReceipt {
+            inner: ReceiptEnvelope::from_typed(
+                transaction_type,
+                Receipt { status, cumulative_gas_used, logs }.with_bloom(),
+            ),
+            transaction_hash,
+            transaction_index: Some(index as u64),
+            block_hash: Some(block.hash()),
+            block_number: Some(header.number),
+            gas_used,
+            effective_gas_price: transaction.effective_gas_price(header.base_fee_per_gas),
+            blob_gas_used: transaction.blob_gas_used(),
+            blob_gas_price: transaction.blob_gas_used().and(blob_fee),
+            from,
+            to: transaction.to(),
+            contract_address: transaction.is_create().then(|| from.create(transaction.nonce())),
+        });
+    }
+    Ok(receipts)
 }

@@ -101,10 +101,11 @@ pub(crate) fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(folder).join(name)
 }
 
-/// A follower of an archive, with preimages, of a published chain. Its head is finalized.
+/// A follower of an archive, with preimages and receipts, of a published chain. Its head is finalized.
 pub(crate) fn published(chain: &str) -> Client {
     let spec = ChainSpec::from_file(fixture(&format!("chains/{chain}/genesis.json"))).unwrap();
-    let settings = Settings::default().with_pruning(Pruning::Archive).with_reorg_depth(4).with_fat_db(true);
+    let settings =
+        Settings::default().with_pruning(Pruning::Archive).with_reorg_depth(4).with_fat_db(true).with_receipts(true);
     let store = erastate_kv::in_memory(COLUMNS);
     let client = Client::init(store.clone(), &spec, settings, Options::default()).unwrap();
     for block in BlockFile::open(fixture(&format!("chains/{chain}/chain.rlp"))).unwrap() {

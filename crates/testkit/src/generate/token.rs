@@ -1,6 +1,8 @@
 //! The token contract of a generated chain: ERC-20's `transfer`, with Solidity's storage layout.
 
-use alloy_primitives::{Address, Bytes, U256, address, bytes, keccak256};
+use alloy_consensus::{Transaction as _, transaction::SignerRecoverable};
+use alloy_primitives::{Address, B256, Bytes, Log, U256, address, bytes, keccak256};
+use erastate_evm::Transaction;
 
 /// Where the contract lives.
 pub const ADDRESS: Address = address!("00000000000000000000000000000000000e2c20");
@@ -24,6 +26,17 @@ pub(super) const CODE: Bytes = bytes!(
 /// The storage slot of [`ADDRESS`] that holds this holder's balance.
 pub fn balance_slot(holder: Address) -> U256 {
     keccak256([holder.into_word().0, [0; 32]].as_flattened()).into()
+}
+
+/// The log that a generated transaction makes, worked out without executing it. One that moves ether makes none.
+pub fn log_of(transaction: &Transaction) -> Option<Log> {
+    let (recipient, amount) = transaction.input().strip_prefix(&TRANSFER)?.split_first_chunk()?;
+    let topics = vec![
+        keccak256("Transfer(address,address,uint256)"),
+        transaction.recover_signer().ok()?.into_word(),
+        B256::from(recipient),
+    ];
+    Log::new(ADDRESS, topics, Bytes::copy_from_slice(amount))
 }
 
 pub(super) fn transfer_call(recipient: Address, amount: U256) -> Bytes {

@@ -1,31 +1,47 @@
-//! The objects that describe a simulated transaction.
+//! Arguments as geth reads them: a hash, and the objects that describe a simulated transaction.
 //!
 //! A transaction's unknown keys are skipped, since callers pass whole transactions. An unknown override is refused,
 //! since the call would otherwise run without it.
 
 use alloy_eips::eip7702::{Authorization, SignedAuthorization};
-use alloy_primitives::{U8, U64, U128, map::AddressMap};
+use alloy_primitives::{B256, U8, U64, U128, map::AddressMap};
 use erastate_client::call::{
-    AccessList, AccessListItem, AccountOverride, BlockOverrides, Call, TransactionInput, TransactionRequest,
+    AccessList, AccessListItem, AccountOverride, BlockOverrides, Call, StateOverride, TransactionInput,
+    TransactionRequest,
 };
 use erastate_server::Object;
 use serde::{Deserialize, Deserializer, de::Error as _};
 use serde_json::{Error, Result};
 
-pub(super) type Accounts = AddressMap<Option<AnyCase<AccountOverride>>>;
+pub(crate) type Accounts = AddressMap<Option<AnyCase<AccountOverride>>>;
 
-pub(super) fn assemble(
+pub(crate) fn assemble(
     AnyCase(transaction): AnyCase<TransactionRequest>,
     accounts: Option<Accounts>,
     block: Option<AnyCase<BlockOverrides>>,
 ) -> Call {
-    let accounts = accounts.into_iter().flatten().map(|(address, account)| (address, account.unwrap_or_default().0));
-    Call::new(transaction).with_accounts(accounts).with_block(block.unwrap_or_default().0)
+    Call::new(transaction).with_accounts(overrides(accounts)).with_block(block.unwrap_or_default().0)
+}
+
+pub(crate) fn overrides(accounts: Option<Accounts>) -> StateOverride {
+    accounts.into_iter().flatten().map(|(address, account)| (address, account.unwrap_or_default().0)).collect()
+}
+
+/// 64 hex digits after `0x`.
+#[derive(Clone, Copy)]
+pub(crate) struct Hash(pub(crate) B256);
+
+impl<'de> Deserialize<'de> for Hash {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        let hash = text.parse().ok().filter(|_| text.len() > 2 * B256::len_bytes());
+        hash.map(Self).ok_or_else(|| D::Error::custom("expected a hash: 0x and 64 hex digits"))
+    }
 }
 
 /// A `T` from an object whose keys are in any letter case.
 #[derive(Default)]
-pub(super) struct AnyCase<T>(T);
+pub(crate) struct AnyCase<T>(pub(crate) T);
 
 impl<'de, T: FromObject> Deserialize<'de> for AnyCase<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
@@ -33,7 +49,7 @@ impl<'de, T: FromObject> Deserialize<'de> for AnyCase<T> {
     }
 }
 
-pub(super) trait FromObject: Sized {
+pub(crate) trait FromObject: Sized {
     fn from_object(object: Object<'_>) -> Result<Self>;
 }
 
@@ -120,7 +136,7 @@ fn fee(object: &mut Object<'_>, name: &'static str) -> Result<Option<u128>> {
     Ok(object.optional(name)?.map(|fee: U128| fee.to()))
 }
 
-fn list<T: FromObject>(object: &mut Object<'_>, name: &'static str) -> Result<Option<Vec<T>>> {
+pub(crate) fn list<T: FromObject>(object: &mut Object<'_>, name: &'static str) -> Result<Option<Vec<T>>> {
     let items: Option<Vec<AnyCase<T>>> = object.optional(name)?;
     Ok(items.map(|items| items.into_iter().map(|AnyCase(item)| item).collect()))
 }

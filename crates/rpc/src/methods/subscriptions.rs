@@ -1,0 +1,48 @@
+//! `eth_subscribe`, for heads and logs.
+
+use alloy_primitives::U128;
+use alloy_rpc_types_eth::Header;
+use erastate_chain::Chain;
+use erastate_server::{Caller, Failure, Methods};
+
+use super::logs::Query;
+use crate::{
+    arguments::AnyCase,
+    context::Result,
+    feeds::{BlockFeed, LogFeed},
+};
+
+/// About how many notifications are made before the subscriber has to take them.
+const AT_ONCE: usize = 64;
+
+const UNKNOWN_METHOD: i32 = -32601;
+
+pub(super) fn register(methods: &mut Methods<Chain>) {
+    methods.add_weighed("eth_subscribe", |_| false, subscribe);
+    methods.add_weighed(
+        "eth_unsubscribe",
+        |_| false,
+        |_, (id,), caller| match caller.unsubscribe(id)? {
+            true => Ok(true),
+            false => Err(Failure::refused("subscription not found")),
+        },
+    );
+}
+
+fn subscribe(chain: &Chain, (kind, query): (String, Option<AnyCase<Query>>), caller: &Caller) -> Result<U128> {
+    let chain = chain.clone();
+    match &kind[..] {
+        "newHeads" => {
+            let mut feed = BlockFeed::new(&chain);
+            caller.subscribe(1, move |_| {
+                let blocks = feed.next(&chain, AT_ONCE)?.into_iter();
+                Ok(blocks.map(|block| Header::from_sealed(block.header.clone())).collect())
+            })
+        }
+        "logs" => {
+            let mut feed = LogFeed::new(&chain, &query.unwrap_or_default().0)?;
+            caller.subscribe(feed.weight(), move |caller| feed.next(&chain, AT_ONCE, caller))
+        }
+        _ => Err(Failure::new(UNKNOWN_METHOD, format!("no {kind:?} subscription; there are newHeads and logs"))),
+    }
+}
