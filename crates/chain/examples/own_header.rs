@@ -54,7 +54,7 @@ fn pay(chain: &Chain<PaymentHeader>, payment: &Payment) -> Result<(PaymentHeader
     state.record_diff();
     state.transfer(payment.from, payment.to, payment.amount)?;
     let balances = state.commit(EmptyAccounts::Remove)?;
-    let changes = state.diff()?.changes();
+    let changes = state.diff()?.changes()?;
 
     let header = PaymentHeader { height: parent.height + 1, previous: parent.hash(), balances };
     writer.seal(state, NewBlock::new(header.clone()).body(alloy_rlp::encode(payment)), fork_choice::longest)?;

@@ -223,6 +223,11 @@ pub enum Error {
         "receipts are off in this store, and so are logs and transactions by hash; `erastate configure --receipts` turns them on"
     )]
     ReceiptsOff,
+    /// Receipts are yet to be [filled in](crate::Writer::fill_receipts) below the block with this number.
+    #[error(
+        "transaction indexing is in progress, and has gone back to block {0}; `erastate configure --receipts` finishes it"
+    )]
+    ReceiptsUnfilled(u64),
     /// A state-only store was asked to keep receipts.
     #[error("a state-only store executes no block, so it cannot keep receipts")]
     ReceiptsNeedBodies,
@@ -344,7 +349,9 @@ impl ReadError for Error {
             Self::BeforeSnapshot { .. } | Self::BodyPruned { .. } | Self::NoAccessList(_) | Self::NoReceipts { .. } => {
                 ErrorKind::ExpiredHistory
             }
-            Self::NotCanonical(_) | Self::NoBodies | Self::ReceiptsOff => ErrorKind::Refused,
+            Self::NotCanonical(_) | Self::NoBodies | Self::ReceiptsOff | Self::ReceiptsUnfilled(_) => {
+                ErrorKind::Refused
+            }
             Self::Corrupt(_) | Self::Io(_) | Self::Journal(_) | Self::State(_) => ErrorKind::Fault,
             _ => ErrorKind::Other,
         }

@@ -180,6 +180,12 @@ impl<H: ChainHeader> View<H> {
         self.settings().receipts().then(|| self.tip.oldest.receipts.max(self.oldest_block()))
     }
 
+    /// The newest block that lacks its receipts, if it can still be executed to [fill them in](crate::Writer::fill_receipts).
+    pub fn unfilled_receipts(&self) -> Option<u64> {
+        let number = self.oldest_receipts()?.checked_sub(1)?;
+        (number > self.oldest_state() && number >= self.oldest_block()).then_some(number)
+    }
+
     /// A block's encoded receipts, also after a reorg or a rewind has dropped the block. Those of the genesis are empty.
     pub fn receipts(&self, block: &BlockInfo<H>) -> Result<Bytes> {
         let (number, oldest) = (block.number(), self.oldest_receipts().ok_or(Error::ReceiptsOff)?);

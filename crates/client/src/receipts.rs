@@ -115,7 +115,8 @@ impl Client {
         self.chain().read(|view| of_block(view, &*view.block(id)?))
     }
 
-    /// Finds a transaction among the canonical blocks that [have their receipts](View::oldest_receipts).
+    /// Finds a transaction among the canonical blocks that [have their receipts](View::oldest_receipts). While
+    /// those are being filled in, not finding it is an error.
     pub fn find_transaction(&self, hash: B256) -> Result<Option<TransactionPlace>> {
         self.chain().read(|view| {
             let (oldest, canonical) =
@@ -126,7 +127,7 @@ impl Client {
                     return Ok(Some(TransactionPlace { block, index }));
                 }
             }
-            Ok(None)
+            view.unfilled_receipts().map_or(Ok(None), |_| Err(erastate_chain::Error::ReceiptsUnfilled(oldest).into()))
         })
     }
 }

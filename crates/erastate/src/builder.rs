@@ -7,6 +7,7 @@ use erastate_chain::{Address, Chain, ChainHeader, Genesis, GenesisAccount, Heade
 use erastate_client::{Client, genesis::ChainSpec};
 use erastate_kv::Store;
 
+use crate::{BlockId, Error};
 use crate::{
     Result,
     location::{Location, Role},
@@ -98,22 +99,45 @@ impl Builder {
 
     /// Opens the chain as its one writer.
     pub fn open(self) -> Result<Chain> {
-        self.open_with(|state_root| Header { state_root, ..Header::default() })
+        self.open_or_create(|state_root| Header { state_root, ..Header::default() }, |_, _| Ok(()))
     }
 
     /// As [`open`](Self::open), with a header of any type for block 0. `genesis` is given the root of the first accounts.
     pub fn open_with<H: ChainHeader>(self, genesis: impl FnOnce(crate::B256) -> H) -> Result<Chain<H>> {
+        self.open_or_create(genesis, |chain, genesis| {
+            let stored = chain.header(BlockId::Number(0))?;
+            if genesis(stored.state_root()).block_hash() == stored.hash() {
+                Ok(())
+            } else {
+                Err(Error::OtherStore("another genesis header"))
+            }
+        })
+    }
+
+    /// A store that exists is opened without building its genesis, unless accounts are given. `check` then sees it.
+    fn open_or_create<H: ChainHeader, G: FnOnce(crate::B256) -> H>(
+        self,
+        genesis: G,
+        check: impl FnOnce(&Chain<H>, G) -> Result<()>,
+    ) -> Result<Chain<H>> {
         let (store, stored) = self.store_and_manifest()?;
-        let differs = |stored: &Manifest| {
-            self.chain_id.is_some_and(|id| id != stored.chain_id())
-                || self.settings.is_some_and(|settings| settings != *stored.settings())
-        };
-        if self.accounts.is_empty() && stored.as_ref().is_some_and(|stored| !differs(stored)) {
-            return Ok(Chain::open(store, self.options)?);
+        match &stored {
+            Some(stored) if self.chain_id.is_some_and(|id| id != stored.chain_id()) => {
+                Err(Error::OtherStore("another chain id"))
+            }
+            Some(stored) if self.settings.is_some_and(|given| given != *stored.settings()) => {
+                Err(Error::OtherStore("other settings; `Chain::configure` changes them"))
+            }
+            Some(_) if self.accounts.is_empty() => {
+                let chain = Chain::open(store, self.options)?;
+                check(&chain, genesis).map(|()| chain)
+            }
+            _ => {
+                let chain_id = self.chain_id.or(stored.as_ref().map(Manifest::chain_id)).unwrap_or(DEFAULT_CHAIN_ID);
+                let genesis = Genesis::new(chain_id, genesis).settings(self.settings_for(stored));
+                Ok(Chain::init(store, genesis, self.accounts, self.options)?)
+            }
         }
-        let chain_id = self.chain_id.or(stored.as_ref().map(Manifest::chain_id)).unwrap_or(DEFAULT_CHAIN_ID);
-        let genesis = Genesis::new(chain_id, genesis).settings(self.settings_for(stored));
-        Ok(Chain::init(store, genesis, self.accounts, self.options)?)
     }
 
     /// Opens a chain for reading, while another process may write to it. See [`Chain::follow`].

@@ -3,7 +3,8 @@
 /// The result of anything in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// The error of any layer, which `?` converts to. Its message is that layer's.
+/// What `?` converts the errors of the common path to: those of states, chains, stores, execution and nodes. Its message is
+/// that of the layer which failed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -13,6 +14,9 @@ pub enum Error {
     /// A chain refused a block or a query, or its store failed.
     #[error(transparent)]
     Chain(#[from] erastate_chain::Error),
+    /// A [`Builder`](crate::Builder) was given something that the store was not created with.
+    #[error("the store has {0}")]
+    OtherStore(&'static str),
     /// A snapshot could not be written or restored.
     #[error(transparent)]
     Snapshot(Box<erastate_chain::snapshot::SnapshotError>),
@@ -61,6 +65,10 @@ pub enum Error {
     #[cfg(feature = "upstream")]
     #[error(transparent)]
     Node(Box<erastate_upstream::AnchorError>),
+    /// A witness could not be made from a node's proofs.
+    #[cfg(feature = "upstream")]
+    #[error(transparent)]
+    NodeWitness(Box<erastate_upstream::WitnessError>),
 }
 
 macro_rules! from_boxed {
@@ -84,3 +92,5 @@ from_boxed!(Call, erastate_client::call::CallError);
 from_boxed!(Upstream, erastate_upstream::Error);
 #[cfg(feature = "upstream")]
 from_boxed!(Node, erastate_upstream::AnchorError);
+#[cfg(feature = "upstream")]
+from_boxed!(NodeWitness, erastate_upstream::WitnessError);

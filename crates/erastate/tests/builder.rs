@@ -30,9 +30,17 @@ fn a_store_opens_with_what_it_was_made_with_or_with_less_and_with_nothing_else()
         let chain = builder.open().unwrap();
         assert_eq!((chain.head().number, chain.manifest().chain_id(), *chain.settings()), (1, 7, archive));
     }
-    for builder in [bare().fund(ALICE, U256::from(6)), funded().chain_id(8), bare().settings(Settings::default())] {
-        assert!(matches!(builder.open(), Err(Error::Chain(_))));
+    let others = [
+        (bare().fund(ALICE, U256::from(6)), "genesis"),
+        (bare().chain_id(8), "chain id"),
+        (bare().settings(Settings::default()), "settings"),
+    ];
+    for (builder, words) in others {
+        assert!(builder.open().unwrap_err().to_string().contains(words), "{words}");
     }
+    let with_gas = |gas_limit| bare().open_with(|state_root| Header { state_root, gas_limit, ..Header::default() });
+    assert!(with_gas(0).is_ok());
+    assert!(matches!(with_gas(1), Err(Error::OtherStore(_))));
 }
 
 #[test]

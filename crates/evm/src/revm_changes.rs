@@ -66,6 +66,7 @@ impl RevmChanges for EvmState {
     }
 }
 
+/// It must be the first bundle of its revm `State`. A later one still marks as destroyed what an earlier one destroyed.
 impl RevmChanges for BundleState {
     fn apply_to<B: Backend>(&self, state: &mut State<B>) -> Result<()> {
         state.prefetch(&Vec::from_iter(self.state.keys().copied()))?;

@@ -3,7 +3,7 @@
 //!
 //! - It can seek, sync and take snapshots. A write survives a power loss as soon as it returns.
 //! - Every page has a checksum, so damage is an error and never a wrong value.
-//! - After an I/O error or a damaged page, every operation fails with that error until the store is opened again.
+//! - After an I/O error or a damaged page, every write, and every read that is not cached, fails until the store is opened again.
 //! - One process writes. Any number may [follow](Access::Follow) it.
 //! - The space of what is deleted is used again, once no follower and no snapshot still sees it.
 //!

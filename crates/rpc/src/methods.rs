@@ -44,6 +44,6 @@ fn of_any_store(chain: Chain, limits: Limits) -> Methods<Chain> {
     methods.add("eth_capabilities", |chain, ()| Ok(capabilities::of(chain)));
     filters::register(&mut methods, limits);
     logs::register(&mut methods, limits);
-    subscriptions::register(&mut methods);
+    subscriptions::register(&mut methods, limits);
     methods
 }

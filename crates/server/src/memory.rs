@@ -22,6 +22,11 @@ impl Memory {
         Arc::new(Self { budget, used: AtomicUsize::new(0) })
     }
 
+    /// Whether work that can wait should.
+    pub(crate) fn is_tight(&self) -> bool {
+        self.used() > self.budget / 4 * 3
+    }
+
     pub(crate) fn used(&self) -> usize {
         self.used.load(Relaxed)
     }

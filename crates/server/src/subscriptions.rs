@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::{
     sync::{Notify, OwnedSemaphorePermit, mpsc},
-    time::timeout,
+    time::{sleep, timeout},
 };
 
 use crate::{
@@ -120,6 +120,10 @@ impl Subscriptions {
     async fn round(&self, routes: &Routes, outbox: &mpsc::Sender<Content>) -> Result<usize> {
         let (open, mut sent) = (Vec::from_iter(self.open.lock().values().map(Arc::downgrade)), 0);
         for subscription in open.into_iter().filter_map(|subscription| subscription.upgrade()) {
+            // Finding no memory would end the connection.
+            while routes.memory.is_tight() {
+                sleep(INTERVAL).await;
+            }
             let caller = Caller::new(Arc::default(), &routes.memory, None);
             let work = move || {
                 let notifications = (subscription.next.lock())(&caller);

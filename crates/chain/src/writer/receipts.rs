@@ -16,10 +16,8 @@ impl<H: ChainHeader> Writer<'_, H> {
         mut execute: impl FnMut(&View<H>, &BlockInfo<H>) -> Result<Receipts, E>,
     ) -> Result<Option<u64>, E> {
         let view = self.chain.view();
-        let number = view.oldest_receipts().ok_or(Error::ReceiptsOff)?.saturating_sub(1);
-        if number <= view.oldest_state() || number < view.oldest_block() {
-            return Ok(None);
-        }
+        view.oldest_receipts().ok_or(Error::ReceiptsOff)?;
+        let Some(number) = view.unfilled_receipts() else { return Ok(None) };
         let mut batch = DBTransaction::new();
         for block in view.blocks.blocks_at(&view.tip, number)? {
             if view.is_canonical(&block)? || view.db.journal_db().has_block(block.hash()).map_err(Error::from)? {

@@ -69,9 +69,16 @@ fn every_block_verifies_on_its_witness_from_standard_methods() {
             assert_eq!(verify_block(&rules, rlp, &witness).unwrap().number, index as u64 + 1);
         });
         assert_eq!(witness("latest"), sandbox.succeeds(&["witness", "--json"]));
-        no_store.refuses(&["witness", "--rpc", &url, "--genesis", &chain.genesis, "--block", "0"], &["genesis"]);
-        no_store
-            .refuses(&["witness", "--rpc", &url, "--genesis", &chain.genesis, "--block", "9999"], &["no such block"]);
+        for (block, words) in [("0", "is the genesis"), ("9999", "no such block")] {
+            let output = no_store
+                .command(&["witness", "--rpc", &url, "--genesis", &chain.genesis, "--block", block])
+                .output()
+                .unwrap();
+            assert!(
+                output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains(words),
+                "{output:?}"
+            );
+        }
         assert_eq!(fs::read_dir(no_store.path("")).unwrap().count(), 0);
     }
 }

@@ -13,11 +13,11 @@ mod proxy;
 mod published;
 mod replicas;
 mod requests;
+#[allow(dead_code, reason = "the other test targets use the rest")]
 #[path = "../sandbox/mod.rs"]
 mod sandbox;
 #[path = "../sandbox/served.rs"]
 mod served;
-#[allow(dead_code, reason = "the other test targets use the rest")]
 #[path = "../../../kv-postgres/tests/postgres/servers.rs"]
 mod servers;
 mod upkeep;

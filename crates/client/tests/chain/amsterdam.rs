@@ -89,7 +89,7 @@ fn the_lists_alone_take_a_chain_with_no_evm_to_the_same_head() {
     for block in &chain.blocks {
         let new = NewBlock::new(block.header.clone());
         let Some(rlp) = list(&client, block.number).unwrap() else {
-            seal(client.diff(BlockId::Hash(block.hash())).unwrap().changes(), new).unwrap();
+            seal(client.diff(BlockId::Hash(block.hash())).unwrap().changes().unwrap(), new).unwrap();
             continue;
         };
         let changes = erastate_chain::listed_changes(&alloy_rlp::decode_exact::<BlockAccessList>(&rlp).unwrap());

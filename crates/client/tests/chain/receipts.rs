@@ -131,7 +131,7 @@ fn turned_on_later_they_reach_as_far_as_the_states_and_turned_off_they_leave_not
 
         <Chain>::configure(store.clone(), on, options()).unwrap();
         let client = Client::open(store.clone(), options()).unwrap();
-        check(&client, &chain, &chain.blocks, 15, rng);
+        assert!(client.find_transaction(B256::ZERO).unwrap_err().to_string().contains("indexing is in progress"));
         while client.importer().unwrap().fill_receipts().unwrap().is_some() {}
         check(&client, &chain, &chain.blocks, oldest, rng);
         // The side fork has been filled in too.
@@ -152,7 +152,9 @@ fn the_index_is_pruned_with_the_bodies() {
     let (store, client) = start(&chain, settings().with_keep_blocks(NonZeroU64::new(6)), &chain.blocks);
     client.close().unwrap();
     let numbers = index_entries(&store).into_iter().map(|key| u64::from_be_bytes(*key.last_chunk().unwrap()));
-    assert_eq!(numbers.min(), Some(9));
+    let bodies = store.iter(column::BODIES).map(|entry| u64::from_be_bytes(*entry.unwrap().0.first_chunk().unwrap()));
+    let oldest = bodies.filter(|&number| number > 0).min();
+    assert!(numbers.min() == oldest && oldest > Some(5), "{oldest:?}");
 }
 
 #[test]

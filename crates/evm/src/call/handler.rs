@@ -63,7 +63,7 @@ impl<'a, B: Backend, I> Handler for CallHandler<CollidingEvm<'a, B, I>> {
     type Error = EVMError<Error>;
     type HaltReason = HaltReason;
 
-    /// The block's gas limit does not bind the call, which still reads it with `GASLIMIT`.
+    /// The block's gas limit does not bind the call, which still reads it with `GASLIMIT`. Any nonce will do.
     fn validate_env(&self, evm: &mut Self::Evm) -> Result<(), Self::Error> {
         let context = &mut evm.0.ctx;
         let mut lenient = BlockEnv { gas_limit: u64::MAX, ..context.block.clone() };
@@ -73,9 +73,9 @@ impl<'a, B: Backend, I> Handler for CallHandler<CollidingEvm<'a, B, I>> {
         if self.fees == Fees::Optional && context.tx.max_fee_per_blob_gas == 0 {
             lenient.blob_excess_gas_and_price.iter_mut().for_each(|fee| fee.blob_gasprice = 0);
         }
-        let real = mem::replace(&mut context.block, lenient);
+        let real = (mem::replace(&mut context.block, lenient), mem::take(&mut context.tx.nonce));
         let result = validate_env(&mut *context);
-        context.block = real;
+        (context.block, context.tx.nonce) = real;
         result
     }
 

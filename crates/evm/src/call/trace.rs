@@ -1,38 +1,26 @@
 //! geth's tracers, through `revm-inspectors`, within a budget of time and memory.
 
+mod meter;
+mod steps;
+
 use std::{
     fmt,
     sync::{Arc, atomic::AtomicBool},
 };
 
 use alloy_consensus::transaction::Recovered;
-use alloy_primitives::{Address, B256, Log, U256, map::HashSet};
-use alloy_rpc_types_trace::geth::{GethDefaultTracingOptions, StructLog};
+use alloy_primitives::B256;
 use erastate_account_state::{Backend, State};
-use revm::{
-    Inspector,
-    bytecode::opcode::{SLOAD, SSTORE},
-    context::result::ResultAndState,
-    context_interface::context::ContextError,
-    interpreter::{
-        CallInputs, CallOutcome, CreateInputs, CreateOutcome, Interpreter,
-        interpreter_types::{InputsTr, Jumps},
-    },
-};
+use revm::{DatabaseRef, context::result::ResultAndState};
 use revm_inspectors::tracing::{DebugInspector, DebugInspectorError};
 
+use self::{meter::Meter, steps::StepNotes};
 use super::{Budget, Failure, GethTrace, Setting, Simulation, TraceOptions};
 use crate::{BlockInput, Changes, Result, Transaction, VmContext, VmFactory, block::Execution, vm::Uncommitted};
 
-/// About what a step, a call or a log takes without its contents, once recorded and once in the trace.
-const ENTRY_BYTES: usize = 500;
-/// What a slot takes in a step's copy of the storage.
-const SLOT_BYTES: usize = 100;
-/// Memory is asked for in pieces of at least this size.
-const PIECE_BYTES: usize = 32 << 10;
+type Inspectors<'a> = (Meter<'a>, (StepNotes, DebugInspector));
 
-/// One of geth's tracers: the struct logger, or `callTracer`, `prestateTracer`, `4byteTracer`, `noopTracer` or
-/// `muxTracer`.
+/// One of geth's tracers: the struct logger, or `callTracer`, `prestateTracer`, `4byteTracer` or `noopTracer`.
 pub struct Tracer<'a> {
     options: TraceOptions,
     budget: Budget,
@@ -56,12 +44,7 @@ impl<'a> Tracer<'a> {
     pub fn new(mut options: TraceOptions, budget: Budget) -> Result<Self, Failure> {
         options.config.limit.take_if(|steps| *steps == 0);
         let tracer = Self { options, budget, stop: None, reserve: None };
-        match tracer.inspector()? {
-            (_, DebugInspector::FlatCallTracer(_) | DebugInspector::Erc7562Tracer(..)) => {
-                Err(Failure::refused("unsupported tracer"))
-            }
-            _ => Ok(tracer),
-        }
+        tracer.inspector().map(drop).map(|()| tracer)
     }
 
     /// Ends a replay early, as its deadline would, once another thread sets `stop`.
@@ -120,24 +103,20 @@ impl<'a> Tracer<'a> {
         Ok(traces)
     }
 
-    fn inspector(&self) -> Result<(Meter<'a>, DebugInspector), Failure> {
-        let inspector = DebugInspector::new(self.options.clone()).map_err(|error| match error {
-            DebugInspectorError::JsTracerNotEnabled => Failure::refused("unknown tracer; JavaScript is not supported"),
-            error => Failure::refused(error.to_string()),
-        })?;
-        let steps = match inspector {
-            DebugInspector::Default(_, options) => Some(options),
-            _ => None,
+    fn inspector(&self) -> Result<Inspectors<'a>, Failure> {
+        use DebugInspector::{CallTracer, Default, FourByte, Noop, PreStateTracer};
+        // The notes have the storage.
+        let options = TraceOptions { config: self.options.config.disable_storage(), ..self.options.clone() };
+        let (inspector, steps) = match DebugInspector::new(options) {
+            Ok(logger @ Default(..)) => (logger, Some(self.options.config)),
+            Ok(tracer @ (CallTracer(..) | PreStateTracer(..) | FourByte(..) | Noop(..))) => (tracer, None),
+            Ok(_) | Err(DebugInspectorError::JsTracerNotEnabled) => {
+                let known = "callTracer, prestateTracer, 4byteTracer and noopTracer";
+                return Err(Failure::refused(format!("unsupported tracer: there are {known}, and no JavaScript")));
+            }
+            Err(error) => return Err(Failure::refused(error.to_string())),
         };
-        let steps_left = steps.map_or(0, |options| options.limit.unwrap_or(u64::MAX));
-        let meter = Meter {
-            reserve: self.reserve,
-            options: steps.unwrap_or_default(),
-            steps_left,
-            slots: HashSet::default(),
-            unreserved: 0,
-        };
-        Ok((meter, inspector))
+        Ok((Meter::new(self.reserve, steps), (steps.map(StepNotes::new).unwrap_or_default(), inspector)))
     }
 }
 
@@ -151,101 +130,27 @@ impl<B: Backend> Simulation<'_, B> {
 
 /// The trace of a transaction whose changes are not in the state yet.
 fn read<B: Backend>(
-    (meter, inspector): &mut (Meter, DebugInspector),
+    (meter, (notes, inspector)): &mut Inspectors,
     context: &mut VmContext<'_, B>,
     Uncommitted { result, accounts }: Uncommitted,
 ) -> Result<(GethTrace, ResultAndState)> {
-    // The prestate has each account's code.
-    let code = accounts.values().filter_map(|account| account.info.code.as_ref()).map(|code| code.len());
-    let is_prestate = matches!(inspector, DebugInspector::PreStateTracer(..) | DebugInspector::Mux(..));
-    meter.reserve_now(if is_prestate { code.sum() } else { 0 })?;
+    meter.reserve_now(0)?;
+    if matches!(inspector, DebugInspector::PreStateTracer(..)) {
+        // It has each account's code, and would take a failure to read that for no code.
+        for account in accounts.values().filter(|account| !account.info.is_empty_code_hash()) {
+            let stored = || context.journaled_state.database.code_by_hash_ref(account.info.code_hash);
+            meter.reserve_now(account.info.code.clone().map_or_else(stored, Ok)?.len())?;
+        }
+    }
     let outcome = ResultAndState::new(result, accounts);
     match inspector.get_result(None, &context.tx, &context.block, &outcome, &mut context.journaled_state.database) {
         Ok(GethTrace::Default(mut steps)) => {
-            steps.struct_logs.iter_mut().for_each(as_in_geth);
+            notes.correct(&mut steps.struct_logs);
             Ok((steps.into(), outcome))
         }
         Ok(trace) => Ok((trace, outcome)),
         Err(DebugInspectorError::Database(fault)) => Err(fault),
         Err(error) => Err(Failure::refused(error.to_string()).into()),
-    }
-}
-
-/// geth leaves out what is empty, and a step has an error only if it could not begin.
-fn as_in_geth(step: &mut StructLog) {
-    const ERRORS: [(&str, &str); 4] = [
-        ("OutOfGas", "out of gas"),
-        ("OOG", "out of gas"),
-        ("StackUnderflow", "stack underflow"),
-        ("StackOverflow", "stack limit reached"),
-    ];
-    step.memory.take_if(|words| words.is_empty());
-    step.return_data.take_if(|data| data.is_empty());
-    step.refund_counter.take_if(|refund| *refund == 0);
-    let error = step.error.take().and_then(|status| ERRORS.iter().find(|(name, _)| status.contains(name)));
-    step.error = error.map(|&(_, text)| text.into());
-}
-
-/// Counts what the tracer is about to record, and ends the run as a failed read would if there is no room for it.
-struct Meter<'a> {
-    reserve: Option<&'a dyn Fn(usize) -> bool>,
-    options: GethDefaultTracingOptions,
-    /// How many more steps are recorded.
-    steps_left: u64,
-    /// Each step that reads or writes a slot has a copy of at most all of these.
-    slots: HashSet<(Address, U256)>,
-    unreserved: usize,
-}
-
-impl Meter<'_> {
-    fn reserve_now(&mut self, bytes: usize) -> Result<(), Failure> {
-        let bytes = std::mem::take(&mut self.unreserved) + bytes;
-        self.reserve.is_none_or(|reserve| reserve(bytes)).then_some(()).ok_or(Failure::TraceTooLarge)
-    }
-
-    fn count(&mut self, contents: usize) {
-        self.unreserved += ENTRY_BYTES + contents;
-    }
-}
-
-impl<'a, B: Backend> Inspector<VmContext<'a, B>> for Meter<'_> {
-    fn step(&mut self, interpreter: &mut Interpreter, context: &mut VmContext<'a, B>) {
-        if let Some(left) = self.steps_left.checked_sub(1) {
-            self.steps_left = left;
-            let options = self.options;
-            let is_slot = options.is_storage_enabled() && matches!(interpreter.bytecode.opcode(), SLOAD | SSTORE);
-            let slot = interpreter.stack.peek(0).ok().filter(|_| is_slot);
-            self.slots.extend(slot.map(|slot| (interpreter.input.target_address(), slot)));
-            self.count(
-                usize::from(options.is_stack_enabled()) * 2 * U256::BYTES * interpreter.stack.len()
-                    + usize::from(options.is_memory_enabled()) * 4 * interpreter.memory.len()
-                    + usize::from(is_slot) * SLOT_BYTES * self.slots.len(),
-            );
-        }
-        if self.unreserved >= PIECE_BYTES
-            && let Err(failure) = self.reserve_now(0)
-        {
-            context.error = Err(ContextError::Db(failure.into()));
-            interpreter.halt_fatal();
-        }
-    }
-
-    fn log(&mut self, _: &mut VmContext<'a, B>, log: Log) {
-        self.count(log.data.data.len());
-    }
-
-    fn call_end(&mut self, _: &mut VmContext<'a, B>, _: &CallInputs, outcome: &mut CallOutcome) {
-        self.unreserved += outcome.result.output.len();
-    }
-
-    fn call(&mut self, _: &mut VmContext<'a, B>, inputs: &mut CallInputs) -> Option<CallOutcome> {
-        self.count(inputs.input.len());
-        None
-    }
-
-    fn create(&mut self, _: &mut VmContext<'a, B>, inputs: &mut CreateInputs) -> Option<CreateOutcome> {
-        self.count(2 * inputs.init_code().len());
-        None
     }
 }
 

@@ -5,7 +5,7 @@ use erastate_chain::{Chain, Pruning};
 use serde_json::{Value, json};
 
 pub(super) fn of(chain: &Chain) -> Value {
-    let (view, settings) = (chain.view(), chain.settings());
+    let (view, settings) = (chain.view(), *chain.manifest().settings());
     let states = (settings.pruning() != Pruning::Archive).then(|| settings.history().saturating_add(1));
     let bodies = settings.keep_blocks().map(u64::from);
     let (state, receipts) = (resource(Some(view.oldest_state()), states), resource(view.oldest_receipts(), bodies));

@@ -8,46 +8,43 @@ use std::{
 };
 
 use alloy_primitives::{B256, U256};
-use erastate_chain::Chain;
+use erastate_chain::{Chain, Cursor, ErrorKind, ReadError};
 use erastate_client::logs::Log;
 use erastate_server::{Caller, Failure, Limits, Methods};
 use parking_lot::Mutex;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
-use super::logs::Query;
+use super::logs::{self, Query};
 use crate::{
     arguments::AnyCase,
     context::Result,
-    feeds::{BlockFeed, LogFeed},
+    feeds::{self, LogFeed},
 };
 
 pub(super) fn register(methods: &mut Methods<Chain>, limits: Limits) {
     let shared = Arc::new(Filters { limits, installed: Mutex::default() });
     let filters = shared.clone();
-    methods.add("eth_newFilter", move |chain, (AnyCase::<Query>(query),)| {
-        let feed = LogFeed::new(chain, &query)?;
-        filters.install(feed.weight(), Filter::Logs(feed.into(), query.into()))
+    methods.add("eth_newFilter", move |chain, (AnyCase(query),)| {
+        filters.install(chain, Some((LogFeed::new(chain, &query)?, query)))
     });
     let filters = shared.clone();
-    methods
-        .add("eth_newBlockFilter", move |chain, ()| filters.install(1, Filter::Blocks(BlockFeed::new(chain).into())));
+    methods.add("eth_newBlockFilter", move |chain, ()| filters.install(chain, None));
     let filters = shared.clone();
-    methods.add_heavy("eth_getFilterChanges", move |chain, (id,), caller| {
-        filters.poll(id)?.changes(chain, &limits, caller)
-    });
+    methods.add_heavy("eth_getFilterChanges", move |chain, (id,), caller| filters.changes(chain, id, caller));
     let filters = shared.clone();
-    methods.add_heavy("eth_getFilterLogs", move |chain, (id,), caller| match &*filters.poll(id)? {
-        Filter::Logs(_, query) => query.logs(chain, &limits, caller),
-        Filter::Blocks(_) => Err(not_found()),
+    methods.add_heavy("eth_getFilterLogs", move |chain, (id,), caller| match &filters.poll(id)?.logs {
+        Some((_, query)) => query.logs(chain, &limits, caller),
+        None => Err(not_found()),
     });
     methods.add("eth_uninstallFilter", move |_, (id,): (U256,)| {
         Ok(shared.installed.lock().remove(&id).is_some_and(|filter| shared.is_alive(&filter)))
     });
 }
 
-enum Filter {
-    Logs(Mutex<LogFeed>, Box<Query>),
-    Blocks(Mutex<BlockFeed>),
+struct Filter {
+    /// `None` in a filter for blocks.
+    logs: Option<(LogFeed, Query)>,
+    cursor: Mutex<Cursor>,
 }
 
 #[derive(Serialize)]
@@ -57,15 +54,16 @@ enum Changes {
     Blocks(Vec<B256>),
 }
 
-impl Filter {
-    /// What is left over comes with the next poll.
-    fn changes(&self, chain: &Chain, limits: &Limits, caller: &Caller) -> Result<Changes> {
-        Ok(match self {
-            Self::Logs(feed, _) => Changes::Logs(feed.lock().next(chain, limits.logs, caller)?),
-            Self::Blocks(feed) => {
-                Changes::Blocks(feed.lock().next(chain, limits.page_size)?.iter().map(|block| block.hash()).collect())
-            }
-        })
+/// The result of a poll. If it cannot be written, as for want of memory, its changes come again with the next.
+struct Polled {
+    changes: Changes,
+    filter: Arc<Filter>,
+    before: Cursor,
+}
+
+impl Serialize for Polled {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.changes.serialize(serializer).inspect_err(|_| *self.filter.cursor.lock() = self.before.clone())
     }
 }
 
@@ -86,7 +84,9 @@ impl Filters {
     }
 
     /// Whoever knows the id can take the filter's changes, so it is random.
-    fn install(&self, weight: u32, filter: Filter) -> Result<U256> {
+    fn install(&self, chain: &Chain, logs: Option<(LogFeed, Query)>) -> Result<U256> {
+        let weight = logs.as_ref().map_or(1, |(feed, _)| feed.weight());
+        let filter = Filter { logs, cursor: feeds::at_head(chain).into() };
         let (installed, limit) = (&mut *self.installed.lock(), self.limits.filters);
         installed.retain(|_, filter| self.is_alive(filter));
         if weight > limit - installed.values().map(|filter| filter.weight).sum::<u32>() {
@@ -95,6 +95,25 @@ impl Filters {
         let id = U256::from_limbs_slice(&[0, 1].map(|limb| RandomState::new().hash_one(limb)));
         installed.insert(id, Installed { filter: filter.into(), weight, polled: Instant::now() });
         Ok(id)
+    }
+
+    /// What a reply has no room for comes with the next poll.
+    fn changes(&self, chain: &Chain, id: U256, caller: &Caller) -> Result<Polled> {
+        let (filter, limits) = (self.poll(id)?, &self.limits);
+        let mut cursor = filter.cursor.lock();
+        let mut next = cursor.clone();
+        let changes = match &filter.logs {
+            Some((feed, _)) => feed.next(chain, &mut next, limits.logs, limits).map(Changes::Logs),
+            None => feeds::next_blocks(chain, &mut next, limits.page_size)
+                .map(|blocks| Changes::Blocks(blocks.iter().map(|block| block.hash()).collect())),
+        };
+        match &changes {
+            // It has fallen behind what the store keeps, and can never go on.
+            Err(error) if error.kind() == ErrorKind::ExpiredHistory => drop(self.installed.lock().remove(&id)),
+            Ok(Changes::Logs(found)) => logs::reserve(caller, found)?,
+            _ => caller.check()?,
+        }
+        Ok(Polled { changes: changes?, filter: filter.clone(), before: std::mem::replace(&mut *cursor, next) })
     }
 
     fn poll(&self, id: U256) -> Result<Arc<Filter>> {

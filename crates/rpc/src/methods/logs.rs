@@ -17,8 +17,8 @@ use crate::{
 /// As in geth, for the addresses and for each topic.
 const MOST_CHOICES: usize = 1000;
 
-/// What a log takes beside its data.
-const LOG_BYTES: usize = size_of::<Log>() + MOST_TOPICS * B256::len_bytes();
+/// The most that a log's JSON takes beside its data, and more than a reply has around its logs.
+const LOG_JSON_BYTES: usize = 768;
 
 pub(super) fn register(methods: &mut Methods<Chain>, limits: Limits) {
     methods
@@ -31,14 +31,18 @@ pub(crate) struct Query {
     pub(crate) filter: LogFilter,
     from: BlockRef,
     to: BlockRef,
+    /// `earliest` is the oldest block that has its receipts.
+    is_from_earliest: bool,
     /// In place of a range.
     block: Option<B256>,
 }
 
 impl FromObject for Query {
     fn from_object(mut object: Object<'_>) -> serde_json::Result<Self> {
-        let (from, to, block) =
-            (object.optional("fromBlock")?, object.optional("toBlock")?, object.optional("blockHash")?);
+        let from = object.optional::<&RawValue>("fromBlock")?.map(RawValue::get);
+        let is_from_earliest = from == Some(r#""earliest""#);
+        let from: Option<BlockRef> = from.map(serde_json::from_str).transpose()?;
+        let (to, block) = (object.optional("toBlock")?, object.optional("blockHash")?);
         if block.is_some() && from.or(to).is_some() {
             return Err(Error::custom("cannot specify both blockHash and fromBlock or toBlock"));
         }
@@ -56,6 +60,7 @@ impl FromObject for Query {
             filter,
             from: from.unwrap_or_default(),
             to: to.unwrap_or_default(),
+            is_from_earliest,
             block: block.map(|Hash(hash)| hash),
         })
     }
@@ -76,7 +81,7 @@ fn choices<'a, T: Deserialize<'a>>(json: Option<&'a RawValue>) -> serde_json::Re
 
 /// Fails if the store keeps no receipts.
 pub(crate) fn check_kept(chain: &Chain) -> Result<()> {
-    match chain.settings().receipts() {
+    match chain.manifest().settings().receipts() {
         true => Ok(()),
         false if chain.manifest().is_state_only() => {
             Err(Failure::refused("logs need receipts, and this store is state-only; ask a full node"))
@@ -85,9 +90,38 @@ pub(crate) fn check_kept(chain: &Chain) -> Result<()> {
     }
 }
 
-/// Takes the memory for `logs` from what replies share.
+/// The logs of whole blocks, as many as one reply has room for.
+pub(crate) struct Page {
+    pub(crate) logs: Vec<Log>,
+    most: usize,
+    bytes_left: usize,
+}
+
+impl Page {
+    pub(crate) fn new(most: usize, limits: &Limits) -> Self {
+        Self { logs: Vec::new(), most, bytes_left: (limits.response_bytes as usize).saturating_sub(LOG_JSON_BYTES) }
+    }
+
+    /// Adds one block's logs if there is room for them, or if they are the first.
+    pub(crate) fn add(&mut self, logs: Vec<Log>) -> bool {
+        let bytes = json_bytes(&logs);
+        let fits = self.logs.len() + logs.len() <= self.most && bytes <= self.bytes_left;
+        let is_added = fits || self.logs.is_empty() || logs.is_empty();
+        if is_added {
+            self.bytes_left = self.bytes_left.saturating_sub(bytes);
+            self.logs.extend(logs);
+        }
+        is_added
+    }
+}
+
+fn json_bytes(logs: &[Log]) -> usize {
+    logs.iter().map(|log| LOG_JSON_BYTES + 2 * log.data().data.len()).sum()
+}
+
+/// Takes the memory for `logs` from what replies share. They take about half of what their JSON will.
 pub(crate) fn reserve(caller: &Caller, logs: &[Log]) -> Result<()> {
-    caller.reserve(logs.iter().map(|log| LOG_BYTES + log.data().data.len()).sum())
+    caller.reserve(json_bytes(logs) / 2)
 }
 
 impl Query {
@@ -109,7 +143,11 @@ impl Query {
                 Some(block) => self.filter.logs_in(view, &block).map(Ok),
                 None => Ok(Err(Failure::refused("unknown block"))),
             },
-            None => self.search(view, number(view, from)?..=number(view, to)?, limits, caller),
+            None => {
+                let (last, earliest) = (number(view, to)?, view.oldest_receipts().filter(|_| self.is_from_earliest));
+                let first = earliest.map_or_else(|| number(view, from), |earliest| Ok(earliest.min(last)))?;
+                self.search(view, first..=last, limits, caller)
+            }
         })?
     }
 
@@ -128,22 +166,23 @@ impl Query {
         }
         // A range that is too long is searched as far as it may go, so that the refusal names one that fits every limit.
         let last = to.min(from.saturating_add(limits.log_range.saturating_sub(1)));
-        let (mut search, mut logs, started) =
-            (LogSearch::new(view, &self.filter, from..=last)?, Vec::new(), Instant::now());
+        let (mut search, started) = (LogSearch::new(view, &self.filter, from..=last)?, Instant::now());
+        let mut page = Page::new(limits.logs, limits);
         while let Some(found) = search.step()? {
             let block = search.reached().saturating_sub(1);
-            if !logs.is_empty() && !found.is_empty() && logs.len() + found.len() > limits.logs {
-                return Ok(Err(too_much(format!("query returned more than {} results", limits.logs), from, block - 1)));
+            if let Err(failure) = reserve(caller, &found) {
+                return Ok(Err(failure));
+            } else if !page.add(found) {
+                let why =
+                    format!("query returned more than {} results, or {} bytes", limits.logs, limits.response_bytes);
+                return Ok(Err(too_much(why, from, block - 1)));
             } else if started.elapsed() > limits.call_time && block < to {
                 let half = from + block.saturating_sub(from) / 2;
                 return Ok(Err(too_much(format!("the search took more than {:?}", limits.call_time), from, half)));
-            } else if let Err(failure) = reserve(caller, &found) {
-                return Ok(Err(failure));
             }
-            logs.extend(found);
         }
         let too_long = || too_much(format!("the range has more than {} blocks", limits.log_range), from, last);
-        Ok(if last < to { Err(too_long()) } else { Ok(logs) })
+        Ok(if last < to { Err(too_long()) } else { Ok(page.logs) })
     }
 }
 

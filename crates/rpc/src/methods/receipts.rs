@@ -19,7 +19,7 @@ use crate::{
 pub(super) fn register(methods: &mut Methods<Context>) {
     let recent = Recent::default();
     methods.add("eth_getTransactionReceipt", move |context, (hash,): (B256,)| {
-        if !context.client.settings().receipts() {
+        if !context.client.chain().manifest().settings().receipts() {
             return recent.check_absent(context, hash).map(|()| None);
         }
         let Some((block, index)) = find(context, hash)? else { return Ok(None) };

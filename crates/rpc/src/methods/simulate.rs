@@ -87,8 +87,13 @@ fn simulate(
             other => failure(other),
         },
     )?;
-    let outputs = blocks.iter().flat_map(|block| &block.calls).filter_map(|call| call.outcome.as_ref().ok());
-    caller.reserve(outputs.map(|output| output.len()).sum())?;
+    let bytes = blocks.iter().flat_map(|block| &block.calls).map(|call| match &call.outcome {
+        Ok(output) => output.len(),
+        // Its error has it in hex too.
+        Err(call::Failure::Reverted(output)) => 3 * output.len(),
+        Err(_) => 0,
+    });
+    caller.reserve(bytes.sum())?;
     blocks.into_iter().map(|block| in_json(block, whole_transactions)).collect()
 }
 

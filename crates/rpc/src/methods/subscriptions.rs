@@ -3,13 +3,13 @@
 use alloy_primitives::U128;
 use alloy_rpc_types_eth::Header;
 use erastate_chain::Chain;
-use erastate_server::{Caller, Failure, Methods};
+use erastate_server::{Caller, Failure, Limits, Methods};
 
 use super::logs::Query;
 use crate::{
     arguments::AnyCase,
     context::Result,
-    feeds::{BlockFeed, LogFeed},
+    feeds::{self, LogFeed},
 };
 
 /// About how many notifications are made before the subscriber has to take them.
@@ -17,8 +17,12 @@ const AT_ONCE: usize = 64;
 
 const UNKNOWN_METHOD: i32 = -32601;
 
-pub(super) fn register(methods: &mut Methods<Chain>) {
-    methods.add_weighed("eth_subscribe", |_| false, subscribe);
+pub(super) fn register(methods: &mut Methods<Chain>, limits: Limits) {
+    methods.add_weighed(
+        "eth_subscribe",
+        |_| false,
+        move |chain, params, caller| subscribe(chain, params, limits, caller),
+    );
     methods.add_weighed(
         "eth_unsubscribe",
         |_| false,
@@ -29,19 +33,21 @@ pub(super) fn register(methods: &mut Methods<Chain>) {
     );
 }
 
-fn subscribe(chain: &Chain, (kind, query): (String, Option<AnyCase<Query>>), caller: &Caller) -> Result<U128> {
-    let chain = chain.clone();
+fn subscribe(
+    chain: &Chain,
+    (kind, query): (String, Option<AnyCase<Query>>),
+    limits: Limits,
+    caller: &Caller,
+) -> Result<U128> {
+    let (chain, mut cursor) = (chain.clone(), feeds::at_head(chain));
     match &kind[..] {
-        "newHeads" => {
-            let mut feed = BlockFeed::new(&chain);
-            caller.subscribe(1, move |_| {
-                let blocks = feed.next(&chain, AT_ONCE)?.into_iter();
-                Ok(blocks.map(|block| Header::from_sealed(block.header.clone())).collect())
-            })
-        }
+        "newHeads" => caller.subscribe(1, move |_| {
+            let blocks = feeds::next_blocks(&chain, &mut cursor, AT_ONCE)?.into_iter();
+            Ok(blocks.map(|block| Header::from_sealed(block.header.clone())).collect())
+        }),
         "logs" => {
-            let mut feed = LogFeed::new(&chain, &query.unwrap_or_default().0)?;
-            caller.subscribe(feed.weight(), move |caller| feed.next(&chain, AT_ONCE, caller))
+            let feed = LogFeed::new(&chain, &query.unwrap_or_default().0)?;
+            caller.subscribe(feed.weight(), move |_| Ok(feed.next(&chain, &mut cursor, AT_ONCE, &limits)?))
         }
         _ => Err(Failure::new(UNKNOWN_METHOD, format!("no {kind:?} subscription; there are newHeads and logs"))),
     }

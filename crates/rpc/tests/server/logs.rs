@@ -1,10 +1,10 @@
 //! `eth_getLogs` and polled filters. Each transaction of the chain makes one log.
 
-use std::time::Duration;
+use std::{num::NonZeroU64, time::Duration};
 
 use alloy_consensus::{Block, Sealed};
 use alloy_primitives::B256;
-use erastate_client::Transaction;
+use erastate_client::{Chain, Client, Options, Settings, Transaction};
 use erastate_testkit::generate::token;
 use serde_json::{Value, json};
 
@@ -91,6 +91,42 @@ fn filters_tell_of_each_change_once_and_of_what_a_reorg_or_a_rewind_removes() {
 }
 
 #[test]
+fn a_reply_that_would_be_too_large_is_cut_and_one_that_fails_loses_nothing() {
+    let (client, chain) = with_receipts();
+    let node = Node::with_limits(client, |limits| limits.response_bytes = 6000);
+    assert_error(&node.reply("eth_getLogs", json!([{ "fromBlock": 1 }])), -32005, "[0x1, 0x2]");
+    let id = node.result("eth_newFilter", json!([{}]));
+    import(&node.client, &chain.blocks[4..]);
+    let with_long_id =
+        json!({ "jsonrpc": "2.0", "id": "a".repeat(4000), "method": "eth_getFilterChanges", "params": [id] });
+    assert_error(&node.post(&with_long_id.to_string()), -32008, "too big");
+    for blocks in chain.blocks[4..].chunks(2) {
+        assert_eq!(brief(node.result("eth_getFilterChanges", json!([id]))), expected(blocks, false));
+    }
+}
+
+#[test]
+fn a_follower_takes_up_new_settings_and_a_filter_that_falls_behind_them_is_removed() {
+    let (writer, chain) = small();
+    let store = writer.chain().store();
+    writer.close().unwrap();
+    let node = Node::start(Client::follow(store.clone(), Options::default()).unwrap());
+    let settings = Settings::default().with_receipts(true).with_keep_blocks(NonZeroU64::new(2));
+    <Chain>::configure(store.clone(), settings, Options::default()).unwrap();
+    let writer = Client::open(store, Options::default()).unwrap();
+    writer.importer().unwrap().rewind(4).unwrap();
+    eventually(|| node.result("eth_blockNumber", json!([])) == "0x4");
+
+    let id = node.result("eth_newFilter", json!([{}]));
+    import(&writer, &chain.blocks[4..]);
+    eventually(|| node.result("eth_blockNumber", json!([])) == "0xa");
+    node.refuses("eth_getFilterChanges", json!([id]), 4444, "begin at block 9");
+    node.refuses("eth_getFilterChanges", json!([id]), -32000, "filter not found");
+    let logs = |from| node.result("eth_getLogs", json!([{ "fromBlock": from }]));
+    assert_eq!(logs("earliest"), logs("0x9"));
+}
+
+#[test]
 fn filters_are_counted_by_their_size_and_expire() {
     let node = Node::with_limits(with_receipts().0, |limits| limits.filters = 2);
     let large = json!([{ "topics": [Vec::from_iter((0..64).map(B256::with_last_byte))] }]);
@@ -129,8 +165,7 @@ fn without_receipts_the_methods_say_that_they_are_off() {
 #[test]
 fn fee_history_weights_tips_by_the_gas_that_was_used() {
     let options = erastate_testkit::generate::Options::default().blocks(3).transactions_per_block(9);
-    let node =
-        Node::start(crate::harness::generated(options, erastate_client::Settings::default().with_receipts(true)).0);
+    let node = Node::start(crate::harness::generated(options, Settings::default().with_receipts(true)).0);
     let number = |json: &Value| u128::from_str_radix(&json.as_str().unwrap()[2..], 16).unwrap();
     let history = node.result("eth_feeHistory", json!([1, "latest", Vec::from_iter(0..100)]));
     let receipts = node.result("eth_getBlockReceipts", json!(["latest"]));

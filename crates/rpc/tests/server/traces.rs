@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use alloy_consensus::{Transaction as _, transaction::SignerRecoverable};
-use alloy_primitives::{B256, U256};
+use alloy_primitives::{Address, B256, U256};
 use erastate_testkit::generate::token;
 use serde_json::{Value, json};
 
@@ -57,6 +57,27 @@ fn a_call_is_traced_with_its_overrides_and_its_failure() {
     assert_eq!(
         json!([trace["failed"], last["op"], last["stack"], last["error"]]),
         json!([true, "ADD", ["0x63"], "stack underflow"])
+    );
+}
+
+#[test]
+fn a_steps_refund_is_the_whole_transactions_and_its_storage_has_warm_slots_too() {
+    let (node, [outer, inner]) = (Node::start(with_receipts().0), [0xa1, 0xa2].map(Address::repeat_byte));
+    let [zero, one] = [0, 1].map(B256::with_last_byte);
+    // The outer contract reads slot 0 and clears it, and has the inner one's code set it to 1 again.
+    let code = format!("0x600054506000600055600060006000600073{inner:x}5af400");
+    let accounts = json!({ outer.to_string(): { "code": code, "state": { zero.to_string(): one } }, inner.to_string(): { "code": "0x600160005500" } });
+    let call = json!({ "to": outer, "accessList": [{ "address": outer, "storageKeys": [zero] }] });
+    let trace = node.result("debug_traceCall", json!([call, "latest", { "stateOverrides": accounts }]));
+    let steps = trace["structLogs"].as_array().unwrap().iter();
+    let steps =
+        steps.filter(|step| step["depth"] == 2 || ["SLOAD", "SSTORE", "STOP"].map(Value::from).contains(&step["op"]));
+    // By EIP-3529, clearing earns 4,800. Restoring takes that back, and earns 2,900 less 100.
+    let expected =
+        json!([[null, one], [4800, zero], [4800, null], [4800, null], [2800, one], [2800, null], [2800, null]]);
+    assert_eq!(
+        Value::from_iter(steps.map(|step| json!([step["refund"], step["storage"][zero.to_string()]]))),
+        expected
     );
 }
 

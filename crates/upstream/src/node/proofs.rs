@@ -83,10 +83,8 @@ impl Node {
     /// The accounts and slots that a block's transactions touch, if the node has a tracer that tells.
     pub(crate) fn touched(&self, block: &Sealed<Header>) -> Result<Vec<ProofTarget>, Halt> {
         let call = Source::PrestateByHash.keys_call(block);
-        let keys = self.call_all(call.as_slice(), Need::Untried, |_, answer| {
-            unless_limited(present(answer).and_then(changes::read_keys))
-        })?;
-        let accounts = keys.into_iter().flatten().flat_map(changes::Keys::into_blanks);
+        let keys = self.if_answered(call.as_slice(), |answer| present(answer).and_then(changes::read_keys))?;
+        let accounts = keys.into_iter().flat_map(changes::Keys::into_blanks);
         Ok(accounts
             .map(|account| ProofTarget::new(account.address, account.slots.iter().map(|&(slot, _)| slot)))
             .collect())
@@ -110,7 +108,23 @@ impl Node {
 
     /// The result of a call that the node need not know.
     fn optional<T: DeserializeOwned>(&self, call: Call) -> Result<Option<T>, Halt> {
-        self.call(call, |answer| unless_limited(present(answer).and_then(block::parse)))
+        self.if_answered(&[call], |answer| present(answer).and_then(block::parse))
+    }
+
+    /// What `read` makes of the answer to the call in `call`, if there is one. A rate limit is waited out, and an outage is
+    /// tried again a few times. Any other failure is `None`, since there is another way to the answer.
+    fn if_answered<T>(&self, call: &[Call], read: impl Fn(Answer<'_>) -> Result<T, Fault>) -> Result<Option<T>, Halt> {
+        let is_outage = |fault: &Fault| {
+            fault.kind == Kind::Transient && fault.code.is_none() && !fault.may_refuse_method() && !fault.lacks_state()
+        };
+        let answers = self.call_all(call, Need::Untried, |_, answer| match read(answer) {
+            Err(fault) if fault.kind == Kind::RateLimited || is_outage(&fault) => Err(fault),
+            outcome => Ok(outcome.ok()),
+        });
+        match answers {
+            Err(Halt::Inconsistent(_)) => Ok(None),
+            answers => Ok(answers?.pop().flatten()),
+        }
     }
 }
 
@@ -123,12 +137,4 @@ fn proof_call(block: &Sealed<Header>, address: Address, slots: &[U256]) -> Call 
 fn state_reply<T: DeserializeOwned>(answer: Answer<'_>) -> Result<T, Fault> {
     let refuse = |fault: Fault| if fault.lacks_state() { Fault { kind: Kind::Refused, ..fault } } else { fault };
     block::parse(present(answer).map_err(refuse)?)
-}
-
-/// Only a rate limit is worth waiting out for an answer that there is another way to.
-fn unless_limited<T>(outcome: Result<T, Fault>) -> Result<Option<T>, Fault> {
-    match outcome {
-        Err(fault) if fault.kind == Kind::RateLimited => Err(fault),
-        outcome => Ok(outcome.ok()),
-    }
 }

@@ -118,7 +118,7 @@ fn client_at(genesis: &Block) -> Client {
 /// Puts a block from before Amsterdam, which has no list, into `store` without the node.
 fn execute(client: &Client, rlp: &[u8], store: &Chain) {
     client.importer().unwrap().import(rlp).unwrap();
-    let changes = client.diff(BlockId::Latest).unwrap().changes();
+    let changes = client.diff(BlockId::Latest).unwrap().changes().unwrap();
     store.writer().unwrap().seal_changes(changes, EmptyAccounts::Keep, header_of(rlp), fork_choice::always).unwrap();
 }
 

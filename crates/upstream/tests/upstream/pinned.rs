@@ -91,6 +91,14 @@ fn deletions_give_the_full_nodes_root_by_a_search_or_by_ranges_and_otherwise_an_
     assert!(expected.is_ok());
     assert_eq!(forked(&standard, 8), expected);
     assert_eq!(forked(&full, 0), expected);
+    let mut ranges = 0;
+    let flaky = served.relay(move |method, reply| {
+        ranges += usize::from(method.starts_with("erastate_"));
+        if method.starts_with("erastate_") && ranges % 2 == 1 {
+            *reply = json!({ "message": "bad gateway" });
+        }
+    });
+    assert_eq!(forked(&flaky, 0), expected);
     assert!(forked(&standard, 0).unwrap_err().contains("the node cannot supply it"));
 }
 
