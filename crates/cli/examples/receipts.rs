@@ -16,7 +16,7 @@ use alloy_consensus::Transaction as _;
 use alloy_primitives::B256;
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, value_parser};
-use erastate_client::{COLUMNS, Client, Options, Settings, column};
+use erastate_client::{COLUMNS, Client, Options, Settings, Store, column};
 use erastate_kv_rocksdb::{self as rocksdb, RocksStore};
 use erastate_rpc::{Config, Server};
 use erastate_testkit::generate::{self, Chain, token};
@@ -24,6 +24,8 @@ use serde_json::{Value, json};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const BLOCKS_PER_TURN: usize = 20;
 
 /// How many addresses are searched for.
 const SEARCHES: usize = 200;
@@ -35,10 +37,10 @@ struct Args {
     #[arg(long, default_value_t = 1)]
     seed: u64,
     /// The length of the chain
-    #[arg(long, default_value_t = 1_000, value_parser = value_parser!(u64).range(10..))]
+    #[arg(long, default_value_t = 300, value_parser = value_parser!(u64).range(10..))]
     blocks: u64,
     /// The transfers in each block
-    #[arg(long, default_value_t = 200)]
+    #[arg(long, default_value_t = 1_000)]
     transfers: usize,
     /// How many addresses have tokens at genesis; a tenth of them send
     #[arg(long, default_value_t = 1_000_000)]
@@ -60,9 +62,7 @@ fn main() -> Result<()> {
     let (mut speeds, mut last) = (Vec::new(), None);
     for _ in 0..runs {
         let folder = tempfile::tempdir()?;
-        let (without, _) = import(&folder.path().join("a"), &chain, &encoded, Settings::default())?;
-        let (with, store) =
-            import(&folder.path().join("b"), &chain, &encoded, Settings::default().with_receipts(true))?;
+        let ([without, with], store) = import(folder.path(), &chain, &encoded)?;
         eprintln!("{without:.1?} without receipts, {with:.1?} with them");
         speeds.push([without, with].map(|time| blocks as f64 / time.as_secs_f64()));
         last = Some((store, folder));
@@ -74,20 +74,35 @@ fn main() -> Result<()> {
     search(Client::open(store, Options::default())?, &chain)
 }
 
-/// Imports into a new store, with the next block's senders recovered meanwhile, and closes it.
-fn import(path: &Path, chain: &Chain, blocks: &[Vec<u8>], settings: Settings) -> Result<(Duration, Arc<RocksStore>)> {
+/// Imports into a store without receipts and one with them, which is returned. They take turns, so that both see the same drift
+/// of the machine's speed. Their times include closing.
+fn import(folder: &Path, chain: &Chain, blocks: &[Vec<u8>]) -> Result<([Duration; 2], Arc<dyn Store>)> {
+    let without = new_client(&folder.join("a"), chain, Settings::default())?;
+    let with = new_client(&folder.join("b"), chain, Settings::default().with_receipts(true))?;
+    let (store, clients, mut times) = (with.chain().store(), [without, with], [Duration::ZERO; 2]);
+    for turn in blocks.chunks(BLOCKS_PER_TURN) {
+        for (client, time) in clients.iter().zip(&mut times) {
+            let (turn, started) = (Vec::from_iter(turn.iter().cloned().map(Ok::<_, Infallible>)), Instant::now());
+            let _ = client.importer()?.import_all(turn.into_iter(), &AtomicBool::new(false), |_, _, _| ())?;
+            *time += started.elapsed();
+        }
+    }
+    for (client, time) in clients.into_iter().zip(&mut times) {
+        let started = Instant::now();
+        client.close()?;
+        *time += started.elapsed();
+    }
+    Ok((times, store))
+}
+
+/// A client at the genesis, with cold caches.
+fn new_client(path: &Path, chain: &Chain, settings: Settings) -> Result<Client> {
     let options = Options::default();
     let tuning =
         rocksdb::Options::new(COLUMNS).cache_bytes(options.backend_cache_bytes()).workloads(&column::workloads());
     let store = Arc::new(RocksStore::open(path, &tuning.access(rocksdb::Access::Create))?);
     Client::init(store.clone(), &chain.spec, settings, options)?.close()?;
-    let (client, started) = (Client::open(store.clone(), options)?, Instant::now());
-    let mut importer = client.importer()?;
-    let blocks = Vec::from_iter(blocks.iter().cloned().map(Ok::<_, Infallible>));
-    let _ = importer.import_all(blocks.into_iter(), &AtomicBool::new(false), |_, _, _| ())?;
-    drop(importer);
-    client.close()?;
-    Ok((started.elapsed(), store))
+    Ok(Client::open(store, options)?)
 }
 
 /// Asks for the transfers to addresses that get tokens only in the first tenth of the chain: in that tenth, and in all.
