@@ -57,6 +57,7 @@ mod tests {
     #[test]
     fn a_new_code_hash_without_its_code_gives_no_list() {
         let mut state = State::new(MemoryBackend::default());
+        state.record_diff();
         state.set_account(Address::ZERO, AccountInfo { code_hash: B256::repeat_byte(1), ..AccountInfo::default() });
         assert!(matches!(state.diff().unwrap().changes(), Err(Error::MissingCode { .. })));
     }
