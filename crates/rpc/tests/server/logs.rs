@@ -4,7 +4,7 @@ use std::{num::NonZeroU64, time::Duration};
 
 use alloy_consensus::{Block, Sealed};
 use alloy_primitives::B256;
-use erastate_client::{Chain, Client, Options, Settings, Transaction};
+use erastate_client::{COLUMNS, Chain, Client, Options, Settings, Transaction};
 use erastate_testkit::generate::token;
 use serde_json::{Value, json};
 
@@ -107,14 +107,15 @@ fn a_reply_that_would_be_too_large_is_cut_and_one_that_fails_loses_nothing() {
 
 #[test]
 fn a_follower_takes_up_new_settings_and_a_filter_that_falls_behind_them_is_removed() {
-    let (writer, chain) = small();
-    let store = writer.chain().store();
+    let (chain, store) = (small().1, erastate_kv::in_memory(COLUMNS));
+    let writer = Client::init(store.clone(), &chain.spec, Settings::default(), Options::default()).unwrap();
+    import(&writer, &chain.blocks[..3]);
     writer.close().unwrap();
     let node = Node::start(Client::follow(store.clone(), Options::default()).unwrap());
     let settings = Settings::default().with_receipts(true).with_keep_blocks(NonZeroU64::new(2));
     <Chain>::configure(store.clone(), settings, Options::default()).unwrap();
     let writer = Client::open(store, Options::default()).unwrap();
-    writer.importer().unwrap().rewind(4).unwrap();
+    import(&writer, &chain.blocks[3..4]);
     eventually(|| node.result("eth_blockNumber", json!([])) == "0x4");
 
     let id = node.result("eth_newFilter", json!([{}]));
