@@ -6,7 +6,7 @@ use std::{ops::RangeInclusive, sync::Arc};
 use erastate_chain::{BlockInfo, Chain, Cursor, View};
 use erastate_client::{
     Result,
-    logs::{Log, LogFilter, LogSearch},
+    logs::{Log, LogSearch},
 };
 use erastate_server::{Failure, Limits};
 
@@ -34,19 +34,19 @@ pub(crate) fn next_blocks(chain: &Chain, cursor: &mut Cursor, most: usize) -> Re
 
 /// The logs that become canonical, and again as `removed` those that no longer are.
 pub(crate) struct LogFeed {
-    filter: LogFilter,
+    pub(crate) query: Query,
     numbers: RangeInclusive<u64>,
 }
 
 impl LogFeed {
-    pub(crate) fn new(chain: &Chain, query: &Query) -> Result<Self, Failure> {
+    pub(crate) fn new(chain: &Chain, query: Query) -> Result<Self, Failure> {
         logs::check_kept(chain)?;
-        Ok(Self { filter: query.filter.clone(), numbers: query.watched(chain)? })
+        Ok(Self { numbers: query.watched(chain)?, query })
     }
 
     /// How many filters it counts as.
     pub(crate) fn weight(&self) -> u32 {
-        1 + (self.filter.size() / CHOICES_PER_WEIGHT) as u32
+        1 + (self.query.filter.size() / CHOICES_PER_WEIGHT) as u32
     }
 
     /// The next [page](Page) of `most` logs.
@@ -61,8 +61,11 @@ impl LogFeed {
     /// Returns the place after the page.
     fn fill(&self, page: &mut Page, view: &View, mut cursor: Cursor) -> Result<Cursor> {
         while let Some(block) = cursor.retract(view)? {
-            let logs =
-                if self.numbers.contains(&block.number()) { self.filter.logs_in(view, &block)? } else { Vec::new() };
+            let logs = if self.numbers.contains(&block.number()) {
+                self.query.filter.logs_in(view, &block)?
+            } else {
+                Vec::new()
+            };
             if !page.add(logs.into_iter().rev().map(|log| Log { removed: true, ..log }).collect()) {
                 page.logs.reverse();
                 return Ok(Cursor::at(block));
@@ -71,7 +74,7 @@ impl LogFeed {
         // As in geth, removed logs come oldest first too.
         page.logs.reverse();
         let first = (cursor.number() + 1).max(*self.numbers.start());
-        let mut search = LogSearch::new(view, &self.filter, first..=*self.numbers.end())?;
+        let mut search = LogSearch::new(view, &self.query.filter, first..=*self.numbers.end())?;
         while let Some(found) = search.step()? {
             if !page.add(found) {
                 view.check_indexed_from(first)?;

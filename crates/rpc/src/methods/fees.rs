@@ -9,6 +9,7 @@ use erastate_client::{BlockId, Transaction};
 use erastate_server::{BlockRef, Caller, Count, Failure, Methods};
 use parking_lot::Mutex;
 
+use super::receipts::gas_used;
 use crate::context::{Context, Result};
 
 /// How many blocks are sampled for a tip.
@@ -122,10 +123,9 @@ fn offers(context: &Context, header: &Sealed<Header>) -> Result<Vec<Offer>> {
     let offer = |it: &Transaction| Offer { tip: it.effective_tip_per_gas(base_fee).unwrap_or(0), gas: it.gas_limit() };
     let mut offers = Vec::from_iter(client.block(id)?.body.transactions.iter().map(offer));
     if client.chain().view().oldest_receipts().is_some_and(|oldest| oldest <= header.number) {
-        let mut before = 0;
-        for (offer, receipt) in offers.iter_mut().zip(client.receipts(id)?) {
-            offer.gas =
-                receipt.cumulative_gas_used.saturating_sub(std::mem::replace(&mut before, receipt.cumulative_gas_used));
+        let receipts = client.receipts(id)?;
+        for (offer, index) in offers.iter_mut().zip(0..receipts.len()) {
+            offer.gas = gas_used(&receipts, index);
         }
     }
     Ok(offers)

@@ -14,7 +14,7 @@ use erastate_server::{Caller, Failure, Limits, Methods};
 use parking_lot::Mutex;
 use serde::{Serialize, Serializer};
 
-use super::logs::{self, Query};
+use super::logs;
 use crate::{
     arguments::AnyCase,
     context::Result,
@@ -25,7 +25,7 @@ pub(super) fn register(methods: &mut Methods<Chain>, limits: Limits) {
     let shared = Arc::new(Filters { limits, installed: Mutex::default() });
     let filters = shared.clone();
     methods.add("eth_newFilter", move |chain, (AnyCase(query),)| {
-        filters.install(chain, Some((LogFeed::new(chain, &query)?, query)))
+        filters.install(chain, Some(LogFeed::new(chain, query)?))
     });
     let filters = shared.clone();
     methods.add("eth_newBlockFilter", move |chain, ()| filters.install(chain, None));
@@ -33,7 +33,7 @@ pub(super) fn register(methods: &mut Methods<Chain>, limits: Limits) {
     methods.add_heavy("eth_getFilterChanges", move |chain, (id,), caller| filters.changes(chain, id, caller));
     let filters = shared.clone();
     methods.add_heavy("eth_getFilterLogs", move |chain, (id,), caller| match &filters.poll(id)?.logs {
-        Some((_, query)) => query.logs(chain, &limits, caller),
+        Some(feed) => feed.query.logs(chain, &limits, caller),
         None => Err(not_found()),
     });
     methods.add("eth_uninstallFilter", move |_, (id,): (U256,)| {
@@ -43,7 +43,7 @@ pub(super) fn register(methods: &mut Methods<Chain>, limits: Limits) {
 
 struct Filter {
     /// `None` in a filter for blocks.
-    logs: Option<(LogFeed, Query)>,
+    logs: Option<LogFeed>,
     cursor: Mutex<Cursor>,
 }
 
@@ -84,8 +84,8 @@ impl Filters {
     }
 
     /// Whoever knows the id can take the filter's changes, so it is random.
-    fn install(&self, chain: &Chain, logs: Option<(LogFeed, Query)>) -> Result<U256> {
-        let weight = logs.as_ref().map_or(1, |(feed, _)| feed.weight());
+    fn install(&self, chain: &Chain, logs: Option<LogFeed>) -> Result<U256> {
+        let weight = logs.as_ref().map_or(1, LogFeed::weight);
         let filter = Filter { logs, cursor: feeds::at_head(chain).into() };
         let (installed, limit) = (&mut *self.installed.lock(), self.limits.filters);
         installed.retain(|_, filter| self.is_alive(filter));
@@ -103,7 +103,7 @@ impl Filters {
         let mut cursor = filter.cursor.lock();
         let mut next = cursor.clone();
         let changes = match &filter.logs {
-            Some((feed, _)) => feed.next(chain, &mut next, limits.logs, limits).map(Changes::Logs),
+            Some(feed) => feed.next(chain, &mut next, limits.logs, limits).map(Changes::Logs),
             None => feeds::next_blocks(chain, &mut next, limits.page_size)
                 .map(|blocks| Changes::Blocks(blocks.iter().map(|block| block.hash()).collect())),
         };

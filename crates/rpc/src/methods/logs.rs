@@ -26,7 +26,7 @@ pub(super) fn register(methods: &mut Methods<Chain>, limits: Limits) {
 }
 
 /// Which logs a caller wants, and of which blocks.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Query {
     pub(crate) filter: LogFilter,
     from: BlockRef,

@@ -58,19 +58,21 @@ fn transaction(block: &Stored, index: usize) -> Result<&Transaction> {
     block.body.transactions.get(index).ok_or_else(damaged)
 }
 
+/// The gas of the transaction at `index` alone, which a receipt has only as a running total.
+pub(super) fn gas_used(receipts: &[StoredReceipt], index: usize) -> u64 {
+    let before = receipts[..index].last().map_or(0, |receipt| receipt.cumulative_gas_used);
+    receipts[index].cumulative_gas_used.saturating_sub(before)
+}
+
 /// Those of a block's receipts whose index `is_wanted`.
 fn receipts(context: &Context, block: &Stored, is_wanted: impl Fn(usize) -> bool) -> Result<Vec<TransactionReceipt>> {
     let (client, header) = (&context.client, &block.header);
     let blob_fee = context.blob_params(header).and_then(|blobs| header.blob_fee(blobs));
-    let (mut receipts, mut gas_before) = (Vec::new(), 0);
-    for (index, (stored, logs)) in
-        logs::placed(header, block.hash(), client.receipts(BlockId::Hash(block.hash()))?).enumerate()
-    {
-        let StoredReceipt { transaction_hash, transaction_type, status, cumulative_gas_used, .. } = stored;
-        let gas_used = cumulative_gas_used.saturating_sub(std::mem::replace(&mut gas_before, cumulative_gas_used));
-        if !is_wanted(index) {
-            continue;
-        }
+    let (stored, logs): (Vec<_>, Vec<_>) =
+        logs::placed(header, block.hash(), client.receipts(BlockId::Hash(block.hash()))?).unzip();
+    let mut receipts = Vec::new();
+    for (index, logs) in logs.into_iter().enumerate().filter(|&(index, _)| is_wanted(index)) {
+        let StoredReceipt { transaction_hash, transaction_type, status, cumulative_gas_used, .. } = stored[index];
         let transaction = transaction(block, index)?;
         let from = blocks::sender(block, index, transaction)?;
         receipts.push(TransactionReceipt {
@@ -82,7 +84,7 @@ fn receipts(context: &Context, block: &Stored, is_wanted: impl Fn(usize) -> bool
             transaction_index: Some(index as u64),
             block_hash: Some(block.hash()),
             block_number: Some(header.number),
-            gas_used,
+            gas_used: gas_used(&stored, index),
             effective_gas_price: transaction.effective_gas_price(header.base_fee_per_gas),
             blob_gas_used: transaction.blob_gas_used(),
             blob_gas_price: transaction.blob_gas_used().and(blob_fee),

@@ -46,7 +46,7 @@ fn subscribe(
             Ok(blocks.map(|block| Header::from_sealed(block.header.clone())).collect())
         }),
         "logs" => {
-            let feed = LogFeed::new(&chain, &query.unwrap_or_default().0)?;
+            let feed = LogFeed::new(&chain, query.unwrap_or_default().0)?;
             caller.subscribe(feed.weight(), move |_| Ok(feed.next(&chain, &mut cursor, AT_ONCE, &limits)?))
         }
         _ => Err(Failure::new(UNKNOWN_METHOD, format!("no {kind:?} subscription; there are newHeads and logs"))),
