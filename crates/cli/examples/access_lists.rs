@@ -4,18 +4,17 @@
 //! scripts/with-rocksdb cargo run --release --example access_lists
 //! ```
 
-use std::{
-    path::Path,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+mod cold_client;
+
+use std::time::{Duration, Instant};
 
 use alloy_primitives::Bytes;
 use anyhow::{Result, ensure};
 use clap::{Parser, value_parser};
-use erastate_client::{BlockId, COLUMNS, Client, Fork, Options, Settings, column};
-use erastate_kv_rocksdb::{self as rocksdb, RocksStore};
+use erastate_client::{BlockId, Client, Fork, Settings};
 use erastate_testkit::generate::{self, Chain};
+
+use crate::cold_client::new_client;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -84,7 +83,8 @@ impl Times {
 /// Imports each block of `chain` into two new stores in turn, so that both see the same drift of the machine's speed.
 fn import(chain: &Chain, senders: Senders) -> Result<Times> {
     let (folder, mut times) = (tempfile::tempdir()?, Times::default());
-    let (without, with) = (new_client(&folder.path().join("a"), chain)?, new_client(&folder.path().join("b"), chain)?);
+    let client = |name| new_client(&folder.path().join(name), chain, Settings::default());
+    let (without, with) = (client("a")?, client("b")?);
     for block in &chain.blocks {
         let rlp = alloy_rlp::encode(block.inner());
         times.without += time(&without, &rlp, senders, None)?;
@@ -92,16 +92,6 @@ fn import(chain: &Chain, senders: Senders) -> Result<Times> {
     }
     eprintln!("{times:.1?}");
     Ok(times)
-}
-
-/// A client at the genesis, with cold caches.
-fn new_client(path: &Path, chain: &Chain) -> Result<Client> {
-    let options = Options::default();
-    let tuning =
-        rocksdb::Options::new(COLUMNS).cache_bytes(options.backend_cache_bytes()).workloads(&column::workloads());
-    let store = Arc::new(RocksStore::open(path, &tuning.access(rocksdb::Access::Create))?);
-    Client::init(store.clone(), &chain.spec, Settings::default(), options)?.close()?;
-    Ok(Client::open(store, options)?)
 }
 
 fn time(client: &Client, rlp: &[u8], senders: Senders, list: Option<Bytes>) -> Result<Duration> {

@@ -4,6 +4,8 @@
 //! scripts/with-rocksdb cargo run --release --example receipts
 //! ```
 
+mod cold_client;
+
 use std::{
     collections::HashSet,
     convert::Infallible,
@@ -16,11 +18,12 @@ use alloy_consensus::Transaction as _;
 use alloy_primitives::B256;
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, value_parser};
-use erastate_client::{COLUMNS, Client, Options, Settings, Store, column};
-use erastate_kv_rocksdb::{self as rocksdb, RocksStore};
+use erastate_client::{Client, Options, Settings, Store};
 use erastate_rpc::{Config, Server};
 use erastate_testkit::generate::{self, Chain, token};
 use serde_json::{Value, json};
+
+use crate::cold_client::new_client;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -93,16 +96,6 @@ fn import(folder: &Path, chain: &Chain, blocks: &[Vec<u8>]) -> Result<([Duration
         *time += started.elapsed();
     }
     Ok((times, store))
-}
-
-/// A client at the genesis, with cold caches.
-fn new_client(path: &Path, chain: &Chain, settings: Settings) -> Result<Client> {
-    let options = Options::default();
-    let tuning =
-        rocksdb::Options::new(COLUMNS).cache_bytes(options.backend_cache_bytes()).workloads(&column::workloads());
-    let store = Arc::new(RocksStore::open(path, &tuning.access(rocksdb::Access::Create))?);
-    Client::init(store.clone(), &chain.spec, settings, options)?.close()?;
-    Ok(Client::open(store, options)?)
 }
 
 /// Asks for the transfers to addresses that get tokens only in the first tenth of the chain: in that tenth, and in all.
