@@ -40,7 +40,7 @@ pub use changes::Savepoint;
 pub use commit::{AccountChange, Commit};
 pub use erastate_proof::{Account, AccountInfo, Change, EMPTY_CODE_HASH, EmptyAccounts, Error, Result};
 pub use erastate_proof::{AccountProof, MultiProof, ProofTarget, ProvenAccount, StorageKey, StorageProof};
-pub use erastate_proof::{AccountRange, StorageRanges};
+pub use erastate_proof::{AccountRange, NextSlots, StorageRanges};
 pub use erastate_trie::{CommitMethod, EMPTY_ROOT, Error as TrieError, TrieFactory, TrieSpec};
 pub use erastate_trie::{NodeSource, NodeView, Owner, RangeFault, TrieRef, TrieUpdate};
 pub use hash_db::Prefix;

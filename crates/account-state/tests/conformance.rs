@@ -85,7 +85,7 @@ fn a_storage_range_holds_under_its_accounts_root_and_needs_every_slot_and_node()
     let start = B256::from_slice(field(&Rlp::new(&message("snapprotocol/getStorageRangesRLP")), 3));
     let ranges = storage_ranges("snapprotocol/storageRangesRLP");
     let next = b256!("0x60264186ee63f748d340388f07b244d96d007fff5cbc397bbd69f8747c421f7a");
-    assert_eq!(ranges.verify(&roots, start).unwrap(), Some(next));
+    assert_eq!(ranges.verify(&roots, start).unwrap().map(|it| (it.account, it.start)), Some((0, next)));
     for slots in without_one(&ranges.slots[0]) {
         assert!(StorageRanges { slots: vec![slots], ..ranges.clone() }.verify(&roots, start).is_err());
     }

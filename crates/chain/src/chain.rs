@@ -24,8 +24,6 @@ pub struct Chain<H = Header>(pub(crate) Arc<OpenChain<H>>);
 /// What the handles on one chain share.
 pub(crate) struct OpenChain<H> {
     pub(crate) role: Role,
-    /// Those of the manifest when the chain was opened.
-    settings: Settings,
     options: Options,
     store: Arc<dyn Store>,
     /// Replaced only after the store holds the change, and only by whoever holds `changing`.
@@ -68,10 +66,9 @@ impl<H: ChainHeader> Chain<H> {
 
     fn load(store: Arc<dyn Store>, role: Role, options: Options) -> Result<Self> {
         let view = load_view(BlockStore::new(store.clone(), options.columns), role, &options)?;
-        let settings = *view.settings();
         let sync = RwLock::new(SyncRecord::read(&*store, options.columns, view.head().hash())?);
         let (view, changing, activity) = (RwLock::new(Arc::new(view)), Default::default(), Default::default());
-        Ok(Self(Arc::new(OpenChain { role, settings, options, store, view, changing, activity, sync })))
+        Ok(Self(Arc::new(OpenChain { role, options, store, view, changing, activity, sync })))
     }
 
     /// Flushes and syncs the store. A chain that is dropped without this loses nothing unless the power fails, but takes
@@ -134,7 +131,7 @@ impl<H: ChainHeader> Chain<H> {
 
     /// Runs `read` on the chain as it is now. If that fails in a way that a concurrent flush, reorg or rewind may have
     /// caused, the chain catches up and `read` runs again, a few times at most.
-    pub fn read<T, E: ReadError>(&self, mut read: impl FnMut(&View<H>) -> Result<T, E>) -> Result<T, E> {
+    pub fn read<T, E: ReadError + From<Error>>(&self, mut read: impl FnMut(&View<H>) -> Result<T, E>) -> Result<T, E> {
         retry(|| read(&self.view()), || self.catch_up())
     }
 
@@ -184,9 +181,9 @@ impl<H: ChainHeader> Chain<H> {
         self.0.view.read().manifest.genesis_hash()
     }
 
-    /// What the store kept when it was opened. A follower finds later changes in the [manifest](Self::manifest).
-    pub fn settings(&self) -> &Settings {
-        &self.0.settings
+    /// What the store keeps now.
+    pub fn settings(&self) -> Settings {
+        self.0.view.read().manifest.settings
     }
 
     /// The store, for reading [records of your own](crate::NewBlock::records). It refuses writes.

@@ -17,7 +17,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum Error {
     /// The store has no genesis yet.
-    #[error("the store holds no chain; create one with `Chain::init`")]
+    #[error("the store holds no chain; create one with `Chain::init`, or give the `Options::columns` that it has")]
     NotInitialized,
     /// The store was made [without a state](crate::WaitingStore), and has not been given one.
     #[error("the store has no state yet; give it one with `erastate snapshot import`")]
@@ -92,6 +92,9 @@ pub enum Error {
     /// This column was given for something else, though it is the state's or the chain's.
     #[error("column {0} is already used by the chain or its state")]
     ReservedColumn(u32),
+    /// A chain was to be created in this column, which has other records.
+    #[error("column {0} is not empty, so no chain can be created in it; choose others with `Options::columns`")]
+    ColumnInUse(u32),
     /// A write was asked of a reader.
     #[error("the store is open for reading only")]
     ReadOnly,
@@ -334,9 +337,9 @@ pub enum ErrorKind {
     Other,
 }
 
-/// The error of a read: this crate's own, or that of a layer above. [`Chain::read`](crate::Chain::read) tries again
-/// after a [fault](ErrorKind::Fault).
-pub trait ReadError: From<Error> + Display {
+/// The error of a read, from any layer. [`Chain::read`](crate::Chain::read) tries again after a
+/// [fault](ErrorKind::Fault), and a server gives each kind its own code.
+pub trait ReadError: Display {
     /// What the error means to a reader.
     fn kind(&self) -> ErrorKind;
 }
@@ -355,5 +358,17 @@ impl ReadError for Error {
             Self::Corrupt(_) | Self::Io(_) | Self::Journal(_) | Self::State(_) => ErrorKind::Fault,
             _ => ErrorKind::Other,
         }
+    }
+}
+
+impl ReadError for erastate_account_state::Error {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Fault
+    }
+}
+
+impl ReadError for io::Error {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Fault
     }
 }

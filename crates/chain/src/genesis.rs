@@ -11,7 +11,7 @@ use erastate_rules::ChainRules;
 use erastate_state_db::{Loader, StateDB};
 
 use crate::{
-    BlockInfo, Chain, ChainHeader, Error, Manifest, Options, Result, Settings,
+    BlockInfo, Chain, ChainHeader, Columns, Error, Manifest, Options, Result, Settings,
     block_store::{BlockStore, check_readable},
     tip::Tip,
 };
@@ -39,7 +39,7 @@ impl<'a, H: ChainHeader> Genesis<'a, H> {
         Self { manifest: Manifest::new(rules.chain_id(), Some(rules)), header: Box::new(header), body: Vec::new() }
     }
 
-    /// Makes the store [state-only](Manifest::is_state_only), which drops any rules.
+    /// Makes the store [state-only](Manifest::is_state_only), which drops any rules and keeps no bodies.
     #[must_use]
     pub fn state_only(self) -> Self {
         let (chain_id, rules) = (Some(self.manifest.chain_id()), None);
@@ -72,10 +72,23 @@ pub(crate) fn manifest_in<H: ChainHeader>(blocks: &BlockStore<H>, given: &Manife
     given.rules().map(ChainRules::check).transpose()?;
     given.check_settings()?;
     let manifest = Manifest::read(&*blocks.store, blocks.columns)?;
-    if manifest.is_none() && blocks.store.range(JOURNAL, &[], None).next().transpose()?.is_some() {
-        return Err(Error::Corrupt("it holds states but no chain".into()));
+    if manifest.is_none() {
+        check_unused(&*blocks.store, blocks.columns)?;
     }
     Ok(manifest)
+}
+
+/// Checks that a new chain would overwrite nothing.
+fn check_unused(store: &dyn Store, columns: Columns) -> Result<()> {
+    let has_records = |column| store.range(column, &[], None).next().transpose().map(|first| first.is_some());
+    if has_records(JOURNAL)? {
+        let (first, last) = (columns.chain(), columns.canonical());
+        return Err(Error::Corrupt(format!(
+            "it holds states but no chain in columns {first} to {last}, unless it was created with other `Options::columns`"
+        )));
+    }
+    (columns.chain()..columns.end())
+        .try_for_each(|column| if has_records(column)? { Err(Error::ColumnInUse(column)) } else { Ok(()) })
 }
 
 impl<H> fmt::Debug for Genesis<'_, H> {

@@ -2,7 +2,7 @@
 
 use std::{thread, time::Duration};
 
-use crate::{ErrorKind, ReadError, Result};
+use crate::{Error, ErrorKind, ReadError, Result};
 
 /// How often a reader tries again after an error that the writer may have caused.
 const RETRIES: u32 = 6;
@@ -11,7 +11,7 @@ const RETRIES: u32 = 6;
 const FIRST_PAUSE: Duration = Duration::from_millis(2);
 
 /// Repeats `attempt`, with `catch_up` in between, while it fails in a way that a writer may have caused.
-pub(crate) fn retry<T, E: ReadError>(
+pub(crate) fn retry<T, E: ReadError + From<Error>>(
     mut attempt: impl FnMut() -> Result<T, E>,
     catch_up: impl Fn() -> Result<()>,
 ) -> Result<T, E> {

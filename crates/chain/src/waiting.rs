@@ -22,7 +22,12 @@ pub struct WaitingStore<H = Header> {
 }
 
 impl<H: ChainHeader> WaitingStore<H> {
-    /// For a chain that `erastate-client` executes under these rules, and that begins with this header and body.
+    /// For the chain with this id that begins with this header and body.
+    pub fn new(chain_id: u64, genesis: H, body: Vec<u8>) -> Self {
+        Self { manifest: Manifest::new(chain_id, None), genesis: Some((genesis, body)) }
+    }
+
+    /// As [`new`](Self::new), for a chain that `erastate-client` executes under these rules.
     pub fn with_rules(rules: ChainRules, genesis: H, body: Vec<u8>) -> Self {
         Self { manifest: Manifest::new(rules.chain_id(), Some(rules)), genesis: Some((genesis, body)) }
     }

@@ -208,7 +208,7 @@ impl<H: ChainHeader> Writer<'_, H> {
     /// `block` makes from the parent and the new state root.
     ///
     /// Accounts that `change` leaves touched and empty are removed, unless it [ends](State::end_transaction) the
-    /// transaction otherwise itself.
+    /// transaction otherwise itself. An executor with errors of its own uses [`draft`](Self::draft) and `seal`.
     pub fn seal_with<N: Into<NewBlock<H>>>(
         &mut self,
         parent: BlockId,
@@ -221,6 +221,13 @@ impl<H: ChainHeader> Writer<'_, H> {
         let root = state.commit(EmptyAccounts::Remove)?;
         let block = block(&state.backend().parent().header, root);
         self.seal(state, block, is_better)
+    }
+
+    /// Writes [records of your own](NewBlock::records) with no block, atomically.
+    pub fn write_records(&mut self, records: DBTransaction) -> Result<()> {
+        let view = self.chain.view();
+        check_records(&view, &records)?;
+        Ok(view.db.at(view.head().hash())?.commit(records)?)
     }
 
     fn seal_again(

@@ -9,22 +9,22 @@ use crate::{output, typed, units};
 
 #[derive(Clone, Copy, clap::Args)]
 pub(crate) struct Retention {
-    /// Which old states to keep [new store: fast]
+    /// Which old states to keep [in a new store: fast]
     #[arg(long, ignore_case = true)]
     pruning: Option<Keep>,
-    /// How many states before the head's `fast` keeps [new store: 64]
+    /// How many states before the head's `fast` keeps [in a new store: 64]
     #[arg(long, value_name = "N", value_parser = typed::number)]
     history: Option<u64>,
-    /// How many blocks a reorg may replace [new store: 64]
+    /// How many blocks a reorg may replace [in a new store: 64]
     #[arg(long, value_name = "N", value_parser = typed::number)]
     reorg_depth: Option<u64>,
-    /// How many of the newest blocks keep their bodies, or all [new store: all]
+    /// How many of the newest blocks keep their bodies, or all [in a new store: all]
     #[arg(long, value_name = "N", value_parser = bodies)]
     keep_blocks: Option<Bodies>,
     /// Keep receipts with the bodies, and an index of logs and transactions
     #[arg(long, overrides_with = "no_receipts")]
     receipts: bool,
-    /// Keep none [new store: none]
+    /// Keep none [in a new store: none]
     #[arg(long)]
     no_receipts: bool,
 }

@@ -20,6 +20,7 @@ use crate::{Error, Result, body, execution::Execution, rule_history::RuleHistory
 /// An Ethereum chain in a store. Any number of threads can read it while one [`Importer`](crate::Importer) changes it.
 pub struct Client {
     chain: Chain,
+    settings: Settings,
     /// Those that the chain's manifest has had.
     rules: RuleHistory,
     pub(crate) vms: VmFactory,
@@ -76,7 +77,7 @@ impl Client {
 
     fn on(chain: Chain, options: Options) -> Result<Self> {
         let rules = RuleHistory::new(chain.manifest().rules().ok_or(Error::NoRules)?.clone());
-        Ok(Self { chain, rules, vms: VmFactory::new(options.executor_cache_bytes()) })
+        Ok(Self { settings: chain.settings(), chain, rules, vms: VmFactory::new(options.executor_cache_bytes()) })
     }
 
     /// Reads one header from a store that another process may write to. Unlike [`follow`](Self::follow), this does not
@@ -113,7 +114,7 @@ impl Client {
 
     /// What the store kept when it was opened.
     pub fn settings(&self) -> &Settings {
-        self.chain.settings()
+        &self.settings
     }
 
     /// The newest canonical block.

@@ -35,7 +35,7 @@ use crate::{
 const ENTRIES_AT_ONCE: usize = 64;
 
 /// A log has at most this many.
-pub const MOST_TOPICS: usize = 4;
+pub const MAX_TOPICS: usize = 4;
 
 /// Which logs are wanted. The default takes all.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -84,7 +84,7 @@ impl LogFilter {
     /// A block with a match has a term of each group.
     fn groups(&self) -> Vec<Vec<Term>> {
         let addresses = Vec::from_iter(self.addresses.iter().map(|address| Mark::Address(address).into()));
-        let topics = (0..MOST_TOPICS as u8)
+        let topics = (0..MAX_TOPICS as u8)
             .zip(&self.topics)
             .map(|(position, choices)| Vec::from_iter(choices.iter().map(|topic| Mark::Topic(position, topic).into())));
         let groups = Vec::from_iter([addresses].into_iter().chain(topics).filter(|group| !group.is_empty()));

@@ -33,11 +33,15 @@ mod ommers;
 mod stateless;
 mod violation;
 
+pub use alloy_consensus::{Header, Sealed};
+pub use alloy_primitives::B256;
 pub use block::{DecodedBlock, check_known};
-pub use erastate_rules::base_fee;
+pub use erastate_rules::{BlockRules, ChainRules};
+#[cfg(feature = "execution")]
+pub use erastate_witness::ExecutionWitness;
 pub use error::{Error, Result};
 pub use header::{check_header, child_header, required_extra_data};
 pub use ommers::{Ancestor, OMMER_GENERATIONS, check_ommers};
 #[cfg(feature = "execution")]
-pub use stateless::{verify_block, witnessed_parent};
+pub use stateless::{claimed_parent, verify_block};
 pub use violation::Violation;

@@ -45,7 +45,7 @@ pub fn verify_block(chain: &ChainRules, rlp: &[u8], witness: &ExecutionWitness) 
 
 /// The hash of the block whose child a witness is for, by the witness's own word: the newest of its headers,
 /// preferring those whose state root it has the node of.
-pub fn witnessed_parent(witness: &ExecutionWitness) -> Result<B256> {
+pub fn claimed_parent(witness: &ExecutionWitness) -> Result<B256> {
     let nodes: B256Set = witness.state.iter().map(keccak256).collect();
     let headers = witness.headers.iter().filter_map(|rlp| ancestors::decode(rlp).ok());
     let parent = headers.max_by_key(|header| (nodes.contains(&header.state_root), header.number));

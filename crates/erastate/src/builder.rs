@@ -1,15 +1,17 @@
 //! Opening a store in one expression.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{fmt::Debug, path::PathBuf, sync::Arc};
 
-use erastate_chain::{Address, Chain, ChainHeader, Genesis, GenesisAccount, Header, Manifest, Options, Settings, U256};
+use erastate_chain::{
+    Address, Chain, ChainHeader, Error as ChainError, Genesis, GenesisAccount, Header, Manifest, Options, Settings,
+    U256,
+};
 #[cfg(feature = "evm")]
 use erastate_client::{Client, genesis::ChainSpec};
 use erastate_kv::Store;
 
-use crate::{BlockId, Error};
 use crate::{
-    Result,
+    BlockId, Result,
     location::{Location, Role},
 };
 
@@ -70,7 +72,7 @@ impl Builder {
         Self { options, ..self }
     }
 
-    /// Sets which states and blocks the store keeps.
+    /// Sets which states and blocks the store keeps. [`Chain::configure`] changes that later.
     pub fn settings(self, settings: Settings) -> Self {
         Self { settings: Some(settings), ..self }
     }
@@ -92,7 +94,7 @@ impl Builder {
     }
 
     /// Gives the store this many columns for [records](erastate_chain::NewBlock::records) of your own. They come after
-    /// the chain's, from [`COLUMNS`](erastate_chain::COLUMNS) on.
+    /// the chain's, which by default is from [`COLUMNS`](erastate_chain::COLUMNS) on.
     pub fn own_columns(self, own_columns: u32) -> Self {
         Self { own_columns, ..self }
     }
@@ -106,11 +108,8 @@ impl Builder {
     pub fn open_with<H: ChainHeader>(self, genesis: impl FnOnce(crate::B256) -> H) -> Result<Chain<H>> {
         self.open_or_create(genesis, |chain, genesis| {
             let stored = chain.header(BlockId::Number(0))?;
-            if genesis(stored.state_root()).block_hash() == stored.hash() {
-                Ok(())
-            } else {
-                Err(Error::OtherStore("another genesis header"))
-            }
+            let (given, stored) = (genesis(stored.state_root()).block_hash(), stored.hash());
+            if given == stored { Ok(()) } else { Err(ChainError::OtherGenesis { stored, given }.into()) }
         })
     }
 
@@ -121,13 +120,11 @@ impl Builder {
         check: impl FnOnce(&Chain<H>, G) -> Result<()>,
     ) -> Result<Chain<H>> {
         let (store, stored) = self.store_and_manifest()?;
+        if let Some(stored) = &stored {
+            check_same("chain id", stored.chain_id(), self.chain_id)?;
+            check_same("settings", *stored.settings(), self.settings)?;
+        }
         match &stored {
-            Some(stored) if self.chain_id.is_some_and(|id| id != stored.chain_id()) => {
-                Err(Error::OtherStore("another chain id"))
-            }
-            Some(stored) if self.settings.is_some_and(|given| given != *stored.settings()) => {
-                Err(Error::OtherStore("other settings; `Chain::configure` changes them"))
-            }
             Some(_) if self.accounts.is_empty() => {
                 let chain = Chain::open(store, self.options)?;
                 check(&chain, genesis).map(|()| chain)
@@ -142,7 +139,18 @@ impl Builder {
 
     /// Opens a chain for reading, while another process may write to it. See [`Chain::follow`].
     pub fn follow(self) -> Result<Chain> {
-        Ok(Chain::follow(self.store(Role::Follower)?, self.options)?)
+        self.follow_as()
+    }
+
+    /// As [`follow`](Self::follow), for a chain with headers of the type `H`.
+    pub fn follow_as<H: ChainHeader>(self) -> Result<Chain<H>> {
+        Ok(Chain::follow(self.open_store(Role::Follower)?, self.options)?)
+    }
+
+    /// Opens only the store, as its one writer, and creates it if it is missing. Restoring a snapshot, repairing and
+    /// [`Chain::configure`] take one on which no chain is open.
+    pub fn store(self) -> Result<Arc<dyn Store>> {
+        self.open_store(Role::Writer)
     }
 
     /// Opens the Ethereum chain of `spec`, which gives its id and its first accounts, as its one writer.
@@ -155,15 +163,15 @@ impl Builder {
     /// As [`follow`](Self::follow), for an Ethereum chain.
     #[cfg(feature = "evm")]
     pub fn follow_client(self) -> Result<Client> {
-        Ok(Client::follow(self.store(Role::Follower)?, self.options)?)
+        Ok(Client::follow(self.open_store(Role::Follower)?, self.options)?)
     }
 
-    fn store(&self, role: Role) -> Result<Arc<dyn Store>> {
+    fn open_store(&self, role: Role) -> Result<Arc<dyn Store>> {
         self.location.open(role, self.options.current_columns().end().saturating_add(self.own_columns), &self.options)
     }
 
     fn store_and_manifest(&self) -> Result<(Arc<dyn Store>, Option<Manifest>)> {
-        let store = self.store(Role::Writer)?;
+        let store = self.open_store(Role::Writer)?;
         let manifest = Manifest::read(&*store, self.options.current_columns())?;
         Ok((store, manifest))
     }
@@ -171,4 +179,9 @@ impl Builder {
     fn settings_for(&self, stored: Option<Manifest>) -> Settings {
         self.settings.or(stored.map(|stored| *stored.settings())).unwrap_or_default()
     }
+}
+
+fn check_same<T: Debug + PartialEq>(name: &str, stored: T, given: Option<T>) -> Result<(), ChainError> {
+    let Some(given) = given.filter(|given| *given != stored) else { return Ok(()) };
+    Err(ChainError::Mismatch { name: name.into(), stored: format!("{stored:?}"), given: format!("{given:?}") })
 }

@@ -1,5 +1,7 @@
 //! One error for all layers.
 
+use erastate_chain::{ErrorKind, ReadError};
+
 /// The result of anything in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -14,9 +16,6 @@ pub enum Error {
     /// A chain refused a block or a query, or its store failed.
     #[error(transparent)]
     Chain(#[from] erastate_chain::Error),
-    /// A [`Builder`](crate::Builder) was given something that the store was not created with.
-    #[error("the store has {0}")]
-    OtherStore(&'static str),
     /// A snapshot could not be written or restored.
     #[error(transparent)]
     Snapshot(Box<erastate_chain::snapshot::SnapshotError>),
@@ -64,11 +63,24 @@ pub enum Error {
     /// A node did not give a block.
     #[cfg(feature = "upstream")]
     #[error(transparent)]
-    Node(Box<erastate_upstream::AnchorError>),
+    Node(Box<erastate_upstream::RequestError>),
     /// A witness could not be made from a node's proofs.
     #[cfg(feature = "upstream")]
     #[error(transparent)]
     NodeWitness(Box<erastate_upstream::WitnessError>),
+}
+
+impl ReadError for Error {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::State(error) => error.kind(),
+            Self::Chain(error) => error.kind(),
+            Self::Io(error) => ReadError::kind(error),
+            #[cfg(feature = "evm")]
+            Self::Client(error) => error.kind(),
+            _ => ErrorKind::Other,
+        }
+    }
 }
 
 macro_rules! from_boxed {
@@ -91,6 +103,6 @@ from_boxed!(Call, erastate_client::call::CallError);
 #[cfg(feature = "upstream")]
 from_boxed!(Upstream, erastate_upstream::Error);
 #[cfg(feature = "upstream")]
-from_boxed!(Node, erastate_upstream::AnchorError);
+from_boxed!(Node, erastate_upstream::RequestError);
 #[cfg(feature = "upstream")]
 from_boxed!(NodeWitness, erastate_upstream::WitnessError);

@@ -27,8 +27,8 @@ mod location;
 
 pub use builder::Builder;
 pub use erastate_account_state::{
-    Account, AccountInfo, AccountProof, Address, B256, Backend, Bytes, Change, EmptyAccounts, GenesisAccount,
-    MemoryBackend, MultiProof, ProofTarget, State, U256,
+    Account, AccountInfo, AccountProof, AccountRange, Address, B256, Backend, Bytes, Change, EmptyAccounts,
+    GenesisAccount, MemoryBackend, MultiProof, ProofTarget, ProvenAccount, State, StorageRanges, U256,
 };
 pub use erastate_chain::{
     BlockId, Chain, ChainHeader, Genesis, Header, NewBlock, Options, Outcome, Pruning, Sealed, SealedBlock, Settings,

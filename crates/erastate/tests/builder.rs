@@ -28,7 +28,7 @@ fn a_store_opens_with_what_it_was_made_with_or_with_less_and_with_nothing_else()
 
     for builder in [bare(), funded(), bare().chain_id(7), bare().settings(archive), funded().chain_id(7)] {
         let chain = builder.open().unwrap();
-        assert_eq!((chain.head().number, chain.manifest().chain_id(), *chain.settings()), (1, 7, archive));
+        assert_eq!((chain.head().number, chain.manifest().chain_id(), chain.settings()), (1, 7, archive));
     }
     let others = [
         (bare().fund(ALICE, U256::from(6)), "genesis"),
@@ -40,7 +40,7 @@ fn a_store_opens_with_what_it_was_made_with_or_with_less_and_with_nothing_else()
     }
     let with_gas = |gas_limit| bare().open_with(|state_root| Header { state_root, gas_limit, ..Header::default() });
     assert!(with_gas(0).is_ok());
-    assert!(matches!(with_gas(1), Err(Error::OtherStore(_))));
+    assert!(matches!(with_gas(1), Err(Error::Chain(erastate::chain::Error::OtherGenesis { .. }))));
 }
 
 #[test]

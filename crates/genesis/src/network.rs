@@ -29,7 +29,7 @@ impl Network {
     pub const ALL: &[Self] = &[Self::Mainnet, Self::Sepolia, Self::Hoodi];
 
     /// The network whose block 0 has this hash.
-    pub fn with_genesis(hash: B256) -> Option<Self> {
+    pub fn from_genesis_hash(hash: B256) -> Option<Self> {
         Self::ALL.iter().copied().find(|network| network.genesis().hash_slow() == hash)
     }
 

@@ -8,13 +8,14 @@ use alloy_primitives::{Address, Bytes, U256};
 pub enum EmptyAccounts {
     /// They stay, as before EIP-161.
     Keep,
-    /// They are deleted, as from EIP-161 on.
+    /// They are deleted, as from EIP-161 on. An account with no nonce, balance or code is empty, and loses any storage.
     Remove,
 }
 
 /// One write to a state. A new value creates its account if that is missing.
 ///
-/// These cover every field of an account, so no release adds one.
+/// These cover every field of an account, so no release adds one. `StateDiff::changes` of `erastate-account-state` gives a
+/// block's, in which empty accounts are to be [kept](EmptyAccounts::Keep).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Change {
     /// An account's new balance.

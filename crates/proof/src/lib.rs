@@ -38,12 +38,12 @@ pub mod trie;
 mod witness;
 
 pub use account::{Account, AccountInfo, EMPTY_CODE_HASH, decode_slot, encode_slot_into};
-pub use alloy_primitives::{Address, B256, Bytes, U256};
+pub use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 pub use change::{Change, EmptyAccounts};
 pub use error::{Error, Result};
 pub use state::key::StorageKey;
 pub use state::multi::{MultiProof, ProofTarget};
-pub use state::range::{AccountRange, StorageRanges};
+pub use state::range::{AccountRange, NextSlots, StorageRanges};
 pub use state::{AccountProof, ProvenAccount, StorageProof};
-pub use trie::{EMPTY_ROOT, TrieSpec};
+pub use trie::{EMPTY_ROOT, RangeFault, TrieSpec};
 pub use witness::ExecutionWitness;

@@ -1,6 +1,6 @@
 //! The root that a list of changes leads to, from a witness alone.
 
-use crate::trie::{EMPTY_ROOT, UntrustedNodes, Write, update_root};
+use crate::trie::{EMPTY_ROOT, KeyWrite, UntrustedNodes, update_root};
 use crate::{Account, AccountInfo, Change, EmptyAccounts, Error, ExecutionWitness, Result, encode_slot_into};
 use alloc::{collections::BTreeMap, vec::Vec};
 use alloy_primitives::{Address, B256, U256, keccak256};
@@ -12,7 +12,8 @@ impl ExecutionWitness {
     /// The state root after `changes`, which are applied in order to the state with the trusted `root`.
     ///
     /// `empty` says what becomes of an account that the changes leave empty. Only the witness's nodes are used. If it
-    /// lacks one, such as the sibling of a deleted key, the error is [incomplete](Error::is_incomplete).
+    /// lacks one, such as the sibling of a deleted key, the error is [incomplete](Error::is_incomplete). Keys are hashed
+    /// and new accounts start at nonce 0, as in Ethereum.
     pub fn root_after(&self, root: B256, changes: &[Change], empty: EmptyAccounts) -> Result<B256> {
         let mut nodes = UntrustedNodes::default();
         self.state.iter().for_each(|node| nodes.insert_unchecked(node.clone()));
@@ -39,7 +40,7 @@ impl ExecutionWitness {
 }
 
 fn update(nodes: &mut UntrustedNodes, root: B256, writes: Writes) -> Result<B256> {
-    Ok(update_root(nodes, root, writes.iter().map(|(key, value)| Write { key: &key[..], value }).collect())?)
+    Ok(update_root(nodes, root, writes.iter().map(|(key, value)| KeyWrite { key: &key[..], value }).collect())?)
 }
 
 struct ChangedAccount {

@@ -16,5 +16,5 @@ pub use names::{Owner, PageId, TrieSpec};
 pub use path::Path;
 pub use range::{RangeFault, verify_range};
 pub use reader::{ProofFault, ProofReader, verify_proof};
-pub use sparse::{SparseNodes, Write, update_root};
+pub use sparse::{KeyWrite, SparseNodes, update_root};
 pub use untrusted::UntrustedNodes;

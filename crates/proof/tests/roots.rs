@@ -4,7 +4,7 @@ use std::{borrow::Cow, cell::RefCell, collections::BTreeMap};
 
 use alloy_primitives::keccak256;
 use alloy_trie::{HashBuilder, Nibbles, TrieAccount, proof::ProofRetainer};
-use erastate_proof::trie::{Error, Path, SparseNodes, Write, update_root};
+use erastate_proof::trie::{Error, KeyWrite, Path, SparseNodes, UntrustedNodes, update_root};
 use erastate_proof::{Address, B256, Bytes, Change, EMPTY_ROOT, EmptyAccounts, ExecutionWitness, U256};
 use fastrand::Rng;
 
@@ -54,7 +54,7 @@ fn updates_give_the_whole_tries_root_and_read_only_paths_and_last_siblings() {
             }
             entries.extend(writes.clone());
             entries.retain(|_, value| !value.is_empty());
-            root = update_root(&mut nodes, root, writes.iter().map(|(key, value)| Write { key, value }).collect())
+            root = update_root(&mut nodes, root, writes.iter().map(|(key, value)| KeyWrite { key, value }).collect())
                 .unwrap();
             assert_eq!(root, build(&entries).0, "seed {seed}");
 
@@ -75,7 +75,7 @@ fn keys_of_another_length_are_refused() {
     let mut nodes =
         Nodes { by_hash: all.into_iter().map(|node| (keccak256(&node), node)).collect(), ..Nodes::default() };
     for keys in [&[&[1][..]][..], &[&[1, 2, 3]], &[&[]], &[&[1, 2], &[9]]] {
-        let writes = keys.iter().map(|key| Write { key, value: b"new" }).collect();
+        let writes = keys.iter().map(|key| KeyWrite { key, value: b"new" }).collect();
         assert_eq!(update_root(&mut nodes, root, writes), Err(Error::KeyLength), "{keys:?}");
     }
 }
@@ -157,4 +157,23 @@ fn changes_give_the_whole_states_root_or_name_the_node_that_is_missing() {
         }
     }
     assert!(incomplete > 30, "{incomplete}");
+}
+
+#[test]
+fn a_first_key_must_have_from_1_to_32_bytes() {
+    for key in [&[][..], &[1; 33]] {
+        let root = update_root(&mut Nodes::default(), EMPTY_ROOT, vec![KeyWrite { key, value: b"new" }]);
+        assert_eq!(root, Err(Error::KeyLength));
+    }
+    assert_eq!(Path::ROOT.child(2).unwrap().child(16), None);
+}
+
+#[test]
+fn untrusted_nodes_keep_those_of_an_update() {
+    let (mut nodes, mut entries, mut root) = (UntrustedNodes::default(), Entries::new(), EMPTY_ROOT);
+    for key in [[1; 32], [2; 32], [3; 32]] {
+        entries.insert(key.into(), key.into());
+        root = update_root(&mut nodes, root, vec![KeyWrite { key: &key, value: &key }]).unwrap();
+        assert_eq!(root, build(&entries).0);
+    }
 }

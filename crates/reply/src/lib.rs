@@ -4,23 +4,28 @@
 //! No tree of JSON values is built, as that can take sixty times the file's size.
 //!
 //! ```
-//! let file = tempfile::NamedTempFile::new()?;
-//! std::fs::write(&file, r#"{"jsonrpc": "2.0", "id": 1, "error": {"code": -32000, "message": "pruned"}}"#)?;
-//! let error = erastate_reply::ProofFile::read(&file).unwrap_err();
+//! let reply = r#"{"jsonrpc": "2.0", "id": 1, "error": {"code": -32000, "message": "pruned"}}"#;
+//! let error = erastate_reply::ProofFile::from_reader(reply.as_bytes()).unwrap_err();
 //! assert_eq!(error.to_string(), r#"the node replied with an error: "pruned""#);
-//! # Ok::<(), std::io::Error>(())
 //! ```
 
 mod witness;
 
-use std::{borrow::Cow, fs::File, io, path::Path};
+use std::{
+    borrow::Cow,
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
 
-use alloy_primitives::B256;
-use erastate_account_state::{self as state, AccountProof, ProvenAccount};
+pub use alloy_primitives::B256;
+use erastate_account_state as state;
+pub use erastate_account_state::{AccountProof, ProvenAccount};
+pub use erastate_witness::ExecutionWitness;
 use serde::{Deserialize, Deserializer, de::IgnoredAny};
 use serde_json::value::RawValue;
 
-pub use crate::witness::read_witness;
+pub use crate::witness::{read_witness, witness_from_reader};
 use erastate_text::{as_utf8, node_message, read_at_most, shortened, without_position};
 
 /// The most text that a file may hold. The witness of a mainnet block takes some tens of megabytes.
@@ -94,7 +99,12 @@ struct Annotated<'a> {
 impl ProofFile {
     /// Reads a file. Nothing is verified yet.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let text = read_text(path.as_ref())?;
+        Self::from_reader(File::open(path)?)
+    }
+
+    /// As [`read`](Self::read), from any source, such as the body of a reply.
+    pub fn from_reader(reader: impl Read) -> Result<Self> {
+        let text = read_text(reader)?;
         let result = result_of(&text)?;
         let Annotated { account_proof, proof, state_root, exists } = parse(result)?;
         let proof = match proof.filter(|_| account_proof.is_none()) {
@@ -140,8 +150,8 @@ fn with_trimmed_address(proof: &RawValue) -> Result<Cow<'_, str>> {
     })
 }
 
-fn read_text(path: &Path) -> Result<String> {
-    let text = read_at_most(as_utf8(File::open(path)?)?, MAX_FILE_BYTES)?.ok_or(ReplyError::TooLarge)?;
+fn read_text(reader: impl Read) -> Result<String> {
+    let text = read_at_most(as_utf8(reader)?, MAX_FILE_BYTES)?.ok_or(ReplyError::TooLarge)?;
     check_sizes(&text)?;
     Ok(String::from_utf8(text).map_err(io::Error::other)?)
 }

@@ -50,7 +50,12 @@ const FRONTIER_FIELDS: usize = 15;
 ///
 /// Headers may be JSON objects in place of RLP, and the other lists may be maps from hash to value.
 pub fn read_witness(path: impl AsRef<Path>) -> Result<ExecutionWitness> {
-    let text = read_text(path.as_ref())?;
+    witness_from_reader(std::fs::File::open(path)?)
+}
+
+/// As [`read_witness`], from any source, such as the body of a reply.
+pub fn witness_from_reader(reader: impl std::io::Read) -> Result<ExecutionWitness> {
+    let text = read_text(reader)?;
     let Lists { state, codes, keys, headers } = parse(result_of(&text)?)?;
     let headers = headers.into_iter().enumerate().map(|(index, header)| header_rlp(header, index));
     Ok(ExecutionWitness::new(state.0, codes.0).with_keys(keys.0).with_headers(headers.collect::<Result<_>>()?))

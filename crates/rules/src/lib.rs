@@ -23,7 +23,9 @@ mod schedule;
 mod signed;
 
 pub use activation::{Activation, UnknownFork};
+pub use alloy_consensus::Header;
 use alloy_consensus::{EthereumTxEnvelope, TxEip4844};
+pub use alloy_primitives::U256;
 pub use block::BlockRules;
 pub use fees::{base_fee, excess_blob_gas};
 pub use fork::{BOMB_DELAYS, Fork};

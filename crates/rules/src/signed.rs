@@ -22,6 +22,7 @@ const SIGNATURES_PER_THREAD: usize = 8;
 /// A transaction has no sender.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("transaction {index} has an invalid signature")]
+#[non_exhaustive]
 pub struct BadSignature {
     /// Its position in the block, from 0.
     pub index: usize,

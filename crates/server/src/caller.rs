@@ -39,7 +39,7 @@ impl Caller {
     }
 
     /// The flag behind [`check`](Self::check), for work that takes one.
-    pub fn has_left(&self) -> Arc<AtomicBool> {
+    pub fn stop_flag(&self) -> Arc<AtomicBool> {
         self.has_left.clone()
     }
 

@@ -28,7 +28,7 @@ const NOT_JSON: i32 = -32700;
 /// A message may quote what the caller sent, and is cut to this many bytes.
 const MESSAGE_BYTES: usize = 1024;
 
-/// The `error` of a reply. An error of the chain converts into one, with the code that geth would give.
+/// The `error` of a reply. An error of a chain, a state or a store converts into one, with the code that geth would give.
 #[derive(Clone, Debug, Serialize)]
 pub struct Failure {
     code: i32,
@@ -144,3 +144,5 @@ impl<E: ReadError> From<E> for Failure {
         Self::new(code, error)
     }
 }
+
+impl std::error::Error for Failure {}

@@ -64,11 +64,11 @@ impl<C: Send + Sync + 'static> Methods<C> {
         self.insert(name, Box::new(|_| true), method);
     }
 
-    /// As [`add_heavy`](Self::add_heavy), for a method that is light with the arguments that `is_heavy` does not accept.
-    pub fn add_weighed<P: Params + 'static, T: Serialize>(
+    /// As [`add_heavy`](Self::add_heavy), for the calls whose arguments `is_heavy` accepts. The others are light.
+    pub fn add_heavy_if<P: Params + 'static, T: Serialize>(
         &mut self,
         name: &'static str,
-        is_heavy: fn(&P) -> bool,
+        is_heavy: impl Fn(&P) -> bool + Send + Sync + 'static,
         method: impl Fn(&C, P, &Caller) -> Result<T> + Send + Sync + 'static,
     ) {
         self.insert(name, Box::new(move |params| P::parse(params).is_ok_and(|params| is_heavy(&params))), method);

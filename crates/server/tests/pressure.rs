@@ -49,7 +49,7 @@ impl Pressed {
         let ((begin, begun), (release, released), written) =
             (mpsc::channel(), mpsc::channel(), Arc::<AtomicUsize>::default());
         let (mut methods, count) = (Methods::new(Mutex::new(released)), written.clone());
-        methods.add_weighed(
+        methods.add_heavy_if(
             "held",
             |&(name,): &(u64,)| name > 0,
             move |released, (name,), caller| {

@@ -109,11 +109,11 @@ fn slots_come_for_as_many_accounts_as_the_budget_and_the_page_size_allow() {
     assert_eq!(whole["result"], json!({ "slots": [[[keccak256(B256::ZERO), U256::MAX]]], "proof": [] }));
 
     // Each of these slots counts as 65 bytes.
-    for (bytes, lengths, has_more) in [(1000, &[1, 2, 3][..], false), (130, &[1, 1], true), (65, &[1], false)] {
+    for (bytes, lengths, unfinished) in [(1000, &[1, 2, 3][..], 3), (130, &[1, 1], 1), (65, &[1], 1)] {
         let ranges: StorageRanges =
             result(&server, "erastate_getStorageRanges", json!(["0x0", keys, null, null, bytes]));
         assert_eq!(ranges.slots.iter().map(Vec::len).collect::<Vec<_>>(), lengths);
-        assert_eq!(ranges.verify(&roots, B256::ZERO).unwrap().is_some(), has_more);
+        assert_eq!(ranges.verify(&roots, B256::ZERO).unwrap().unwrap().account, unfinished);
     }
 }
 

@@ -2,7 +2,7 @@ use crate::leaf::{Leaf, head};
 use crate::{EMPTY_ROOT, Owner};
 use crate::{NodeSource, Path};
 use alloy_primitives::B256;
-use erastate_proof::trie::{SparseNodes, Write, update_root};
+use erastate_proof::trie::{KeyWrite, SparseNodes, update_root};
 use std::borrow::Cow;
 
 /// One trie as of one root.
@@ -105,7 +105,7 @@ impl TrieUpdate {
     /// Computes the new root from no more of `source` than a witness has, and gives `keep` each new node with its hash.
     /// All keys must have one length, of at most 32 bytes.
     pub fn apply_sparse<S: NodeSource>(&self, source: &S, keep: impl FnMut(B256, Vec<u8>)) -> Result<B256, S::Error> {
-        let write = |&Change { start, key_end, end }| Write {
+        let write = |&Change { start, key_end, end }| KeyWrite {
             key: &self.bytes[start..key_end],
             value: &self.bytes[key_end..end],
         };

@@ -42,7 +42,7 @@ impl NodeSource for UntrustedNodes {
     type Error = Error;
 
     fn node(&self, hash: B256, prefix: Prefix) -> Result<Option<Vec<u8>>, Error> {
-        Ok(self.get(hash, prefix)?.map(<[u8]>::to_vec))
+        Ok(self.get_at(hash, prefix)?.map(<[u8]>::to_vec))
     }
 }
 

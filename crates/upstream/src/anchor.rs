@@ -34,7 +34,7 @@ const CALLS_AT_ONCE: usize = 100;
 /// The block whose state a store is to join at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Wanted {
+pub enum AnchorAt {
     /// This block.
     Block(BlockId),
     /// A recent block that has this state root.
@@ -44,7 +44,7 @@ pub enum Wanted {
 /// Why a node did not give what a join or a [pinned block](crate::PinnedBlock) needs. Each message is one line.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
-pub enum AnchorError {
+pub enum RequestError {
     /// The stop flag was set.
     #[error("stopped")]
     Stopped,
@@ -76,7 +76,7 @@ pub enum AnchorError {
     Node(#[from] Error),
 }
 
-impl From<Halt> for AnchorError {
+impl From<Halt> for RequestError {
     fn from(halt: Halt) -> Self {
         match halt {
             Halt::Stopped => Self::Stopped,
@@ -86,7 +86,7 @@ impl From<Halt> for AnchorError {
     }
 }
 
-impl From<SnapshotError> for AnchorError {
+impl From<SnapshotError> for RequestError {
     fn from(error: SnapshotError) -> Self {
         Self::Blocks(error.into())
     }
@@ -100,7 +100,7 @@ struct Told {
 
 impl Upstream {
     /// The id of the node's chain.
-    pub fn chain_id(&self, stop: &AtomicBool, mut observe: impl FnMut(Event<'_>)) -> Result<u64, AnchorError> {
+    pub fn chain_id(&self, stop: &AtomicBool, mut observe: impl FnMut(Event<'_>)) -> Result<u64, RequestError> {
         Ok(self.link(stop, &mut observe)?.ask(Node::chain_id)?)
     }
 
@@ -110,7 +110,7 @@ impl Upstream {
         manifest: &Manifest,
         stop: &AtomicBool,
         mut observe: impl FnMut(Event<'_>),
-    ) -> Result<(), AnchorError> {
+    ) -> Result<(), RequestError> {
         let (chain_id, genesis) = (manifest.chain_id(), manifest.genesis_hash());
         Ok(self.link(stop, &mut observe)?.ask(move |node| node.check_chain(chain_id, genesis))?)
     }
@@ -120,10 +120,10 @@ impl Upstream {
     pub fn anchor(
         &self,
         manifest: &Manifest,
-        wanted: Wanted,
+        wanted: AnchorAt,
         stop: &AtomicBool,
         mut observe: impl FnMut(Event<'_>),
-    ) -> Result<Anchor, AnchorError> {
+    ) -> Result<Anchor, RequestError> {
         let mut link = self.link(stop, &mut observe)?;
         let tell = |link: &mut Link, number| {
             link.tell(Event::Searched { number });
@@ -133,7 +133,7 @@ impl Upstream {
         let (newest, total_difficulty) = (id_of(&block.header), block.total_difficulty);
         let headers = link.ask(move |node| node.ancestry(newest.number))?;
         if headers.last().map(id_of) != Some(newest) {
-            return Err(AnchorError::NotCanonical(newest.number));
+            return Err(RequestError::NotCanonical(newest.number));
         }
         let first_whole = headers.iter().rev().take(WHOLE_BLOCKS as usize).rfind(|header| header.number > 0);
         let base = first_whole.map(|first| BlockNumHash::new(first.number - 1, first.parent_hash));
@@ -154,8 +154,8 @@ impl Upstream {
     }
 
     /// The header of one of the node's blocks.
-    pub(crate) fn header(block: BlockId, link: &mut Link) -> Result<Sealed<Header>, AnchorError> {
-        Ok(link.stream(move |node, progress| node.find(Wanted::Block(block), progress), |_, _| Ok(()))??.header)
+    pub(crate) fn header(block: BlockId, link: &mut Link) -> Result<Sealed<Header>, RequestError> {
+        Ok(link.stream(move |node, progress| node.find(AnchorAt::Block(block), progress), |_, _| Ok(()))??.header)
     }
 
     pub(crate) fn link<'a>(
@@ -169,31 +169,31 @@ impl Upstream {
 
 impl Node {
     /// The outer result is that of the requests, and the inner one what they have found.
-    fn find(&self, wanted: Wanted, progress: &Outbox<'_, u64>) -> Result<Result<Told, AnchorError>, Halt> {
+    fn find(&self, wanted: AnchorAt, progress: &Outbox<'_, u64>) -> Result<Result<Told, RequestError>, Halt> {
         let call = match wanted {
-            Wanted::Block(BlockId::Hash(hash)) => Call { method: "eth_getBlockByHash", params: json!([hash, false]) },
-            Wanted::Block(BlockId::Number(number)) => header_call(number.into()),
-            Wanted::Block(BlockId::Safe) => header_call(BlockNumberOrTag::Safe),
-            Wanted::Block(BlockId::Finalized) => header_call(BlockNumberOrTag::Finalized),
-            Wanted::Block(_) | Wanted::StateRoot(_) => header_call(BlockNumberOrTag::Latest),
+            AnchorAt::Block(BlockId::Hash(hash)) => Call { method: "eth_getBlockByHash", params: json!([hash, false]) },
+            AnchorAt::Block(BlockId::Number(number)) => header_call(number.into()),
+            AnchorAt::Block(BlockId::Safe) => header_call(BlockNumberOrTag::Safe),
+            AnchorAt::Block(BlockId::Finalized) => header_call(BlockNumberOrTag::Finalized),
+            AnchorAt::Block(_) | AnchorAt::StateRoot(_) => header_call(BlockNumberOrTag::Latest),
         };
         let found = self.call(call, |answer| match (read_header(answer)?, wanted) {
-            (Some(told), Wanted::Block(BlockId::Number(number))) => {
+            (Some(told), AnchorAt::Block(BlockId::Number(number))) => {
                 check_number(&told.header, number).map(|()| Some(told))
             }
-            (Some(told), Wanted::Block(BlockId::Hash(hash))) if told.header.hash() != hash => {
+            (Some(told), AnchorAt::Block(BlockId::Hash(hash))) if told.header.hash() != hash => {
                 Err(Fault::malformed("it is another block"))
             }
             (found, _) => Ok(found),
         })?;
         match (found, wanted) {
-            (Some(head), Wanted::StateRoot(root)) => self.search(root, head.header.number, progress),
-            (found, _) => Ok(found.ok_or(AnchorError::NoBlock)),
+            (Some(head), AnchorAt::StateRoot(root)) => self.search(root, head.header.number, progress),
+            (found, _) => Ok(found.ok_or(RequestError::NoBlock)),
         }
     }
 
     /// The newest block up to `head` that has this state root. The search ends where the node's history does.
-    fn search(&self, root: B256, head: u64, progress: &Outbox<'_, u64>) -> Result<Result<Told, AnchorError>, Halt> {
+    fn search(&self, root: B256, head: u64, progress: &Outbox<'_, u64>) -> Result<Result<Told, RequestError>, Halt> {
         let mut left = head.saturating_sub(SEARCHED_HEADERS - 1)..head.saturating_add(1);
         'searching: while !left.is_empty() {
             let numbers = Vec::from_iter(left.clone().rev().take(CALLS_AT_ONCE));
@@ -207,7 +207,7 @@ impl Node {
             }
             progress.send(vec![left.end])?;
         }
-        Ok(Err(AnchorError::RootNotFound { root, oldest: left.end, head }))
+        Ok(Err(RequestError::RootNotFound { root, oldest: left.end, head }))
     }
 
     /// The headers of block `newest` and of the ancestors that its anchor needs, oldest first.

@@ -93,11 +93,14 @@ impl fmt::Display for ForkMismatch {
             (Kind::Unannounced, _) => {
                 write!(
                     f,
-                    "; upgrade the node or, if the fork has moved, run `erastate init GENESIS` with its new genesis file"
+                    "; upgrade the node or, if the fork has moved, run `erastate init GENESIS` with its new genesis file, or give that file to `run`"
                 )
             }
             (_, Some(network)) => write!(f, "; to update the store, run `erastate init --chain {network}`"),
-            (_, None) => write!(f, "; to update the store, run `erastate init GENESIS` with the node's genesis file"),
+            (_, None) => write!(
+                f,
+                "; to update the store, run `erastate init GENESIS` with the node's genesis file, or give that file to `run`"
+            ),
         }
     }
 }
@@ -109,8 +112,8 @@ impl NodeForks {
         let ours = rules.fork_times().split_off(&genesis.timestamp.saturating_add(1));
         let mut found = Vec::new();
         let mut add = |time: u64, stop_time: Option<u64>, kind: Kind| {
-            let network =
-                Network::with_genesis(genesis.hash()).filter(|network| network.rules().fork_times().contains(&time));
+            let network = Network::from_genesis_hash(genesis.hash())
+                .filter(|network| network.rules().fork_times().contains(&time));
             found.push(ForkMismatch { time, stop_time, kind, network });
         };
 

@@ -65,10 +65,11 @@ mod task;
 mod upstream;
 mod witness;
 
-pub use anchor::{AnchorError, Wanted};
+pub use anchor::{AnchorAt, RequestError};
 pub use endpoint::Endpoint;
-pub use erastate_client::{B256, Chain, Client, ImportStats, Imported, Outcome};
-pub use erastate_witness::fork::{ForkBackend, ForkOptions};
+pub use erastate_account_state::{EmptyAccounts, State};
+pub use erastate_client::{B256, BlockId, Chain, ChainRules, Client, ImportStats, Imported, Outcome};
+pub use erastate_witness::fork::{ForkBackend, ForkError, ForkOptions};
 pub use error::Error;
 pub use failover::{Controls, Failover, NodeStatus};
 pub use forks::ForkMismatch;

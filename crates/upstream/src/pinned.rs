@@ -13,7 +13,7 @@ use erastate_evm::{BlockHashes, BoxError};
 use erastate_witness::fork::{ForkBackend, ForkOptions, ProofSource, WantedNode};
 use parking_lot::Mutex;
 
-use crate::{AnchorError, Event, Retry, Upstream, error::Halt, link::Link, node::Node};
+use crate::{Event, RequestError, Retry, Upstream, error::Halt, link::Link, node::Node};
 
 /// How far back `BLOCKHASH` reaches.
 const ANCESTORS: u64 = 256;
@@ -24,9 +24,8 @@ const ANCESTORS: u64 = 256;
 /// Requests are batched and retried as those of an import are, and block the calling thread.
 ///
 /// ```no_run
-/// use erastate_account_state::{Address, EmptyAccounts, State, U256};
-/// use erastate_chain::BlockId;
-/// use erastate_upstream::{ForkOptions, Options, Upstream};
+/// use erastate_account_state::{Address, U256};
+/// use erastate_upstream::{BlockId, EmptyAccounts, ForkOptions, Options, State, Upstream};
 ///
 /// let node = Upstream::new("http://127.0.0.1:8545".parse()?, Options::default());
 /// let mut state = State::new(node.pin(BlockId::Finalized, |_| ())?.fork(ForkOptions::default()));
@@ -54,7 +53,7 @@ struct Requests {
 }
 
 impl Requests {
-    fn with_link<T>(&self, work: impl FnOnce(&mut Link) -> Result<T, AnchorError>) -> Result<T, AnchorError> {
+    fn with_link<T>(&self, work: impl FnOnce(&mut Link) -> Result<T, RequestError>) -> Result<T, RequestError> {
         let mut observe = |event: Event<'_>| {
             if let Event::Retry(retry) = event {
                 (self.on_retry)(retry);
@@ -71,7 +70,7 @@ impl Upstream {
         &self,
         block: BlockId,
         on_retry: impl Fn(&Retry) + Send + Sync + 'static,
-    ) -> Result<PinnedBlock, AnchorError> {
+    ) -> Result<PinnedBlock, RequestError> {
         let requests = Requests { upstream: self.clone(), on_retry: Arc::new(on_retry) };
         let header = requests.with_link(|link| Self::header(block, link))?.into();
         Ok(PinnedBlock { requests, header, child: None, ancestors: Arc::default() })
@@ -90,7 +89,7 @@ impl PinnedBlock {
     }
 
     /// The parent, for executing this block again.
-    pub(crate) fn parent(&self) -> Result<Self, AnchorError> {
+    pub(crate) fn parent(&self) -> Result<Self, RequestError> {
         let header = self.ask(|node, block| node.header_by_hash(block.parent_hash))?.into();
         Ok(Self {
             requests: self.requests.clone(),
@@ -103,13 +102,13 @@ impl PinnedBlock {
     pub(crate) fn ask<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Node, &Sealed<Header>) -> Result<T, Halt> + Send + 'static,
-    ) -> Result<T, AnchorError> {
+    ) -> Result<T, RequestError> {
         let header = self.header.clone();
         self.requests.with_link(|link| Ok(link.ask(move |node| work(node, &header))?))
     }
 
     /// The ancestor with this number, or the block itself. `None` if `BLOCKHASH` in a child cannot reach it.
-    pub(crate) fn ancestor(&self, number: u64) -> Result<Option<Sealed<Header>>, AnchorError> {
+    pub(crate) fn ancestor(&self, number: u64) -> Result<Option<Sealed<Header>>, RequestError> {
         let Some(depth @ ..ANCESTORS) = self.header.number.checked_sub(number) else { return Ok(None) };
         let ancestors = &mut *self.ancestors.lock();
         while (ancestors.len() as u64) < depth {
@@ -132,7 +131,7 @@ impl ProofSource for PinnedBlock {
         Ok(self.ask(move |node, block| node.proofs(block, &targets))?)
     }
 
-    fn code(&self, address: Address) -> Result<Bytes, BoxError> {
+    fn code(&self, address: Address, _: B256) -> Result<Bytes, BoxError> {
         Ok(self.ask(move |node, block| node.code(block, address))?)
     }
 

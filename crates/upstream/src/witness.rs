@@ -6,14 +6,14 @@ use erastate_consensus::{self as consensus, DecodedBlock, check_known, verify_bl
 use erastate_evm::{ChainRules, VmFactory};
 use erastate_witness::{ExecutionWitness, RecordingBackend, fork::ForkOptions};
 
-use crate::{AnchorError, PinnedBlock};
+use crate::{PinnedBlock, RequestError};
 
 /// Why no witness could be made. Each message is one line.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum WitnessError {
     /// The node is on another chain than the rules are of.
-    #[error("the node is on another chain: its chain id is {found}, the genesis file's is {expected}")]
+    #[error("the node is on another chain: its chain id is {found}, and that of the rules is {expected}")]
     #[non_exhaustive]
     OtherChainId {
         /// The node's.
@@ -23,7 +23,7 @@ pub enum WitnessError {
     },
     /// The node did not give the block or its ancestors.
     #[error(transparent)]
-    Node(Box<AnchorError>),
+    Node(Box<RequestError>),
     /// The node did not give the parent's state.
     #[error(transparent)]
     State(#[from] erastate_account_state::Error),
@@ -32,8 +32,8 @@ pub enum WitnessError {
     Block(#[from] consensus::Error),
 }
 
-impl From<AnchorError> for WitnessError {
-    fn from(error: AnchorError) -> Self {
+impl From<RequestError> for WitnessError {
+    fn from(error: RequestError) -> Self {
         Self::Node(error.into())
     }
 }

@@ -43,7 +43,7 @@ pub use erastate_kv::{KeyValueDB, Store};
 pub use erastate_proof::ExecutionWitness;
 pub use erastate_trie::KeccakHasher;
 pub use error::Error;
-pub use fork::ForkBackend;
+pub use fork::{ForkBackend, ForkOptions, ProofSource};
 pub use hash_backend::HashDbBackend;
 pub use hash_db::HashDB;
 pub use partial::PartialBackend;

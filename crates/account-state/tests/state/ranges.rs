@@ -74,8 +74,7 @@ fn ranges_of_any_size_list_the_slots_of_many_accounts() {
             assert!(ranges.slots.concat().len() <= budget / 33 + 1);
             assert_eq!(ranges.slots.len() == keys.len(), budget == usize::MAX);
             listed[done..].iter_mut().zip(&ranges.slots).for_each(|(all, slots)| all.extend_from_slice(slots));
-            done += ranges.slots.len() - usize::from(next.is_some());
-            start = next.unwrap_or_default();
+            (done, start) = next.map_or((keys.len(), B256::ZERO), |next| (done + next.account, next.start));
         }
         assert_eq!(listed, accounts().iter().map(|(_, plain)| slots_of(plain)).collect::<Vec<_>>());
     }

@@ -147,7 +147,9 @@ impl<R: Read> Reader<R> {
             b'E' => return Err(damaged("it goes on after its end")),
             _ => return Err(damaged(format!("a record has the unknown kind {kind:#04x}"))),
         };
-        record.map_err(|error| damaged(format!("a record of kind {} cannot be decoded: {error}", char::from(kind))))
+        let hint = if matches!(kind, b'H' | b'B') { ", or its chain has another kind of header" } else { "" };
+        record
+            .map_err(|error| damaged(format!("a record of kind {} cannot be decoded: {error}{hint}", char::from(kind))))
     }
 }
 

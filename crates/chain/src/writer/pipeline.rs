@@ -12,7 +12,7 @@ use crate::{BlockId, BlockInfo, ChainHeader, Draft, Error, NewBlock, Result, Sea
 /// What [`Writer::seal_while`] has done.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Pipelined<H: ChainHeader, E = Error> {
+pub struct Pipelined<H: ChainHeader = alloy_consensus::Header, E = Error> {
     /// The block that it has stored.
     pub sealed: SealedBlock,
     /// A draft on that block with the child's changes, which are not committed yet. An error here is the child's alone.

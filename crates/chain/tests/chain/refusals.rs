@@ -157,3 +157,16 @@ fn a_header_that_could_not_be_read_back_is_refused() {
     let sealed = chain.writer().unwrap().seal_changes(vec![], EmptyAccounts::Keep, header, fork_choice::always);
     assert!(matches!(sealed, Err(Error::UnreadableHeader(1))));
 }
+
+#[test]
+fn no_chain_is_created_over_the_callers_records() {
+    for column in Columns::DEFAULT.chain()..COLUMNS {
+        let (store, mut records) = (in_memory(COLUMNS + 4), DBTransaction::new());
+        records.put(column, &[0; 8], b"mine");
+        store.write(records).unwrap();
+        let refusal = init(store.clone(), Settings::default(), Options::default());
+        assert!(matches!(refusal, Err(Error::ColumnInUse(named)) if named == column));
+        init(store.clone(), Settings::default(), Options::default().columns(Columns::starting_at(COLUMNS))).unwrap();
+        assert_eq!(store.get(column, &[0; 8]).unwrap().unwrap(), b"mine");
+    }
+}

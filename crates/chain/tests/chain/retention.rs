@@ -99,7 +99,7 @@ fn any_change_keeps_what_both_settings_do_wherever_it_is_interrupted() {
             assert_sound(&store);
 
             let chain = TestChain::open(store.clone(), Options::default()).unwrap();
-            let now = *chain.settings();
+            let now = chain.settings();
             assert!(now == new || (now == old && outcome.is_err()));
             follower.catch_up().unwrap();
             let kept = Kept::by(old, HEAD).and(Kept::by(now, HEAD));

@@ -6,7 +6,7 @@ use std::{
 };
 
 use alloy_consensus::{Header, Sealable};
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use clap::{
     ValueHint,
     builder::{PossibleValuesParser, TypedValueParser},
@@ -32,7 +32,7 @@ use crate::{
 #[derive(clap::Args)]
 pub(crate) struct Init {
     /// A genesis file as geth, Besu, Parity or Nethermind spell it; - is standard input
-    #[arg(value_parser = typed::input(), value_hint = ValueHint::FilePath, required_unless_present_any = ["chain", "state_only"])]
+    #[arg(value_parser = typed::input(), value_hint = ValueHint::FilePath, required_unless_present_any = ["chain", "state_only", "rpc"])]
     pub(super) genesis: Option<PathBuf>,
     /// Take the forks that this release has for a public network; with no genesis file, a new store waits for a state
     #[arg(long, value_name = "NAME", ignore_case = true, value_parser = network())]
@@ -41,7 +41,7 @@ pub(crate) struct Init {
     #[arg(long, value_name = "DUMP", requires = "genesis", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
     pub(super) alloc: Option<PathBuf>,
     /// Keep only headers and states, of any chain with Ethereum's; no genesis file is needed, and no block is executed
-    #[arg(long, requires = "rpc", conflicts_with_all = ["genesis", "chain"])]
+    #[arg(long, requires = "rpc", conflicts_with_all = ["genesis", "chain", "keep_blocks"])]
     pub(super) state_only: bool,
     /// The node whose chain a state-only store is for
     #[arg(long, value_name = "URL", requires = "state_only", conflicts_with_all = ["genesis", "chain"], value_parser = UrlParser)]
@@ -142,7 +142,13 @@ fn state_only(database: Database, args: &Init, endpoint: &Endpoint) -> Result<Ou
     let chain_id = upstream.chain_id(&AtomicBool::new(false), observer(endpoint));
     let waiting = WaitingStore::<Header>::state_only(chain_id.with_context(|| endpoint.to_string())?);
     database.create_store(|store| {
-        let settings = settings(args, database.named(Manifest::read(&*store, Columns::DEFAULT))?.as_ref());
+        let stored = database.named(Manifest::read(&*store, Columns::DEFAULT))?;
+        ensure!(
+            stored.as_ref().is_none_or(Manifest::is_state_only),
+            "{} exists, and is not state-only",
+            database.name()
+        );
+        let settings = settings(args, stored.as_ref());
         let manifest = database.named(waiting.settings(settings).create(store, database.options()))?;
         Ok(Outcome { manifest, genesis: None, changes: Vec::new(), loaded: None })
     })

@@ -18,7 +18,7 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::ValueHint;
 use erastate_kv::DBTransaction;
 use erastate_kv_rocksdb::Access;
@@ -63,6 +63,9 @@ pub(crate) struct Run {
 }
 
 pub(crate) fn run(database: Database, args: &Run, format: Format) -> Result<()> {
+    if let Some(node) = args.rpc.iter().find(|node| args.serve.listens_at(node)) {
+        bail!("the node {node} is at the address of listen, so the service would follow itself; choose another port");
+    }
     args.serve.log.start(tracing::Level::INFO)?;
     output::log_messages();
     tracing::info!(version = env!("CARGO_PKG_VERSION"), store = database.name(), "starting");

@@ -15,6 +15,7 @@ use anyhow::{Context, Result};
 use erastate_kv::Store;
 use erastate_kv_rocksdb::Access;
 use erastate_rpc::{Chain, Client, Config, MaxLag, Server};
+use erastate_upstream::Endpoint;
 use serde_json::json;
 
 use self::{forward::Forward, limits::LimitFlags};
@@ -73,6 +74,14 @@ impl LagFlags {
 }
 
 impl Serve {
+    /// Whether `node` is plainly this server.
+    pub(super) fn listens_at(&self, node: &Endpoint) -> bool {
+        address(&node.to_string()).is_ok_and(|node| {
+            let is_any = self.listen.ip().is_unspecified() && node.ip().is_loopback();
+            node.port() == self.listen.port() && (is_any || node.ip() == self.listen.ip())
+        })
+    }
+
     pub(super) fn config(&self, database: Database) -> Config {
         let folder = database.location.folder().map(PathBuf::from);
         let config = Config::default().listen(self.listen).cors(&self.cors).limits(self.limits.limits());

@@ -13,7 +13,7 @@ use alloy_primitives::B256;
 use anyhow::{Result, bail};
 use clap::ValueHint;
 use erastate_chain::{
-    BlockId, Chain, Header, Manifest, Store,
+    BlockId, Chain, Header, Manifest, Pruning, Store,
     snapshot::{Join, Progress, SnapshotError, Summary},
 };
 use erastate_kv_rocksdb::Access;
@@ -21,7 +21,15 @@ use erastate_upstream::Endpoint;
 use serde_json::Value;
 
 use super::query::BlockSummary;
-use crate::{at::At, meter::Meter, node_url::UrlParser, out_file, output::Format, store::Database, typed, units};
+use crate::{
+    at::At,
+    meter::Meter,
+    node_url::UrlParser,
+    out_file,
+    output::{self, Format},
+    store::Database,
+    typed, units,
+};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Snapshot {
@@ -144,6 +152,9 @@ impl<'a> Target<'a> {
         let (head, name) = (self.database.named(head)?.number, self.database.name());
         if head > number {
             bail!("{name} is at block {head}, past the snapshot's block {number}; to drop its states, add --replace");
+        }
+        if head > 0 && self.manifest.settings().pruning() == Pruning::Archive {
+            output::warning(&format!("{name} is an archive, and loses its states up to block {head} when this ends"));
         }
         Ok(())
     }

@@ -20,7 +20,7 @@ pub(super) struct Stats {
 
 impl Stats {
     pub(super) fn of(chain: &Chain) -> Result<Self> {
-        let (head, settings, sizes) = (chain.head().number, chain.settings(), chain.column_sizes()?);
+        let (head, settings, sizes) = (chain.head().number, &chain.settings(), chain.column_sizes()?);
         let (view, manifest) = (chain.view(), chain.manifest());
         let (oldest_state, oldest_header) = (view.oldest_state(), view.oldest_header());
         let oldest_block = (!manifest.is_state_only()).then(|| view.oldest_block());

@@ -38,8 +38,8 @@ pub(crate) fn repair(database: Database, format: Format) -> Result<ExitCode> {
         let losses: BTreeSet<_> = report.findings().iter().filter_map(|finding| loss(finding.part())).collect();
         lines.extend(losses.into_iter().map(str::to_owned));
         lines.push(
-            "The store has no second copy. To get a sound one, run `erastate init` for a new store, and then \
-             `erastate snapshot import` or `erastate import`."
+            "The store has no second copy. To get a sound one, restore a backup, or run `erastate init` for a new store \
+             and then `erastate snapshot import` or `erastate import`."
                 .to_owned(),
         );
     }

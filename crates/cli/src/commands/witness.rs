@@ -10,14 +10,20 @@ use alloy_primitives::{B256, Bytes};
 use alloy_rlp::Decodable;
 use anyhow::{Context, Result, bail};
 use clap::ValueHint;
-use erastate_client::{ChainRules, block_file::BlockFile, genesis::ChainSpec, verify_block};
-use erastate_consensus::witnessed_parent;
+use erastate_client::{
+    ChainRules,
+    block_file::BlockFile,
+    genesis::{ChainSpec, Network},
+    verify_block,
+};
+use erastate_consensus::claimed_parent;
 use erastate_reply as reply;
 use erastate_upstream::{Endpoint, ForkOptions, Options, Upstream};
 
-use super::query::BlockSummary;
+use super::{init, query::BlockSummary};
 use crate::{
     at::At,
+    in_file,
     node_url::{self, UrlParser},
     output::{self, Format},
     store::Database,
@@ -25,22 +31,34 @@ use crate::{
 };
 
 #[derive(clap::Args)]
+#[command(mut_group("Rules", |group| group.requires("rpc")))]
 pub(crate) struct Witness {
     #[command(flatten)]
     at: At,
     /// Use no store, but this node, which needs eth_getProof at the block's parent
-    #[arg(long, value_name = "URL", value_parser = UrlParser, requires = "genesis")]
+    #[arg(long, value_name = "URL", value_parser = UrlParser, requires = "Rules")]
     rpc: Option<Endpoint>,
-    /// With --rpc, the chain's genesis file, for its rules; - is standard input
-    #[arg(long, value_name = "FILE", value_parser = typed::input(), value_hint = ValueHint::FilePath, requires = "rpc")]
+    #[command(flatten)]
+    rules: Rules,
+}
+
+/// Where the rules come from when there is no store.
+#[derive(clap::Args)]
+#[group(multiple = false)]
+struct Rules {
+    /// The chain's genesis file, for its rules; - is standard input
+    #[arg(long, value_name = "FILE", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
     genesis: Option<PathBuf>,
+    /// A public network, in place of a genesis file
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = init::network())]
+    chain: Option<Network>,
 }
 
 #[derive(clap::Args)]
+#[command(mut_group("Rules", |group| group.required(true)))]
 pub(crate) struct VerifyBlock {
-    /// The chain's genesis file, for its rules; - is standard input
-    #[arg(long, value_name = "FILE", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
-    genesis: PathBuf,
+    #[command(flatten)]
+    rules: Rules,
     /// A witness, or a whole reply to debug_executionWitness; - is standard input
     #[arg(long, value_name = "FILE", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
     witness: PathBuf,
@@ -51,34 +69,35 @@ pub(crate) struct VerifyBlock {
 
 impl VerifyBlock {
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.genesis, &self.witness, &self.block].into_iter()
+        self.rules.genesis.iter().chain([&self.witness, &self.block])
     }
 }
 
 pub(crate) fn make<'a>(args: &Witness, database: impl FnOnce() -> Database<'a>, format: Format) -> Result<()> {
-    let Some((endpoint, genesis)) = args.rpc.clone().zip(args.genesis.as_ref()) else {
+    let Some(endpoint) = args.rpc.clone() else {
         return format.print_document(&database().follow()?.witness(args.at.block)?);
     };
-    let (rules, name) = (rules_in(genesis)?, endpoint.to_string());
+    let (rules, name) = (args.rules.read()?, endpoint.to_string());
     let node = Upstream::new(endpoint.clone(), Options::default());
     let block = node.pin(args.at.block, move |retry| node_url::warn_of(retry, &endpoint, output::line));
     let witness = block.map_err(Into::into).and_then(|block| block.witness(&rules, ForkOptions::default()));
     format.print_document(&witness.context(name)?)
 }
 
-fn rules_in(genesis: &Path) -> Result<ChainRules> {
-    let spec = File::open(genesis).map_err(Into::into).and_then(ChainSpec::without_accounts);
-    let spec = spec.with_context(|| genesis.display().to_string())?;
-    for warning in &spec.warnings {
-        output::warning(&format!("{}: {warning}", genesis.display()));
+impl Rules {
+    fn read(&self) -> Result<ChainRules> {
+        let Some(genesis) = &self.genesis else { return self.chain.map(Network::rules).context("no rules are given") };
+        let spec = File::open(genesis).map_err(Into::into).and_then(ChainSpec::without_accounts);
+        let spec = spec.with_context(|| genesis.display().to_string())?;
+        in_file::warn(genesis, &spec.warnings);
+        Ok(spec.rules)
     }
-    Ok(spec.rules)
 }
 
-pub(crate) fn verify(VerifyBlock { genesis, witness: file, block }: &VerifyBlock, format: Format) -> Result<()> {
-    let rules = rules_in(genesis)?;
+pub(crate) fn verify(VerifyBlock { rules, witness: file, block }: &VerifyBlock, format: Format) -> Result<()> {
+    let rules = rules.read()?;
     let witness = reply::read_witness(file).with_context(|| file.display().to_string())?;
-    let parent = witnessed_parent(&witness).with_context(|| file.display().to_string())?;
+    let parent = claimed_parent(&witness).with_context(|| file.display().to_string())?;
     let header = verify_block(&rules, &child_of(parent, block)?, &witness)?;
 
     let block = BlockSummary::new(&header);

@@ -191,6 +191,20 @@ fn a_missing_store_joins_where_it_is_told_and_only_once() {
 }
 
 #[test]
+fn a_start_that_could_never_follow_ends_with_the_cause() {
+    let (sandbox, _, node) = with_node();
+    let fails = |args: &[&str], words: &str| {
+        let output =
+            sandbox.command(&[&["run", "--min-free-disk-mib=0", "--rpc", &node.url], args].concat()).output().unwrap();
+        assert!(output.status.code() == Some(1) && format!("{output:?}").contains(words), "{output:?}");
+    };
+    fails(&["--genesis", "genesis.json", "--listen", &node.url], "would follow itself");
+    fs::write(sandbox.path("state.jsonl"), sandbox.succeeds(&["dump", "--db", "node", "--lines"])).unwrap();
+    fails(&["--chain", "hoodi", "--join-file", "state.jsonl", "--listen", "0"], "no node is on the chain of db");
+    fails(&["--listen", "0"], "set join-file or join-peer");
+}
+
+#[test]
 fn a_disk_that_is_nearly_full_holds_the_import_and_a_reader_knows() {
     let (sandbox, _, node) = with_node();
     let run = |least| {

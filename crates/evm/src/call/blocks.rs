@@ -36,8 +36,7 @@ pub struct BlockCalls {
     pub validation: bool,
     /// Whether each transfer of ether adds a log to its call's result (ERC-7528). From Amsterdam on, the chain logs those.
     pub trace_transfers: bool,
-    /// Ends the simulation early, as its deadline would, once another thread sets it.
-    pub stop: Option<Arc<AtomicBool>>,
+    stop: Option<Arc<AtomicBool>>,
 }
 
 /// One block to simulate.
@@ -80,6 +79,12 @@ pub struct SimulatedCall {
 }
 
 impl BlockCalls {
+    /// Ends the simulation early, as its deadline would, once another thread sets `stop`.
+    #[must_use]
+    pub fn with_stop(self, stop: Arc<AtomicBool>) -> Self {
+        Self { stop: Some(stop), ..self }
+    }
+
     /// Executes the blocks on `state`, which is the state after the block of `setting`. The budget's gas is for all calls
     /// together.
     pub fn simulate<B: Backend>(

@@ -56,8 +56,14 @@ pub enum Failure {
     #[error("{0}")]
     Refused(String),
     /// [Blocks of calls](super::BlockCalls) break a rule that has an error code of its own.
-    #[error("{1}")]
-    Rejected(Rejection, String),
+    #[error("{message}")]
+    #[non_exhaustive]
+    Rejected {
+        /// The rule.
+        rule: Rejection,
+        /// How it is broken.
+        message: String,
+    },
     /// A trace has outgrown the memory that it was [allowed](super::Tracer::with_memory).
     #[error("the trace is too large")]
     TraceTooLarge,
@@ -95,7 +101,7 @@ pub enum Rejection {
 
 impl Rejection {
     pub(super) fn because(self, message: impl Into<String>) -> Failure {
-        Failure::Rejected(self, message.into())
+        Failure::Rejected { rule: self, message: message.into() }
     }
 }
 

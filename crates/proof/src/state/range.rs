@@ -45,8 +45,8 @@ impl StorageRanges {
     /// Checks the lists against the storage `roots` of the accounts that were asked for, which the caller trusts. The
     /// first list begins at `start`. There must be one list at least, unless there are no roots.
     ///
-    /// Returns the start of the next range of the last list's account, or `None` if that has no more slots.
-    pub fn verify(&self, roots: &[B256], start: B256) -> Result<Option<B256>> {
+    /// Returns where to go on, or `None` if all slots of all the accounts have been seen.
+    pub fn verify(&self, roots: &[B256], start: B256) -> Result<Option<NextSlots>> {
         let (lists, accounts) = (self.slots.len(), roots.len());
         if lists > accounts || (lists == 0 && accounts > 0) {
             return Err(Error::StorageRangeCount { lists, accounts });
@@ -59,8 +59,21 @@ impl StorageRanges {
             next = verify_range(root, start, &entries, proof)
                 .map_err(|fault| Error::InvalidStorageRange { index, fault })?;
         }
-        Ok(next)
+        Ok(match next {
+            Some(start) => Some(NextSlots { account: lists - 1, start }),
+            None => (lists < accounts).then_some(NextSlots { account: lists, start: B256::ZERO }),
+        })
     }
+}
+
+/// Where the slots go on after some [`StorageRanges`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NextSlots {
+    /// The index of the first account that is not complete, among those that were asked for.
+    pub account: usize,
+    /// The key at which its next range starts.
+    pub start: B256,
 }
 
 fn encode_slot(value: U256) -> Vec<u8> {

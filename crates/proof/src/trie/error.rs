@@ -41,8 +41,8 @@ pub enum Error {
         /// The hash that its parent, or the caller, gave.
         expected: B256,
     },
-    /// A paged trie was given keys that it cannot hold.
-    #[error("the keys of a paged trie must all have one length, from 1 to 32 bytes; hash them first")]
+    /// A paged or a sparse trie was given keys that it cannot hold.
+    #[error("the keys of this trie must all have one length, from 1 to 32 bytes; hash them first")]
     KeyLength,
     /// A range was asked of a trie whose keys are not hashes.
     #[error("a range proof needs a trie whose keys have 32 bytes")]

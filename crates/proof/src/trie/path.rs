@@ -63,10 +63,11 @@ impl Path {
         &self.packed
     }
 
-    /// One `nibble`, which is below 16, further down; `None` at the greatest depth.
+    /// One `nibble` further down; `None` at the greatest depth, or if `nibble` is over 15.
     #[inline]
     pub fn child(mut self, nibble: u8) -> Option<Self> {
-        *self.packed.get_mut(usize::from(self.len / 2))? |= if self.len % 2 == 1 { nibble } else { nibble << 4 };
+        *self.packed.get_mut(usize::from(self.len / 2)).filter(|_| nibble < 16)? |=
+            if self.len % 2 == 1 { nibble } else { nibble << 4 };
         self.len += 1;
         Some(self)
     }

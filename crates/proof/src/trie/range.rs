@@ -25,7 +25,7 @@ pub enum RangeFault {
     #[error("entry {0} has no value")]
     EmptyValue(usize),
     /// The proof lacks a node on the way to the start or to the last entry.
-    #[error("its proof lacks node {0}")]
+    #[error("its proof lacks node {0}, or is of another root")]
     MissingNode(B256),
     /// The trie has other entries under this place.
     #[error("an entry under the prefix {0:?} is missing, added or altered")]

@@ -16,7 +16,8 @@ pub trait SparseNodes {
     /// The source's own faults, and the trie's.
     type Error: From<Error>;
 
-    /// The node with `hash`, which lies at `path`.
+    /// The node with `hash`, which lies at `path`. [`update_root`] does not hash it again, so nodes from another party
+    /// belong in [`UntrustedNodes`](super::UntrustedNodes).
     fn get(&self, hash: B256, path: Path) -> Result<Option<Cow<'_, [u8]>>, Self::Error>;
 
     /// Takes a node of the new trie. The default drops it.
@@ -25,7 +26,7 @@ pub trait SparseNodes {
 
 /// A key with its new value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Write<'a> {
+pub struct KeyWrite<'a> {
     /// The key as the trie holds it.
     pub key: &'a [u8],
     /// An empty value removes the key.
@@ -33,10 +34,10 @@ pub struct Write<'a> {
 }
 
 /// The root of the trie with `root` after `writes`, of which the last to a key wins. All keys of the trie must have one
-/// length, of at most 32 bytes.
-pub fn update_root<N: SparseNodes>(nodes: &mut N, root: B256, mut writes: Vec<Write>) -> Result<B256, N::Error> {
+/// length, from 1 to 32 bytes.
+pub fn update_root<N: SparseNodes>(nodes: &mut N, root: B256, mut writes: Vec<KeyWrite>) -> Result<B256, N::Error> {
     let Some(key_len) = writes.first().map(|write| write.key.len()) else { return Ok(root) };
-    if writes.iter().any(|write| write.key.len() != key_len) {
+    if !(1..=HASH_LEN).contains(&key_len) || writes.iter().any(|write| write.key.len() != key_len) {
         return Err(Error::KeyLength.into());
     }
     writes.reverse();
@@ -93,8 +94,8 @@ struct Updater<'a, N> {
 
 impl<N: SparseNodes> Updater<'_, N> {
     /// `writes` ascend, and all lie under `at`. Each call goes one nibble down.
-    fn update(&mut self, old: Subtree, at: Path, writes: &[Write]) -> Result<Subtree, N::Error> {
-        let rest_of = |write: &Write| reversed(NibbleSlice::new_offset(write.key, at.len()));
+    fn update(&mut self, old: Subtree, at: Path, writes: &[KeyWrite]) -> Result<Subtree, N::Error> {
+        let rest_of = |write: &KeyWrite| reversed(NibbleSlice::new_offset(write.key, at.len()));
         let mut insertions = writes.iter().filter(|write| !write.value.is_empty());
         let mut children = match old {
             Subtree::Empty => match (insertions.next(), insertions.next()) {
@@ -127,7 +128,7 @@ impl<N: SparseNodes> Updater<'_, N> {
         if at.len() >= self.key_nibbles {
             return Err(Error::KeyLength.into());
         }
-        let nibble_of = |write: &Write| NibbleSlice::new(write.key).at(at.len());
+        let nibble_of = |write: &KeyWrite| NibbleSlice::new(write.key).at(at.len());
         for group in writes.chunk_by(|a, b| nibble_of(a) == nibble_of(b)) {
             let nibble = nibble_of(&group[0]);
             let child = &mut children[usize::from(nibble)];

@@ -48,7 +48,7 @@ impl UntrustedNodes {
     }
 
     /// The node with `hash`, if it is here. It is an error if no state can have that node at `prefix`.
-    pub fn get(&self, hash: B256, (bytes, odd): Prefix) -> Result<Option<&[u8]>, Error> {
+    pub fn get_at(&self, hash: B256, (bytes, odd): Prefix) -> Result<Option<&[u8]>, Error> {
         let Some(node) = self.by_hash.get(&hash) else { return Ok(None) };
         let depth = bytes.len() * 2 + usize::from(odd.is_some());
         if depth > 0 && node.len() < HASH_LEN {
@@ -69,10 +69,10 @@ impl UntrustedNodes {
                 NodeHandle::Inline(node) => node,
                 NodeHandle::Hash(hash) => {
                     let hash = B256::from_slice(hash);
-                    self.get(hash, rest.left())?.ok_or(Error::MissingNode(hash))?
+                    self.get_at(hash, rest.left())?.ok_or(Error::MissingNode(hash))?
                 }
             };
-            // `get` has checked that every key under the node has 32 bytes.
+            // `get_at` has checked that every key under the node has 32 bytes.
             let (child, nibbles) = match Self::decode(node).map_err(|reason| malformed(keccak256(node), reason))? {
                 Node::Branch(children, _) => (children[usize::from(rest.at(0))], 1),
                 Node::Extension(path, child) if rest.starts_with(&path) => (Some(child), path.len()),
@@ -125,11 +125,14 @@ fn malformed(hash: B256, reason: impl ToString) -> Error {
     Error::MalformedNode { hash, reason: reason.to_string() }
 }
 
-/// New nodes are dropped.
 impl SparseNodes for UntrustedNodes {
     type Error = Error;
 
     fn get(&self, hash: B256, path: Path) -> Result<Option<Cow<'_, [u8]>>, Error> {
-        Ok(self.get(hash, path.as_prefix())?.map(Cow::Borrowed))
+        Ok(self.get_at(hash, path.as_prefix())?.map(Cow::Borrowed))
+    }
+
+    fn add(&mut self, hash: B256, node: Vec<u8>) {
+        self.by_hash.insert(hash, node.into());
     }
 }

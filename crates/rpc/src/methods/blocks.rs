@@ -20,7 +20,7 @@ type JsonBlock = json::Block<JsonTransaction>;
 pub(super) fn register(methods: &mut Methods<Context>) {
     for name in ["eth_getBlockByNumber", "eth_getBlockByHash"] {
         // Whole transactions need their senders recovered.
-        methods.add_weighed(name, |&(_, whole)| whole == Some(true), |context, params, _| block(context, params));
+        methods.add_heavy_if(name, |&(_, whole)| whole == Some(true), |context, params, _| block(context, params));
     }
     for name in ["eth_getBlockTransactionCountByNumber", "eth_getBlockTransactionCountByHash"] {
         methods.add(name, |context, (block,)| {

@@ -19,12 +19,12 @@ pub(super) fn register(methods: &mut Methods<Context>) {
 }
 
 fn output(context: &Context, (transaction, block, accounts, fields): Arguments, caller: &Caller) -> Result<Bytes> {
-    let call = assemble(transaction, accounts, fields).with_stop(caller.has_left());
+    let call = assemble(transaction, accounts, fields).with_stop(caller.stop_flag());
     context.client.call(context.block_id(block)?, &call, budget(context)).map_err(failure)
 }
 
 fn estimate_gas(context: &Context, (transaction, block, accounts, fields): Arguments, caller: &Caller) -> Result<U64> {
-    let call = assemble(transaction, accounts, fields).with_stop(caller.has_left());
+    let call = assemble(transaction, accounts, fields).with_stop(caller.stop_flag());
     Ok(U64::from(context.client.estimate_gas(context.block_id(block)?, &call, budget(context)).map_err(failure)?))
 }
 
@@ -33,7 +33,7 @@ fn access_list(
     (transaction, block, accounts, fields): Arguments,
     caller: &Caller,
 ) -> Result<AccessListResult> {
-    let call = assemble(transaction, accounts, fields).with_stop(caller.has_left());
+    let call = assemble(transaction, accounts, fields).with_stop(caller.stop_flag());
     let accesses = context.client.access_list(context.block_id(block)?, &call, budget(context)).map_err(failure)?;
     let error = accesses.failure.map(|failure| match failure {
         // This reply has no place for the data, and callers compare the text.

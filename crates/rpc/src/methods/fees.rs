@@ -36,7 +36,7 @@ pub(super) fn register(methods: &mut Methods<Context>) {
     let is_heavy = |(Count(count), _, percentiles): &(_, _, Option<Vec<_>>)| {
         *count > if percentiles.iter().flatten().next().is_some() { SAMPLED_BLOCKS } else { MOST_LIGHT_HEADERS }
     };
-    methods.add_weighed("eth_feeHistory", is_heavy, fee_history);
+    methods.add_heavy_if("eth_feeHistory", is_heavy, fee_history);
 }
 
 /// Remembers its answer for one head.

@@ -4,7 +4,7 @@ use std::{ops::RangeInclusive, time::Instant};
 
 use alloy_primitives::{B256, U64};
 use erastate_chain::{BlockId, Chain, Error as ChainError, View};
-use erastate_client::logs::{Log, LogFilter, LogSearch, MOST_TOPICS};
+use erastate_client::logs::{Log, LogFilter, LogSearch, MAX_TOPICS};
 use erastate_server::{BlockRef, Caller, Failure, Limits, Methods, Object};
 use serde::{Deserialize, de::Error as _};
 use serde_json::{Error, json, value::RawValue};
@@ -48,8 +48,8 @@ impl FromObject for Query {
         }
         let mut filter = LogFilter::default().addresses(choices(object.optional("address")?)?);
         let topics: Vec<Option<&RawValue>> = object.optional("topics")?.unwrap_or_default();
-        if topics.len() > MOST_TOPICS {
-            return Err(Error::custom(format!("too many topics: a log has at most {MOST_TOPICS}")));
+        if topics.len() > MAX_TOPICS {
+            return Err(Error::custom(format!("too many topics: a log has at most {MAX_TOPICS}")));
         }
         for topic in topics {
             // One `null` among the choices allows any.

@@ -75,14 +75,14 @@ fn simulate(
     (AnyCase(request), block): (AnyCase<Request>, Option<BlockRef>),
     caller: &Caller,
 ) -> Result<Vec<JsonBlock>> {
-    let Request { mut calls, whole_transactions } = request;
+    let Request { calls, whole_transactions } = request;
     if calls.blocks.is_empty() {
         return Err(Failure::invalid_params("empty input"));
     }
-    calls.stop = Some(caller.has_left());
+    let calls = calls.with_stop(caller.stop_flag());
     let blocks = context.client.simulate_blocks(context.block_id(block)?, &calls, budget(context)).map_err(
         |error| match error {
-            CallError::Failed(call::Failure::Rejected(rule, message)) => Failure::new(code(rule), message),
+            CallError::Failed(call::Failure::Rejected { rule, message, .. }) => Failure::new(code(rule), message),
             CallError::Chain(BeyondHead { .. } | UnknownBlock(_)) => Failure::refused("header not found"),
             other => failure(other),
         },

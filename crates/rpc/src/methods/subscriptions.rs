@@ -18,12 +18,12 @@ const AT_ONCE: usize = 64;
 const UNKNOWN_METHOD: i32 = -32601;
 
 pub(super) fn register(methods: &mut Methods<Chain>, limits: Limits) {
-    methods.add_weighed(
+    methods.add_heavy_if(
         "eth_subscribe",
         |_| false,
         move |chain, params, caller| subscribe(chain, params, limits, caller),
     );
-    methods.add_weighed(
+    methods.add_heavy_if(
         "eth_unsubscribe",
         |_| false,
         |_, (id,), caller| match caller.unsubscribe(id)? {

@@ -92,7 +92,7 @@ type CallArguments = (AnyCase<TransactionRequest>, Option<BlockRef>, Option<AnyC
 
 fn call(context: &Context, (transaction, block, config): CallArguments, caller: &Caller) -> Result<GethTrace> {
     let Config { options, accounts, block: fields, index } = config.unwrap_or_default().0;
-    let call = assemble(transaction, accounts, fields).with_stop(caller.has_left());
+    let call = assemble(transaction, accounts, fields).with_stop(caller.stop_flag());
     let block = if index.is_some() { executed(context, block)? } else { BlockId::Hash(header(context, block)?.hash()) };
     with_tracer(context, options, caller, |tracer| match index {
         Some(Count(index)) => context.client.trace_call_before(block, index, &call, tracer),
@@ -144,7 +144,7 @@ fn with_tracer<T>(
         caller.reserve(bytes).map_err(|failure| refusal.set(Some(failure))).is_ok()
     };
     let tracer = Tracer::new(options, budget(context)).map_err(Failure::refused)?;
-    trace(&tracer.with_stop(caller.has_left()).with_memory(&reserve)).map_err(|error| match error {
+    trace(&tracer.with_stop(caller.stop_flag()).with_memory(&reserve)).map_err(|error| match error {
         CallError::Failed(call::Failure::TraceTooLarge) => refusal.take().unwrap_or_else(|| {
             let advice = "leave out the stack, memory or storage, set a limit of steps, or use callTracer";
             Failure::over_limit(format!("the trace takes more than {limit} bytes; {advice}"))

@@ -31,12 +31,12 @@ pub(super) fn register<H: ChainHeader>(methods: &mut Methods<Context<H>>) {
     methods.add("eth_getAccount", account);
     methods.add("eth_getAccountInfo", account_info);
     methods.add("eth_getStorageAt", storage);
-    methods.add_weighed("eth_getStorageValues", |(wanted, _)| slot_count(wanted) > MOST_LIGHT_READS, storage_values);
-    methods.add_weighed("eth_getProof", |(_, keys, _)| keys.iter().flatten().count() > MOST_LIGHT_PROOFS, proof);
+    methods.add_heavy_if("eth_getStorageValues", |(wanted, _)| slot_count(wanted) > MOST_LIGHT_READS, storage_values);
+    methods.add_heavy_if("eth_getProof", |(_, keys, _)| keys.iter().flatten().count() > MOST_LIGHT_PROOFS, proof);
     let is_heavy = |(targets, _): &(Targets, _)| {
         targets.iter().map(|(_, slots)| 1 + slots.len()).sum::<usize>() > MOST_LIGHT_PROOFS
     };
-    methods.add_weighed("eth_getMultiProof", is_heavy, multi_proof);
+    methods.add_heavy_if("eth_getMultiProof", is_heavy, multi_proof);
     methods.add("debug_preimage", preimage);
 }
 

@@ -100,6 +100,7 @@ impl Peer<'_> {
         let what = format!("the slots from account {} on", keys[0]);
         self.call(Call { method: "erastate_getStorageRanges", params }, what, move |ranges: StorageRanges| {
             let next = ranges.verify(&roots, start).map_err(Fault::malformed)?;
+            let next = next.filter(|next| next.account < ranges.slots.len()).map(|next| next.start);
             let entries = |list: Vec<_>| list.into_iter().map(|(key, value)| SlotEntry { key, value }).collect();
             Ok(Slots { lists: ranges.slots.into_iter().map(entries).collect(), next })
         })

@@ -124,7 +124,7 @@ impl Remote {
             (Some(code), _) => code,
             (None, None) => return Ok(None),
             (None, Some(address)) => {
-                let code = self.source.code(address).map_err(source_fault)?;
+                let code = self.source.code(address, hash).map_err(source_fault)?;
                 if keccak256(&code) != hash {
                     return Err(ForkError::WrongCode(address).into_state_error());
                 }

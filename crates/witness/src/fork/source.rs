@@ -14,8 +14,8 @@ pub trait ProofSource: Send + Sync {
     /// Proofs of all the accounts and slots of `targets`, in any order and any grouping.
     fn proofs(&self, targets: &[ProofTarget]) -> Result<Vec<AccountProof>, BoxError>;
 
-    /// The code of an account that has some.
-    fn code(&self, address: Address) -> Result<Bytes, BoxError>;
+    /// The code with `hash`, which the account at `address` has.
+    fn code(&self, address: Address, hash: B256) -> Result<Bytes, BoxError>;
 
     /// Candidates for a node whose key nobody knows. A candidate may be the node, or a leaf or an extension that has
     /// absorbed it. The default has none.
@@ -37,6 +37,13 @@ pub struct WantedNode {
     /// An account or a slot that has been used and that lies under the same branch. Where a chain has deleted that key
     /// too, its proof of the key ends in a node that has absorbed the wanted one.
     pub neighbour: Option<ProofTarget>,
+}
+
+impl WantedNode {
+    /// One with no neighbour.
+    pub fn new(hash: B256, owner: Owner, path: Path) -> Self {
+        Self { hash, owner, path, neighbour: None }
+    }
 }
 
 /// Why a forked state could not be read or committed.

@@ -27,7 +27,7 @@ impl ProofSource for Node {
         targets.iter().map(|target| Ok(self.state.lock().prove(target.address, target.slots.clone())?)).collect()
     }
 
-    fn code(&self, address: Address) -> Result<Bytes, BoxError> {
+    fn code(&self, address: Address, _: erastate_witness::B256) -> Result<Bytes, BoxError> {
         self.requests.fetch_add(1, Relaxed);
         Ok(self.state.lock().code(address)?)
     }

@@ -35,7 +35,6 @@ impl<'a> ProgressLog<'a> {
             }
             Event::Reached { .. } if self.last_line.is_none_or(|line| line.elapsed() >= INTERVAL) => self.write(),
             Event::Behind { node, head, .. } => tracing::warn!(node_head = node, head, "the node is behind the store"),
-            Event::Source { method, number, .. } => tracing::info!(method, block = number, "taking changes"),
             _ => {}
         }
     }

@@ -64,7 +64,7 @@ fn read(file: &Path) -> Result<Table> {
     text.parse().map_err(|error: toml::de::Error| {
         let line =
             error.span().and_then(|span| text.get(..span.start)).map_or(0, |before| before.matches('\n').count());
-        anyhow!("line {}: {}", line + 1, error.message().trim())
+        anyhow!("line {}: {}; in TOML, text and addresses go in quotes", line + 1, error.message().trim())
     })
 }
 

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::ValueHint;
 use erastate_chain::{BlockId, Manifest, snapshot::Summary};
 use erastate_client::genesis::Network;
-use erastate_upstream::{AnchorError, Endpoint, Options, Upstream};
+use erastate_upstream::{Endpoint, Error as NodeError, Options, RequestError, Upstream};
 
 use super::disk::DiskGuard;
 use crate::{
@@ -17,7 +17,7 @@ use crate::{
     },
     node_url::UrlParser,
     output,
-    retention::Retention,
+    retention::{self, Retention},
     store::Database,
     typed,
 };
@@ -76,9 +76,13 @@ impl Setup {
             Some(manifest) => self.compared(manifest, database),
             None => self.create(database, nodes, requests, joins)?,
         };
-        if joins && (manifest.awaits_state() || database.header(BlockId::Latest)?.number == 0) {
+        if !joins {
+            ensure!(!manifest.awaits_state(), "{} has no state yet; set join-file or join-peer", database.name());
+        } else if manifest.awaits_state() || database.header(BlockId::Latest)?.number == 0 {
             let joined = disk.guard(|| self.join(database, nodes))?;
             tracing::info!(block = joined.header.number, accounts = joined.accounts, slots = joined.slots, "joined");
+        } else {
+            tracing::info!("the store has blocks, so the settings for joining are not used");
         }
         Ok(())
     }
@@ -93,16 +97,22 @@ impl Setup {
         if let Some(peer) = &self.join_peer {
             return import(peer, u32::MAX);
         }
-        first_that_works(nodes, |node| match import(node, RETRIES) {
-            Err(error) if matches!(error.downcast_ref(), Some(AnchorError::Node(_))) => Err(error),
+        let ask = |node: &Endpoint| match import(node, RETRIES) {
+            Err(error) if matches!(error.downcast_ref(), Some(RequestError::Node(_))) => Err(error),
             outcome => Ok(outcome),
-        })
+        };
+        first_that_works(nodes, ask).with_context(|| {
+            format!("no node is on the chain of {}; if that store is the mistake, delete it", database.name())
+        })?
     }
 
     fn create(&self, database: Database, nodes: &[Endpoint], requests: Options, joins: bool) -> Result<Manifest> {
         let Self { ref genesis, chain, state_only, retention, fat_db, .. } = *self;
         if genesis.is_none() && !(joins && (chain.is_some() || state_only)) {
-            let needs = "genesis; or chain or state-only, with join-peer or join-file";
+            let needs = match chain.is_some() || state_only {
+                true => "join-peer or join-file",
+                false => "genesis; or chain or state-only, with join-peer or join-file",
+            };
             bail!("there is no store at {}; to create one, set {needs}", database.name());
         }
         let rpc = state_only.then(|| {
@@ -111,6 +121,7 @@ impl Setup {
                 asked.map(|_| node.clone()).with_context(|| node.to_string())
             })
         });
+        let rpc = rpc.transpose()?;
         let args = Init { genesis: genesis.clone(), chain, alloc: None, state_only, rpc, retention, fat_db };
         let manifest = init::init(database, &args)?.manifest;
         tracing::info!(chain_id = manifest.chain_id(), "created the store");
@@ -120,9 +131,12 @@ impl Setup {
     /// A slip in a file of settings must not delete history, nor keep the service from starting.
     fn compared(&self, manifest: Manifest, database: Database) -> Manifest {
         let (settings, name) = (*manifest.settings(), database.name());
-        if self.retention.applied_to(settings) != settings {
+        let asked = self.retention.applied_to(settings);
+        if asked != settings {
+            let [kept, asked] =
+                [settings, asked].map(|it| format!("{}, for reorgs of {}", retention::kept(&it), it.reorg_depth()));
             output::warning(&format!(
-                "{name} keeps what it did, and not what the settings say; to change that, run `erastate configure`"
+                "{name} keeps {kept}; the settings say {asked}; to change that, run `erastate configure`"
             ));
         }
         if (self.fat_db && !settings.fat_db()) || (self.state_only && !manifest.is_state_only()) {
@@ -134,14 +148,23 @@ impl Setup {
     }
 }
 
-/// What `ask` gives for the first node that it does not fail on. It waits for as long as there is none.
-fn first_that_works<T>(nodes: &[Endpoint], ask: impl Fn(&Endpoint) -> Result<T>) -> T {
+/// What `ask` gives for the first node that it does not fail on. It waits for one, unless all are on another chain.
+fn first_that_works<T>(nodes: &[Endpoint], ask: impl Fn(&Endpoint) -> Result<T>) -> Result<T> {
     loop {
+        let mut foreign = 0;
         for node in nodes {
-            match ask(node) {
-                Ok(answer) => return answer,
-                Err(error) => output::warning(&format!("{error:#}; the next node is asked")),
+            let error = match ask(node) {
+                Ok(answer) => return Ok(answer),
+                Err(error) => error,
+            };
+            foreign += usize::from(matches!(
+                error.downcast_ref(),
+                Some(RequestError::Node(NodeError::OtherChainId { .. } | NodeError::OtherGenesis { .. }))
+            ));
+            if foreign == nodes.len() {
+                return Err(error);
             }
+            output::warning(&format!("{error:#}; the nodes are asked in turn until one answers"));
         }
         thread::sleep(PAUSE);
     }

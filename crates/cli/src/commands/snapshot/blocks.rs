@@ -15,7 +15,7 @@ use erastate_client::{
     block_file::{BlockFile, RawBlock},
     snapshot::check_body,
 };
-use erastate_upstream::{Endpoint, Options, Upstream, Wanted};
+use erastate_upstream::{AnchorAt, Endpoint, Options, Upstream};
 
 use super::{Target, blame};
 use crate::{meter::Meter, node_url::observer, units};
@@ -53,7 +53,7 @@ impl<'a> BlockSource<'a> {
     }
 
     /// A file can be asked only once.
-    pub(super) fn anchor(&mut self, target: &Target, join: &Join, wanted: Wanted) -> Result<Anchor> {
+    pub(super) fn anchor(&mut self, target: &Target, join: &Join, wanted: AnchorAt) -> Result<Anchor> {
         match self {
             Self::Node { endpoint, more_retries } => upstream(target, endpoint, *more_retries)
                 .anchor(&target.manifest, wanted, &AtomicBool::new(false), observer(endpoint))
@@ -89,7 +89,7 @@ struct Remembered {
 }
 
 /// Reads as far as the first block that is `wanted`, and returns it with those before it.
-fn read_up_to(wanted: Wanted, path: &Path, blocks: &mut BlockFile, join: &Join) -> Result<VecDeque<Remembered>> {
+fn read_up_to(wanted: AnchorAt, path: &Path, blocks: &mut BlockFile, join: &Join) -> Result<VecDeque<Remembered>> {
     let (name, length, mut meter) = (path.display(), blocks.total_bytes(), Meter::new());
     let mut recent = VecDeque::<Remembered>::new();
     for block in blocks {
@@ -110,9 +110,9 @@ fn read_up_to(wanted: Wanted, path: &Path, blocks: &mut BlockFile, join: &Join) 
             None => join.total_difficulty(header.parent_hash)?,
         };
         let is_wanted = match wanted {
-            Wanted::StateRoot(root) => header.state_root == root,
-            Wanted::Block(BlockId::Hash(hash)) => header.hash() == hash,
-            Wanted::Block(BlockId::Number(wanted)) => number == wanted,
+            AnchorAt::StateRoot(root) => header.state_root == root,
+            AnchorAt::Block(BlockId::Hash(hash)) => header.hash() == hash,
+            AnchorAt::Block(BlockId::Number(wanted)) => number == wanted,
             _ => false,
         };
         let total_difficulty = before.map(|before| before.saturating_add(header.difficulty));
@@ -126,11 +126,11 @@ fn read_up_to(wanted: Wanted, path: &Path, blocks: &mut BlockFile, join: &Join) 
         }
     }
     match wanted {
-        Wanted::StateRoot(root) => {
+        AnchorAt::StateRoot(root) => {
             bail!("{name}: no block has the state root {root}; the state is of another block, or is not whole")
         }
-        Wanted::Block(BlockId::Hash(hash)) => bail!("{name}: no block has the hash {hash}"),
-        Wanted::Block(BlockId::Number(number)) => bail!("{name}: there is no block {number}"),
+        AnchorAt::Block(BlockId::Hash(hash)) => bail!("{name}: no block has the hash {hash}"),
+        AnchorAt::Block(BlockId::Number(number)) => bail!("{name}: there is no block {number}"),
         // As in an import, a file's last block counts as the head and as final.
         _ => Ok(recent),
     }

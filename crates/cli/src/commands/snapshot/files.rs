@@ -17,7 +17,7 @@ use erastate_client::{
     snapshot::check_body,
 };
 use erastate_text::{peek, unzipped};
-use erastate_upstream::Wanted;
+use erastate_upstream::AnchorAt;
 
 use super::{Target, blame, blocks::BlockSource, progress};
 use crate::in_file::{self, Watched};
@@ -67,7 +67,7 @@ fn import_snapshot(target: &Target, file: &Path, input: impl Read, source: Optio
     let mut snapshot = snapshot.map_err(|error| blame(error, target.database, &name))?;
     target.admit(&name, snapshot.number(), snapshot.hash())?;
     if let Some(mut source) = source {
-        let anchor = source.anchor(target, &target.begin()?, Wanted::Block(BlockId::Hash(snapshot.hash())))?;
+        let anchor = source.anchor(target, &target.begin()?, AnchorAt::Block(BlockId::Hash(snapshot.hash())))?;
         snapshot = snapshot.with_anchor(anchor);
     }
     let restored = snapshot.restore(target.store.clone(), target.database.options(), progress());
@@ -102,15 +102,15 @@ fn import_export(target: &Target, first: impl Read, mut source: BlockSource) -> 
     };
 
     let named = args.block.or(args.hash.map(BlockId::Hash));
-    let mut block = named.map(|id| find(&join, Wanted::Block(id))).transpose()?;
+    let mut block = named.map(|id| find(&join, AnchorAt::Block(id))).transpose()?;
     let export = read_files(target, first)?;
     match (&block, export.stated_root()) {
         (Some(block), Some(root)) => check_root(block, root)?,
-        (None, Some(root)) => block = Some(find(&join, Wanted::StateRoot(root))?),
+        (None, Some(root)) => block = Some(find(&join, AnchorAt::StateRoot(root))?),
         (_, None) => {}
     }
     let root = load(target, export.finish().with_context(|| names.clone())?, &mut join, &names)?;
-    let block = block.map_or_else(|| find(&join, Wanted::StateRoot(root)), Ok)?;
+    let block = block.map_or_else(|| find(&join, AnchorAt::StateRoot(root)), Ok)?;
     check_root(&block, root)?;
     join.finish(block.anchor).map_err(|error| blame(error, target.database, &names))
 }

@@ -20,7 +20,7 @@ const MAX_DEPTH: usize = 160;
 /// What becomes of a span.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
-pub(crate) enum Frame {
+pub enum Frame {
     List = b'[',
     String = b'"',
     /// Its Keccak hash. The span itself becomes a [preimage](Expanded::preimages).
@@ -53,7 +53,7 @@ impl Frame {
     ];
 
     /// The template of this frame around `template`.
-    pub(crate) fn around(self, template: &[u8]) -> Vec<u8> {
+    pub fn around(self, template: &[u8]) -> Vec<u8> {
         [&[ESCAPE, self as u8], template, &[ESCAPE, CLOSE]].concat()
     }
 
@@ -137,17 +137,17 @@ impl Expanded {
 }
 
 /// The template of exactly `bytes`.
-pub(crate) fn literal(bytes: &[u8]) -> Vec<u8> {
+pub fn literal(bytes: &[u8]) -> Vec<u8> {
     bytes.iter().flat_map(|&byte| std::iter::repeat_n(byte, 1 + usize::from(byte == ESCAPE))).collect()
 }
 
 /// The template with these parts.
-pub(crate) fn parts(templates: impl IntoIterator<Item = Vec<u8>>) -> Vec<u8> {
+pub fn parts(templates: impl IntoIterator<Item = Vec<u8>>) -> Vec<u8> {
     templates.into_iter().collect::<Vec<_>>().join(&[ESCAPE, NEXT][..])
 }
 
 /// The template of `rlp` in which every length is computed, and every hash of one of `preimages`.
-pub(crate) fn of_rlp(rlp: &[u8], preimages: &[Bytes]) -> Vec<u8> {
+pub(super) fn of_rlp(rlp: &[u8], preimages: &[Bytes]) -> Vec<u8> {
     of_items(rlp, &preimages.iter().map(|preimage| (keccak256(preimage), &preimage[..])).collect()).unwrap()
 }
 

@@ -20,23 +20,26 @@ use erastate_kv::{Store, in_memory};
 
 use super::records::Records;
 
-pub(crate) type Block = alloy_consensus::Block<Transaction>;
+pub type Block = alloy_consensus::Block<Transaction>;
 
 /// The address of the secret key 1.
 pub(super) const FUNDED: Address = address!("0x7e5f4552091a69125d5dfcb7b8c2659029395bdf");
-/// Clears slot 1, counts its calls in slot 0, and stores the hash of the block before its parent in slot 2.
+/// Clears slot 1, counts its calls in slot 0, stores the hash of the block before its parent in slot 2, and logs.
 pub(super) const CONTRACT: Address = Address::repeat_byte(0xc0);
-const CODE: [u8; 22] = hex!("6000600155" "600160005401600055" "6002430340600255");
+const CODE: [u8; 29] = hex!("6000600155" "600160005401600055" "6002430340600255" "600760206000a1");
 /// Bounds the time that a block can take.
 pub(super) const GAS_LIMIT: u64 = 2_000_000;
 const BLOCKS: u8 = 9;
 
-pub(crate) static CHAINS: LazyLock<[Chain; 2]> =
+pub static CHAINS: LazyLock<[Chain; 2]> =
     LazyLock::new(|| [Chain::new(Fork::Byzantium, false), Chain::new(Fork::Osaka, true)]);
 
-pub(crate) struct Chain {
+pub struct Chain {
     /// Has all the blocks.
-    pub(crate) client: Client,
+    pub client: Arc<Client>,
+    /// The client's store.
+    pub(super) whole: Arc<dyn Store>,
+    pub(super) spec: ChainSpec,
     pub(super) blocks: Vec<Block>,
     /// A store with the first two blocks.
     start: Records,
@@ -75,8 +78,10 @@ impl Chain {
         let (difficulty, base_fee_per_gas) = (U256::from(131_072), is_modern.then_some(0));
         let header = Header { gas_limit: GAS_LIMIT, difficulty, base_fee_per_gas, ..Header::default() };
         let spec = ChainSpec::new(ChainRules::new(1).with_forks_through(fork), header, alloc());
-        let init = |store| Client::init(store, &spec, Settings::default().with_fat_db(is_fat), options()).unwrap();
-        let (client, mut blocks) = (init(in_memory(COLUMNS)), Vec::<Block>::new());
+        let settings = Settings::default().with_fat_db(is_fat).with_receipts(is_modern);
+        let init = |store| Client::init(store, &spec, settings, options()).unwrap();
+        let whole = in_memory(COLUMNS);
+        let (client, mut blocks) = (Arc::new(init(whole.clone())), Vec::<Block>::new());
         for number in 1..=BLOCKS {
             let mut template = BlockTemplate::default();
             if number == 3 || number == 4 {
@@ -95,7 +100,7 @@ impl Chain {
             start.importer().unwrap().import(&alloy_rlp::encode(block)).unwrap();
         }
         start.close().unwrap();
-        Self { client, blocks, start: Records::of(&*store) }
+        Self { client, whole, spec, blocks, start: Records::of(&*store) }
     }
 }
 

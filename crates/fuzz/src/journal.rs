@@ -12,7 +12,7 @@ use erastate_journaldb::{
 use erastate_kv::{DBTransaction, Store, in_memory};
 use erastate_trie::{CommitMethod, TrieUpdate};
 
-use super::{
+use crate::{
     Verdict,
     nodes::{Values, root_of},
     records::{Record, Records},

@@ -15,7 +15,7 @@ use erastate_client::{
 };
 use erastate_kv::in_memory;
 
-use super::{
+use crate::{
     Verdict,
     chain::{CHAINS, options},
     snapshots,

@@ -3,7 +3,7 @@
 use alloy_primitives::{B256, keccak256};
 use erastate_trie::{NodeView, UntrustedNodes, verify_range};
 
-use super::{
+use crate::{
     Verdict,
     nodes::{self, Values},
     template::{self, Expanded, literal},

@@ -3,7 +3,7 @@
 use alloy_primitives::hex;
 use serde_json::json;
 
-use super::{
+use crate::{
     Verdict, blocks,
     chain::CHAINS,
     template::{self, Frame, literal},

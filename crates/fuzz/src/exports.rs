@@ -9,7 +9,7 @@ use erastate_client::{
 };
 use erastate_kv::in_memory;
 
-use super::{
+use crate::{
     Verdict,
     chain::options,
     snapshots,
@@ -62,5 +62,14 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
     let rlp = hex::encode(encode(value));
     let dump =
         format!(r#"{{"balance":"5","root":"{root}","code":"0x6000","storage":{{"{slot}":"{rlp}"}},"key":"{owner}"}}"#);
-    vec![db_export.concat(), Frame::Gzip.around(&db_export.concat()), literal(dump.as_bytes())]
+    let reth = format!(
+        r#"{{"address":"0x{:040x}","balance":"0x5","nonce":1,"code":"0x6000","storage":{{"{slot}":"{slot}"}}}}"#,
+        11
+    );
+    vec![
+        db_export.concat(),
+        Frame::Gzip.around(&db_export.concat()),
+        literal(dump.as_bytes()),
+        literal(reth.as_bytes()),
+    ]
 }

@@ -7,13 +7,14 @@ use alloy_consensus::{
     proofs::{state_root_unsorted, storage_root_unsorted},
 };
 use alloy_primitives::{B256, keccak256};
+use erastate_chain::{Header, snapshot::Anchor};
 use erastate_client::{
     BlockId, BlockTemplate, Client, audit,
     snapshot::{self, Snapshot, SnapshotError},
 };
 use erastate_kv::Store;
 
-use super::{
+use crate::{
     Verdict,
     chain::{CHAINS, Chain, options},
     template::{self, Frame, literal},
@@ -25,6 +26,8 @@ const PLAIN_BYTES: usize = 22;
 /// After the byte that picks the chain comes the file.
 pub(super) fn run(input: &[u8]) -> Verdict {
     let (chain, input) = Chain::picked_by(input);
+    // A peer's anchor has the same records.
+    _ = Anchor::<Header>::read(&template::expand(input).parts[0][..], snapshot::check_body);
     let imported = match import(chain, &template::expand(input).parts[0]) {
         // Gives an altered state its root.
         Err(SnapshotError::WrongRoot { found, expected }) => {

@@ -10,7 +10,7 @@ use trie_db::{
     node::{Node, NodeHandle},
 };
 
-use super::{
+use crate::{
     Verdict, pages,
     template::{self, Expanded, Frame},
 };

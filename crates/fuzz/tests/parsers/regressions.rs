@@ -4,13 +4,12 @@ use alloy_consensus::Header;
 use alloy_primitives::{B256, Bytes, U256};
 use alloy_rlp::{Encodable, encode, encode_list};
 use erastate_client::BlockId;
-use erastate_journaldb::columns::{JOURNAL, PAGES};
-
-use crate::targets::{
+use erastate_fuzz::{
     Target, Verdict,
     chain::{Block, CHAINS},
     template::{self, Frame, literal},
 };
+use erastate_journaldb::columns::{JOURNAL, PAGES};
 
 const MAX: u64 = u64::MAX;
 /// Too many eras to visit one by one.

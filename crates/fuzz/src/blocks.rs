@@ -8,7 +8,7 @@ use erastate_client::{
     verify_block,
 };
 
-use super::{
+use crate::{
     Verdict,
     chain::{self, CHAINS, Chain, options},
     file,

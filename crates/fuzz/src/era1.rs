@@ -4,7 +4,7 @@ use std::io::Read;
 
 use alloy_rlp::Header;
 
-use super::{
+use crate::{
     Verdict, blocks,
     chain::CHAINS,
     template::{self, Frame},

@@ -10,10 +10,10 @@ use erastate_witness::HashDbBackend;
 use hash_db::{EMPTY_PREFIX, HashDB};
 use serde_json::json;
 
-use super::{
+use crate::{
     Verdict,
     chain::{self, CHAINS, CONTRACT, FUNDED},
-    file, nodes,
+    nodes,
     template::{self, Expanded, literal},
 };
 
@@ -25,9 +25,9 @@ pub(super) fn run(input: &[u8]) -> Verdict {
 
 /// Whatever passes is what the genesis holds.
 fn check_file(text: &[u8]) -> Option<()> {
-    let file = ProofFile::read(file::holding(text)).map_err(|error| error.to_string()).ok()?;
+    let file = ProofFile::from_reader(text).map_err(|error| error.to_string()).ok()?;
     let written = serde_json::to_vec(file.proof()).unwrap();
-    assert_eq!(ProofFile::read(file::holding(&written)).unwrap().proof(), file.proof());
+    assert_eq!(ProofFile::from_reader(&written[..]).unwrap().proof(), file.proof());
 
     let root = CHAINS[0].client.header(BlockId::Number(0)).unwrap().state_root;
     let ProvenAccount { address, account, storage, .. } = file.verify(root).ok()?;

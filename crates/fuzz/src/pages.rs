@@ -12,7 +12,7 @@ use erastate_trie::{
     },
 };
 
-use super::{
+use crate::{
     Verdict,
     nodes::{Values, root_of},
     template::{self, literal},

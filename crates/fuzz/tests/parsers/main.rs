@@ -3,14 +3,12 @@
 //! `scripts/fuzz` runs the same targets under libFuzzer.
 
 mod regressions;
-mod targets;
 
 use std::panic::catch_unwind;
 
 use alloy_primitives::hex::encode;
+use erastate_fuzz::{Target, Verdict};
 use fastrand::Rng;
-
-use crate::targets::{Target, Verdict};
 
 fn mutate(rng: &mut Rng, input: &mut Vec<u8>, other: &[u8]) {
     let mut range = |len: usize| {
@@ -96,4 +94,44 @@ fn genesis() {
 #[test]
 fn exports() {
     survives("exports", 1_000);
+}
+
+#[test]
+fn access_lists() {
+    survives("access_lists", 300);
+}
+
+#[test]
+fn receipts() {
+    survives("receipts", 150);
+}
+
+#[test]
+fn redb() {
+    survives("redb", 100);
+}
+
+#[test]
+fn replies() {
+    survives("replies", 300);
+}
+
+#[test]
+fn requests() {
+    survives("requests", 1_500);
+}
+
+#[test]
+fn settings() {
+    survives("settings", 1_500);
+}
+
+#[test]
+fn staging() {
+    survives("staging", 100);
+}
+
+#[test]
+fn websocket() {
+    survives("websocket", 300);
 }

@@ -3,14 +3,13 @@
 use alloy_consensus::Header;
 use alloy_primitives::Bytes;
 use erastate_client::{BlockId, Error, ExecutionWitness, verify_block};
-use erastate_consensus::witnessed_parent;
-use erastate_reply::read_witness;
+use erastate_consensus::claimed_parent;
+use erastate_reply::witness_from_reader;
 use serde_json::json;
 
-use super::{
+use crate::{
     Verdict,
     chain::{self, CHAINS, Chain},
-    file,
     template::{self, Expanded, literal},
 };
 
@@ -27,12 +26,12 @@ pub(super) fn run(input: &[u8]) -> Verdict {
 
 /// No witness makes a valid block look invalid.
 fn check_file(chain: &Chain, text: &[u8]) -> bool {
-    let Ok(witness) = read_witness(file::holding(text)).map_err(|error| error.to_string()) else { return false };
-    assert_eq!(read_witness(file::holding(&serde_json::to_vec(&witness).unwrap())).unwrap(), witness);
+    let Ok(witness) = witness_from_reader(text).map_err(|error| error.to_string()) else { return false };
+    assert_eq!(witness_from_reader(&serde_json::to_vec(&witness).unwrap()[..]).unwrap(), witness);
     let block = &chain.blocks[2];
     match verify_block(chain.client.rules(), &alloy_rlp::encode(block), &witness) {
         // Among several headers, a forged one can pass for the parent's.
-        Ok(_) => assert!(witnessed_parent(&witness).unwrap() == block.header.parent_hash || witness.headers.len() > 1),
+        Ok(_) => assert!(claimed_parent(&witness).unwrap() == block.header.parent_hash || witness.headers.len() > 1),
         Err(Error::IncompleteWitness(_) | Error::InvalidWitness(_)) => return false,
         Err(error) => panic!("{error}"),
     }
