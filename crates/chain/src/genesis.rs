@@ -73,19 +73,23 @@ pub(crate) fn manifest_in<H: ChainHeader>(blocks: &BlockStore<H>, given: &Manife
     given.check_settings()?;
     let manifest = Manifest::read(&*blocks.store, blocks.columns)?;
     if manifest.is_none() {
-        check_unused(&*blocks.store, blocks.columns)?;
+        check_unused(&*blocks.store, blocks.columns, given)?;
     }
     Ok(manifest)
 }
 
 /// Checks that a new chain would overwrite nothing.
-fn check_unused(store: &dyn Store, columns: Columns) -> Result<()> {
+fn check_unused(store: &dyn Store, columns: Columns, given: &Manifest) -> Result<()> {
     let has_records = |column| store.range(column, &[], None).next().transpose().map(|first| first.is_some());
     if has_records(JOURNAL)? {
         let (first, last) = (columns.chain(), columns.canonical());
         return Err(Error::Corrupt(format!(
             "it holds states but no chain in columns {first} to {last}, unless it was created with other `Options::columns`"
         )));
+    }
+    // A client's columns cannot move, and release 0.1 let it start beside whatever they held.
+    if given.rules().is_some() {
+        return Ok(());
     }
     (columns.chain()..columns.end())
         .try_for_each(|column| if has_records(column)? { Err(Error::ColumnInUse(column)) } else { Ok(()) })

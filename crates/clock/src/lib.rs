@@ -4,6 +4,8 @@
 //! but each hit would then wait for memory five times and not twice. The caller hashes the keys, keeps each entry's mark
 //! of use, and decides when the table is too full.
 //!
+//! It serves erastate's other crates, and its API may change in any release.
+//!
 //! ```
 //! use erastate_clock::ClockTable;
 //!

@@ -32,17 +32,16 @@ static LISTED: LazyLock<Listed> = LazyLock::new(|| {
 
 pub(super) fn run(input: &[u8]) -> Verdict {
     let (list, client) = (&template::expand(input).parts[0], Client::open(LISTED.start.store(), options()).unwrap());
-    let Ok(decoded) = alloy_rlp::decode_exact::<BlockAccessList>(list) else { return Verdict::Refused };
-    // As a state-only store takes it.
     let mut state = client.state(BlockId::Latest).unwrap();
-    listed_changes(&decoded).into_iter().for_each(|change| state.apply_change(change).unwrap());
-    let root = state.commit(EmptyAccounts::Remove).unwrap();
-
     let prepared = client.prepare(&LISTED.block).unwrap().with_access_list(list);
     client.importer().unwrap().import_prepared(prepared).unwrap();
     assert_eq!(client.head().hash(), LISTED.hash);
     assert_eq!(client.block_access_list(BlockId::Latest).unwrap().unwrap()[..], LISTED.list);
-    Verdict::of(root == client.head().state_root)
+
+    // As a state-only store takes it.
+    let Ok(decoded) = alloy_rlp::decode_exact::<BlockAccessList>(list) else { return Verdict::Refused };
+    listed_changes(&decoded).into_iter().for_each(|change| state.apply_change(change).unwrap());
+    Verdict::of(state.commit(EmptyAccounts::Remove).unwrap() == client.head().state_root)
 }
 
 pub(super) fn seeds() -> Vec<Vec<u8>> {

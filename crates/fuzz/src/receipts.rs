@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use erastate_chain::{Columns, Manifest, View};
+use erastate_chain::{Columns, ErrorKind, Manifest, ReadError, View};
 use erastate_client::{
     BlockId, Client, Result, audit,
     logs::{LogFilter, LogSearch},
@@ -39,7 +39,9 @@ pub(super) fn run(input: &[u8]) -> Verdict {
     store.write(batch).unwrap();
 
     let is_sound = audit::verify(&store, |_, _| ()).is_ok_and(|report| report.is_sound());
-    let is_read = read(store.clone(), is_sound).is_ok();
+    let is_read = read(store.clone(), is_sound)
+        .inspect_err(|error| assert!(!is_sound || error.kind() != ErrorKind::Fault, "{error}"))
+        .is_ok();
     _ = audit::repair(&store, |_, _| ());
     Verdict::of(is_sound && is_read)
 }
@@ -50,7 +52,7 @@ fn read(store: Arc<dyn Store>, is_sound: bool) -> Result<()> {
     let client = Client::open(store, options())?;
     // Unlike the client, a view does not wait and try again after a fault.
     let view = client.chain().view();
-    let (blocks, logs) = (blocks(&view, is_sound), logs(&view));
+    let (blocks, logs) = (blocks(&view, is_sound), logs(&view, is_sound));
     _ = (client.chain().sync_status(), client.chain().writer_stats());
     client.importer()?.rewind(2)?;
     blocks.and(logs)
@@ -65,10 +67,17 @@ fn blocks(view: &View, is_sound: bool) -> Result<()> {
     Ok(())
 }
 
-fn logs(view: &View) -> Result<()> {
-    let filter = LogFilter::default().addresses([CONTRACT]);
-    let mut search = LogSearch::new(view, &filter, 0..=view.head().number().min(100))?;
-    while search.step()?.is_some() {}
+fn logs(view: &View, is_sound: bool) -> Result<()> {
+    let search = |view: &View| {
+        let (filter, mut found) = (LogFilter::default().addresses([CONTRACT]), Vec::new());
+        let mut search = LogSearch::new(view, &filter, 3..=4)?;
+        while let Some(logs) = search.step()? {
+            found.extend(logs);
+        }
+        Result::<_>::Ok(found)
+    };
+    let (found, honest) = (search(view)?, CHAINS[1].client.chain().view());
+    assert!(!is_sound || view.head().number() < 4 || found == search(&honest).unwrap());
     Ok(())
 }
 

@@ -1,6 +1,6 @@
 //! JSON-RPC requests over HTTP, with the arguments of every method.
 
-use std::sync::LazyLock;
+use std::{io::ErrorKind, sync::LazyLock};
 
 use alloy_primitives::B256;
 use erastate_rpc::{Config, Limits, Server};
@@ -25,8 +25,12 @@ pub(super) static SERVER: LazyLock<Server> = LazyLock::new(|| {
 pub(super) fn post(body: &[u8]) -> String {
     static AGENT: LazyLock<Agent> =
         LazyLock::new(|| Agent::config_builder().proxy(None).http_status_as_error(false).build().into());
-    let mut reply = AGENT.post(SERVER.url()).content_type("application/json").send(body).unwrap();
-    reply.body_mut().read_to_string().unwrap()
+    let reply = AGENT.post(SERVER.url()).content_type("application/json").send(body);
+    match reply.and_then(|mut reply| reply.body_mut().read_to_string()) {
+        // libFuzzer's timer is a signal.
+        Err(ureq::Error::Io(error)) if error.kind() == ErrorKind::Interrupted => post(body),
+        text => text.unwrap(),
+    }
 }
 
 /// Checks that `text` is a reply or a batch of them, and that none blames the server. Tells whether all have results.

@@ -20,6 +20,9 @@ use crate::{
     template,
 };
 
+/// Picks the anchor in place of a part.
+const ANCHOR: u8 = 16;
+
 struct Staged {
     anchor: Vec<u8>,
     /// By the first nibble of their accounts' keys.
@@ -46,7 +49,7 @@ fn part_name(nibble: u8) -> String {
 /// The first byte picks a file. The parts of the rest are its records, which get their checksums here, and then its end.
 pub(super) fn run(input: &[u8]) -> Verdict {
     let Some((choice, input)) = input.split_first() else { return Verdict::Refused };
-    let (folder, nibble, mut records) = (tempfile::tempdir().unwrap(), choice % 16, template::expand(input).parts);
+    let (folder, nibble, mut records) = (tempfile::tempdir().unwrap(), choice % 17, template::expand(input).parts);
     let (end, seed) =
         (records.pop().unwrap(), xxh3_64_with_seed(&CHAINS[1].client.head().state_root[..], nibble.into()));
     let framed = records.iter().flat_map(|record| {
@@ -54,7 +57,7 @@ pub(super) fn run(input: &[u8]) -> Verdict {
         [&(body.len() as u64).to_le_bytes()[..], &xxh3_64_with_seed(&body, seed).to_le_bytes(), &body].concat()
     });
     let edited = Vec::from_iter(framed.chain(end));
-    fs::write(folder.path().join("anchor"), &STAGED.anchor).unwrap();
+    fs::write(folder.path().join("anchor"), if nibble == ANCHOR { &edited } else { &STAGED.anchor }).unwrap();
     for (other, part) in (0..).zip(&STAGED.parts) {
         fs::write(folder.path().join(part_name(other)), if other == nibble { &edited } else { part }).unwrap();
     }
@@ -72,5 +75,5 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
         }
         [vec![nibble], template::parts(records.into_iter().chain([Vec::new()]))].concat()
     };
-    (0..).zip(&STAGED.parts).map(seed).collect()
+    (0..).zip(&STAGED.parts).map(seed).chain([[vec![ANCHOR], template::literal(&STAGED.anchor)].concat()]).collect()
 }

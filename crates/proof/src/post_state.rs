@@ -1,8 +1,8 @@
 //! The root that a list of changes leads to, from a witness alone.
 
-use crate::trie::{EMPTY_ROOT, KeyWrite, UntrustedNodes, update_root};
+use crate::trie::{self, EMPTY_ROOT, KeyWrite, Path, SparseNodes, UntrustedNodes, update_root};
 use crate::{Account, AccountInfo, Change, EmptyAccounts, Error, ExecutionWitness, Result, encode_slot_into};
-use alloc::{collections::BTreeMap, vec::Vec};
+use alloc::{borrow::Cow, collections::BTreeMap, vec::Vec};
 use alloy_primitives::{Address, B256, U256, keccak256};
 
 /// The new values of hashed keys. An empty one removes its key.
@@ -26,21 +26,36 @@ impl ExecutionWitness {
             let decode = |value: Vec<u8>| Account::from_rlp(&value).ok_or(Error::MalformedEntry(key));
             let mut account = ChangedAccount::new(nodes.value(root, key)?.map(decode).transpose()?);
             changes.into_iter().for_each(|change| account.apply(change));
-            let value =
-                match account.info.filter(|info| empty == EmptyAccounts::Keep || *info != AccountInfo::default()) {
-                    Some(info) => {
-                        info.with_storage_root(update(&mut nodes, account.storage_root, account.writes())?).to_rlp()
-                    }
-                    None => Vec::new(),
-                };
+            let value = match account
+                .info
+                .filter(|info| empty == EmptyAccounts::Keep || *info != AccountInfo::default())
+            {
+                Some(info) => info.with_storage_root(update(&nodes, account.storage_root, account.writes())?).to_rlp(),
+                None => Vec::new(),
+            };
             writes.push((key, value));
         }
-        update(&mut nodes, root, writes)
+        update(&nodes, root, writes)
     }
 }
 
-fn update(nodes: &mut UntrustedNodes, root: B256, writes: Writes) -> Result<B256> {
-    Ok(update_root(nodes, root, writes.iter().map(|(key, value)| KeyWrite { key: &key[..], value }).collect())?)
+/// Drops the new nodes, which nothing reads, and so saves hashing them again.
+struct OldNodes<'a>(&'a UntrustedNodes);
+
+impl SparseNodes for OldNodes<'_> {
+    type Error = trie::Error;
+
+    fn get(&self, hash: B256, path: Path) -> Result<Option<Cow<'_, [u8]>>, trie::Error> {
+        self.0.get(hash, path)
+    }
+}
+
+fn update(nodes: &UntrustedNodes, root: B256, writes: Writes) -> Result<B256> {
+    Ok(update_root(
+        &mut OldNodes(nodes),
+        root,
+        writes.iter().map(|(key, value)| KeyWrite { key: &key[..], value }).collect(),
+    )?)
 }
 
 struct ChangedAccount {

@@ -2,6 +2,8 @@
 //!
 //! Memory does not grow with a file unless a limit says how far, and text that is quoted in a message stays on one line.
 //!
+//! It serves erastate's other crates, and its API may change in any release.
+//!
 //! ```
 //! use std::io::read_to_string;
 //!

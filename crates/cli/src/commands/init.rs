@@ -41,7 +41,7 @@ pub(crate) struct Init {
     #[arg(long, value_name = "DUMP", requires = "genesis", value_parser = typed::input(), value_hint = ValueHint::FilePath)]
     pub(super) alloc: Option<PathBuf>,
     /// Keep only headers and states, of any chain with Ethereum's; no genesis file is needed, and no block is executed
-    #[arg(long, requires = "rpc", conflicts_with_all = ["genesis", "chain", "keep_blocks"])]
+    #[arg(long, requires = "rpc", conflicts_with_all = ["genesis", "chain"])]
     pub(super) state_only: bool,
     /// The node whose chain a state-only store is for
     #[arg(long, value_name = "URL", requires = "state_only", conflicts_with_all = ["genesis", "chain"], value_parser = UrlParser)]
@@ -182,7 +182,8 @@ fn settings(args: &Init, stored: Option<&Manifest>) -> Settings {
 }
 
 fn print(database: Database, Outcome { manifest, genesis, changes, loaded }: &Outcome, format: Format) -> Result<()> {
-    let (chain_id, kept) = (manifest.chain_id(), retention::kept(manifest.settings()));
+    let bodies = manifest.settings().keep_blocks().filter(|_| !manifest.is_state_only());
+    let (chain_id, kept) = (manifest.chain_id(), retention::kept(&manifest.settings().with_keep_blocks(bodies)));
     let mut json = genesis.as_ref().map_or(json!({ "stateOnly": true }), BlockSummary::json);
     json["chainId"] = chain_id.into();
     let mut contents = "is".to_owned();

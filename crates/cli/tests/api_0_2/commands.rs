@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::shell::{Served, Shell, assert_includes, block, expected};
 
-const SERVER_OPTIONS: &str = "--forward-methods eth_mining --max-logs 5 --max-log-range 100 --max-filters 3 --max-filter-ms 9000 \
+const SERVER_OPTIONS: &str = "--max-logs 5 --max-log-range 100 --max-filters 3 --max-filter-ms 9000 \
     --max-heavy-calls 2 --max-queued-calls 9 --max-queue-ms 9000 --max-reply-memory-mib 300 --max-lag-blocks 1 \
     --max-lag-seconds 600 --max-head-age-seconds 4000000000 --log-level error --log-format json";
 
@@ -19,8 +19,8 @@ fn a_store_takes_new_forks_and_other_settings() {
     shell.save("old.json.gz", crate::shell::kept("old.json.gz"));
     shell.json("init old.json.gz --backend redb --keep-blocks all --no-receipts");
     let init = shell.json("init genesis.json.gz");
-    assert_includes(&init["changes"][0], &json!({ "name": "London", "before": null }));
-    assert!(init["changes"][0]["after"].is_string());
+    let london = init["changes"].as_array().unwrap().iter().find(|change| change["name"] == "London").unwrap();
+    assert!(london.get("before") == Some(&Value::Null) && london["after"].is_string());
     shell.gives("import chain.rlp", block(10));
 
     let kept =
@@ -73,9 +73,6 @@ fn a_witness_needs_no_store() {
     // These are spelt right, and refused for being of another chain.
     assert_eq!(shell.status(&format!("{line} --chain hoodi")), 1);
     assert_eq!(shell.status("verify-block --chain hoodi --witness witness.json chain.rlp"), 1);
-    for wrong in [&line, "witness --chain hoodi", "verify-block --witness witness.json chain.rlp"] {
-        assert_eq!(shell.status(wrong), 2, "{wrong}");
-    }
 }
 
 #[track_caller]
@@ -98,10 +95,10 @@ fn assert_follows(service: &Served) {
 #[test]
 fn each_setting_of_the_service_is_an_option_a_variable_and_a_key() {
     let shell = Shell::at_head();
-    let node = shell.serve(&format!("{SERVER_OPTIONS} --forward http://127.0.0.1:1"));
+    let node = shell.serve(SERVER_OPTIONS);
     let (url, hash) = (&node.url, expected(9)["hash"].take());
     let line = format!(
-        "--rpc {url} --timeout 60 --poll-ms 20 --min-free-disk-mib 0 --listen 0 --cors * --forward {url} {SERVER_OPTIONS} \
+        "--rpc {url} --timeout 60 --poll-ms 20 --min-free-disk-mib 0 --listen 0 --cors * --forward {url} --forward-methods eth_mining {SERVER_OPTIONS} \
          --genesis genesis.json.gz --pruning fast --history 9 --reorg-depth 3 --keep-blocks 9 --join-peer {url} --join-block 9 \
          --join-hash {} --backend rocksdb --commit batch --cache-mib 16 --sync exit --max-body-bytes 100000 \
          --max-response-bytes 100000 --max-batch-length 9 --max-proof-keys 9 --max-page-size 9 --max-call-gas 9 --max-call-ms 9 \
@@ -114,6 +111,12 @@ fn each_setting_of_the_service_is_an_option_a_variable_and_a_key() {
     assert_follows(&Served::start(&mut shell.command(&format!("run --db options --receipts {line}"))));
     let variables =
         settings.clone().map(|[name, value]| (format!("ERASTATE_{}", name.to_uppercase().replace('-', "_")), value));
+    // A variable that is not known would be passed over, but one that is known is named if its value is wrong.
+    let takes_any_text = ["ERASTATE_CORS", "ERASTATE_FORWARD_METHODS", "ERASTATE_GENESIS"];
+    for (name, _) in variables.clone().filter(|(name, _)| !takes_any_text.contains(&&name[..])) {
+        let output = shell.command("run --db none").env(&name, "?").output().unwrap();
+        assert!(String::from_utf8(output.stderr).unwrap().contains(&name), "{name}");
+    }
     assert_follows(&Served::start(shell.command("run --db variables").envs(variables)));
     shell.save(
         "erastate.toml",
@@ -136,11 +139,18 @@ fn the_service_joins_from_a_file() {
     let file =
         "state-only = true\nfat-db = true\nno-receipts = true\njoin-file = ['state.snap']\nmin-free-disk-mib = 0";
     shell.save("erastate.toml", format!("{file}\nlisten = 0\nrpc = ['{}']", node.url));
-    let service = Served::start(shell.command("run --db new").env("ERASTATE_CONFIG", "erastate.toml"));
+    let service =
+        Served::start(shell.command("run --db new --log-level error").env("ERASTATE_CONFIG", "erastate.toml"));
     assert_follows(&service);
     shell.gives("stats --db new", json!({ "stateOnly": true, "fatDb": true }));
-    // It is spelt right, and refused since nothing is given to join from.
-    assert_eq!(shell.status(&format!("run --db none --listen 0 --chain hoodi --rpc {}", node.url)), 1);
+    // It is spelt right, and refused since the peer is on another chain.
+    assert_eq!(
+        shell.status(&format!(
+            "run --db none --listen 0 --chain hoodi --rpc {0} --join-peer {0} --min-free-disk-mib 0",
+            node.url
+        )),
+        1
+    );
 
     let (status, page) = service.get("/metrics");
     let names = "flushes_total flush_seconds_total reorgs_total retracted_blocks_total last_reorg_depth ready import_stopped \

@@ -9,3 +9,9 @@ mod methods;
 mod programs;
 mod shell;
 mod signatures;
+
+/// Programs keep their own records from this column on.
+#[test]
+fn a_chain_takes_no_more_columns() {
+    assert_eq!([erastate_chain::COLUMNS, erastate_chain::Columns::starting_at(20).end()], [11, 24]);
+}

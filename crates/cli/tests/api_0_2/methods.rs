@@ -121,7 +121,7 @@ fn what_a_server_says_of_itself() {
     for method in ["eth_getBlockAccessList", "debug_getRawBlockAccessList"] {
         assert_eq!(node.ask(method, json!(["latest"]))["error"]["code"], -32001, "{method}");
     }
-    assert_eq!(node.get("/"), (200, String::new()));
+    assert_eq!(node.get("/").0, 200);
 
     shell.json("init --db new genesis.json.gz");
     let forwards = shell

@@ -112,10 +112,8 @@ pub(crate) struct Served {
 
 impl Served {
     pub(crate) fn start(command: &mut Command) -> Self {
-        let mut process = command.arg("--json").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let Some(line) = BufReader::new(process.stdout.take().unwrap()).lines().next() else {
-            panic!("{:?}", process.wait_with_output());
-        };
+        let mut process = command.arg("--json").stdout(Stdio::piped()).spawn().unwrap();
+        let line = BufReader::new(process.stdout.as_mut().unwrap()).lines().next().expect("it has ended");
         let line: Value = serde_json::from_str(&line.unwrap()).unwrap();
         Self { process, url: line["url"].as_str().unwrap().into(), line }
     }

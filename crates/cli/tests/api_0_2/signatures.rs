@@ -26,8 +26,6 @@ mod chain;
 #[rustfmt::skip]
 mod client;
 #[rustfmt::skip]
-mod clock;
-#[rustfmt::skip]
 mod consensus;
 #[rustfmt::skip]
 mod evm;
@@ -57,8 +55,6 @@ mod rules;
 mod server;
 #[rustfmt::skip]
 mod state_db;
-#[rustfmt::skip]
-mod text;
 #[rustfmt::skip]
 mod trie;
 #[rustfmt::skip]

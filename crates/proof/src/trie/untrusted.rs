@@ -132,7 +132,7 @@ impl SparseNodes for UntrustedNodes {
         Ok(self.get_at(hash, path.as_prefix())?.map(Cow::Borrowed))
     }
 
-    fn add(&mut self, hash: B256, node: Vec<u8>) {
-        self.by_hash.insert(hash, node.into());
+    fn add(&mut self, _: B256, node: Vec<u8>) {
+        self.insert_unchecked(node.into());
     }
 }

@@ -15,7 +15,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::{Error, cursor::Cursor, record::Record};
 
 /// No reply comes near this, so a longer length is damage.
-const MAX_RECORD_BYTES: u64 = 256 << 20;
+pub(super) const MAX_RECORD_BYTES: u64 = 256 << 20;
 
 /// The length and the checksum.
 const HEAD_BYTES: u64 = 16;

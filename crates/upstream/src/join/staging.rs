@@ -1,8 +1,8 @@
 //! The staging folder: the anchor of the block that is being joined, and a file for each part of its state.
 
 use std::{
-    fs,
-    io::ErrorKind,
+    fs::{self, File},
+    io::{ErrorKind, Read},
     path::{Path, PathBuf},
     sync::atomic::AtomicBool,
 };
@@ -10,7 +10,12 @@ use std::{
 use alloy_primitives::B256;
 
 use super::{
-    Error, Event, Progress, Stage, cursor::Cursor, error::check_stop, part::Part, peer::RawAnchor, tally::Tally,
+    Error, Event, Progress, Stage,
+    cursor::Cursor,
+    error::check_stop,
+    part::{MAX_RECORD_BYTES, Part},
+    peer::RawAnchor,
+    tally::Tally,
 };
 
 /// One for each first nibble of an account's key.
@@ -27,9 +32,9 @@ impl Staging {
 
     /// The anchor of an earlier join. One that was cut short by a kill is none.
     pub(super) fn anchor(&self) -> Result<Option<RawAnchor>, Error> {
-        let path = self.anchor_path();
-        match fs::read(&path) {
-            Ok(bytes) => Ok(RawAnchor::read(bytes.into()).ok()),
+        let (path, mut bytes) = (self.anchor_path(), Vec::new());
+        match File::open(&path).and_then(|file| file.take(MAX_RECORD_BYTES).read_to_end(&mut bytes)) {
+            Ok(_) => Ok(RawAnchor::read(bytes.into()).ok()),
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
             Err(error) => Err(Error::staging(&path)(error)),
         }

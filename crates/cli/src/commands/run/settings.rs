@@ -64,7 +64,8 @@ fn read(file: &Path) -> Result<Table> {
     text.parse().map_err(|error: toml::de::Error| {
         let line =
             error.span().and_then(|span| text.get(..span.start)).map_or(0, |before| before.matches('\n').count());
-        anyhow!("line {}: {}; in TOML, text and addresses go in quotes", line + 1, error.message().trim())
+        let hint = if error.message().contains("invalid float") { "; an address goes in quotes" } else { "" };
+        anyhow!("line {}: {}{hint}", line + 1, error.message().trim())
     })
 }
 
