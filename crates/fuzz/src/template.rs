@@ -16,6 +16,8 @@ const CLOSE: u8 = b')';
 const NEXT: u8 = b',';
 /// Spans nest no deeper, which bounds the work of expanding them.
 const MAX_DEPTH: usize = 160;
+/// Hex doubles a span, so a part that is longer than this gets no more of it.
+const MAX_BEFORE_HEX: usize = 32 << 10;
 
 /// What becomes of a span.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,6 +66,7 @@ impl Frame {
             Self::Hash => return out.extend(keccak256(span)),
             Self::Snappy => return snap::write::FrameEncoder::new(out).write_all(span).unwrap(),
             Self::Gzip => return GzEncoder::new(out, Compression::fast()).write_all(span).unwrap(),
+            Self::Hex if out.len() + len > MAX_BEFORE_HEX => {}
             Self::Hex => return out.extend(hex::encode(span).bytes()),
             Self::Number => return push_leb128(span.iter().rfold(0, |high, &byte| high << 8 | u64::from(byte)), out),
             Self::List => Header { list: true, payload_length: len }.encode(out),
