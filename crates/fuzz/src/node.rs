@@ -27,7 +27,7 @@ pub(super) struct Script {
     pub(super) heard: Vec<Exchange>,
 }
 
-/// Whoever holds the outer lock has the node to itself.
+/// Whoever holds this has the node to itself.
 static TURN: Mutex<()> = Mutex::new(());
 static SCRIPT: LazyLock<Mutex<Script>> = LazyLock::new(Mutex::default);
 

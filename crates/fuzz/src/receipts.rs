@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use erastate_chain::{Columns, ErrorKind, Manifest, ReadError, View};
+use erastate_chain::{ErrorKind, ReadError, View};
 use erastate_client::{
     BlockId, Client, Result, audit,
     logs::{LogFilter, LogSearch},
@@ -48,7 +48,6 @@ pub(super) fn run(input: &[u8]) -> Verdict {
 
 /// Receipts that the audit has passed must be the true ones.
 fn read(store: Arc<dyn Store>, is_sound: bool) -> Result<()> {
-    Manifest::read(&*store, Columns::DEFAULT)?;
     let client = Client::open(store, options())?;
     // Unlike the client, a view does not wait and try again after a fault.
     let view = client.chain().view();

@@ -1,8 +1,8 @@
-//! JSON-RPC requests over HTTP, with the arguments of every method.
+//! JSON-RPC requests over HTTP, with each kind of argument.
 
 use std::{io::ErrorKind, sync::LazyLock};
 
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256};
 use erastate_rpc::{Config, Limits, Server};
 use serde_json::{Value, json};
 use ureq::Agent;
@@ -67,7 +67,7 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
     });
     let accounts = json!({
         CONTRACT.to_string(): { "balance": "0x1", "nonce": "0x2", "code": "0x60015f5260205fa0", "stateDiff": { topic.to_string(): topic } },
-        "0x0000000000000000000000000000000000000004": { "movePrecompileToAddress": B256::with_last_byte(0x44).to_string()[..42].replace("00", "44") },
+        "0x0000000000000000000000000000000000000004": { "movePrecompileToAddress": Address::repeat_byte(0x44) },
     });
     let fields = json!({ "number": "0x20", "time": "0x999", "gasLimit": "0x99999", "baseFeePerGas": "0x0", "blobBaseFee": "0x1" });
     let withdrawals = json!([{ "index": "0x1", "validatorIndex": "0x1", "address": FUNDED, "amount": "0x5" }]);
