@@ -3,6 +3,7 @@
 use std::num::NonZeroU64;
 
 use clap::ValueEnum;
+use erastate_chain::Manifest;
 use erastate_client::{Pruning, Settings};
 
 use crate::{output, typed, units};
@@ -70,13 +71,13 @@ impl Retention {
     }
 }
 
-/// What a store keeps, as the end of a sentence.
-pub(crate) fn kept(settings: &Settings) -> String {
+/// What the store of `manifest` keeps under `settings`, as the end of a sentence.
+pub(crate) fn kept(manifest: &Manifest, settings: &Settings) -> String {
     let states = match settings.pruning() {
         Pruning::Archive => "every state".into(),
         _ => format!("{} of history", units::counted(settings.history(), "block")),
     };
-    let bodies =
-        settings.keep_blocks().map(|count| format!(", and the bodies of {}", units::counted(count.get(), "block")));
+    let bodies = settings.keep_blocks().filter(|_| !manifest.is_state_only());
+    let bodies = bodies.map(|count| format!(", and the bodies of {}", units::counted(count.get(), "block")));
     states + &bodies.unwrap_or_default() + if settings.receipts() { ", with receipts" } else { "" }
 }

@@ -5,8 +5,7 @@ use alloy_eips::eip4895::Withdrawal;
 use alloy_primitives::{Address, B64, B256, Bytes, U256};
 use erastate_consensus::{child_header, required_extra_data};
 use erastate_evm::BlockBuilder;
-use erastate_rules::base_fee;
-use erastate_rules::{BlockRules, Fork, Transaction};
+use erastate_rules::{BlockRules, Fork, Transaction, base_fee};
 use erastate_state_db::StateDB;
 
 use crate::{

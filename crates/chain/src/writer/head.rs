@@ -11,7 +11,8 @@ use crate::{BlockId, BlockInfo, ChainHeader, Error, Outcome, Result, SealedBlock
 
 impl<H: ChainHeader> Writer<'_, H> {
     /// Makes a stored block the head, however far ahead it is. Its fork must leave the canonical chain within the
-    /// [reorg depth](crate::Settings::reorg_depth) of the highest head so far. Markers that are no longer canonical fall back to that point.
+    /// [reorg depth](crate::Settings::reorg_depth) of the highest head so far. Markers that are no longer canonical
+    /// fall back to that point.
     pub fn set_head(&mut self, hash: B256) -> Result<Outcome> {
         let view = self.chain.view();
         let block = view.block(BlockId::Hash(hash))?;

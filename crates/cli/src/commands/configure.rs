@@ -24,7 +24,7 @@ pub(crate) fn run(database: Database, retention: &Retention, format: Format) -> 
     let settings = retention.applied_to(*manifest.settings());
     database.named(Chain::<Header>::configure(store.clone(), settings, database.options()))?;
 
-    let heading = format!("{} keeps {}.", database.name(), retention::kept(&settings));
+    let heading = format!("{} keeps {}.", database.name(), retention::kept(&manifest, &settings));
     if manifest.awaits_state() {
         return format.print(&[heading], &serde_json::json!({ "awaitsState": true }));
     }

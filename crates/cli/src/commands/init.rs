@@ -182,8 +182,7 @@ fn settings(args: &Init, stored: Option<&Manifest>) -> Settings {
 }
 
 fn print(database: Database, Outcome { manifest, genesis, changes, loaded }: &Outcome, format: Format) -> Result<()> {
-    let bodies = manifest.settings().keep_blocks().filter(|_| !manifest.is_state_only());
-    let (chain_id, kept) = (manifest.chain_id(), retention::kept(&manifest.settings().with_keep_blocks(bodies)));
+    let (chain_id, kept) = (manifest.chain_id(), retention::kept(manifest, manifest.settings()));
     let mut json = genesis.as_ref().map_or(json!({ "stateOnly": true }), BlockSummary::json);
     json["chainId"] = chain_id.into();
     let mut contents = "is".to_owned();

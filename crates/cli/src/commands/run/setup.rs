@@ -131,10 +131,9 @@ impl Setup {
     /// A slip in a file of settings must not delete history, nor keep the service from starting.
     fn compared(&self, manifest: Manifest, database: Database) -> Manifest {
         let (settings, name) = (*manifest.settings(), database.name());
-        let asked = self.retention.applied_to(settings);
-        if asked != settings {
-            let [kept, asked] =
-                [settings, asked].map(|it| format!("{}, for reorgs of {}", retention::kept(&it), it.reorg_depth()));
+        let [kept, asked] = [settings, self.retention.applied_to(settings)]
+            .map(|it| format!("{}, for reorgs of {}", retention::kept(&manifest, &it), it.reorg_depth()));
+        if asked != kept {
             output::warning(&format!(
                 "{name} keeps {kept}; the settings say {asked}; to change that, run `erastate configure`"
             ));

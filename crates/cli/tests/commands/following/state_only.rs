@@ -13,6 +13,10 @@ fn a_state_only_store_follows_a_node_and_takes_no_file() {
     node.succeeds(&["import", &blocks]);
     let (sandbox, (_server, url)) = (Sandbox::new(), serve(&node));
     sandbox.succeeds(&["init", "--state-only", "--rpc", &url]);
+    for command in [&["configure", "--keep-blocks", "5"][..], &["init", "--state-only", "--rpc", &url]] {
+        let said = sandbox.succeeds(command);
+        assert!(said.contains("keeps 64 blocks of history."), "it has no bodies to keep: {said}");
+    }
     sandbox.refuses(&["import", "--rpc", &url], &["snapshot import"]);
     sandbox.succeeds(&["snapshot", "import", &genesis, "--rpc", &url, "--block", "0"]);
     sandbox.refuses(&["import", &blocks], &["state-only", "--rpc"]);
